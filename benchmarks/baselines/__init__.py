@@ -1,0 +1,1 @@
+"""Plain NumPy transcriptions: the benchmarks' yardsticks and the tests' oracles."""

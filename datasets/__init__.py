@@ -1,0 +1,1 @@
+"""Real data sets, file readers and seeded generators."""

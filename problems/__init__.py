@@ -1,0 +1,1 @@
+"""Losses, penalties, atoms, sparsifiers, and the certificates that judge a point."""

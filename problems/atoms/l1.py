@@ -1,0 +1,76 @@
+"""Signed coordinate vectors, whose gauge is the weighted l1 norm."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.checks import Array
+from gaugebench.problems.l1_ball import project_magnitudes
+from gaugebench.problems.points import Gradient, Point, dense
+
+
+class L1(Blocks):
+    """The atoms +-e_i / weights_i, with gauge sum_i weights_i |x_i|.
+
+    Parameters
+    ----------
+    weights : array of the unknown's shape, optional
+        Nonnegative; all ones by default. A zero weight leaves its coordinate unpenalised.
+    """
+
+    def __init__(self, weights: ArrayLike | None = None) -> None:
+        self.weights = None if weights is None else checks.real_array("weights", weights)
+        if self.weights is not None and self.weights.min() < 0:
+            raise ValueError(f"weights must not be negative, but one is {self.weights.min()}")
+
+    def flat_weights(self, size: int) -> Array:
+        """Return a new vector with the weight of each of ``size`` coordinates."""
+        return np.ones(size) if self.weights is None else self.weights.flatten()
+
+    def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        if self.weights is not None and self.weights.shape != shape:
+            raise ValueError(f"weights have shape {self.weights.shape}, but x has shape {shape}")
+
+    def scores(self, z: Gradient) -> Array:
+        sizes = np.abs(dense(z)).ravel()
+        if self.weights is None:
+            return sizes
+        weights = self.weights.ravel()
+        return np.divide(sizes, weights, out=np.zeros(sizes.size), where=weights > 0)
+
+    def magnitudes(self, x: Point) -> Array:
+        sizes = np.abs(dense(x)).ravel()
+        return sizes if self.weights is None else sizes * self.weights.ravel()
+
+    def block_atom(self, block: int, z: Gradient) -> Array:
+        z = dense(z)
+        atom = np.zeros(z.shape, np.result_type(z, float))
+        weight = 1.0 if self.weights is None else self.weights.flat[block]
+        if weight > 0:
+            atom.flat[block] = (np.sign(z.flat[block]) or 1.0) / weight
+        return atom
+
+    def free_directions(self, shape: tuple[int, ...]) -> Array | None:
+        if self.weights is None or self.weights.all():
+            return None
+        free = np.flatnonzero(self.weights == 0)
+        directions = np.zeros((free.size, prod(shape)))
+        directions[np.arange(free.size), free] = 1
+        return directions.reshape(-1, *shape)
+
+    @property
+    def has_prox(self) -> bool:
+        return True
+
+    def prox(self, v: Array, weight: float) -> Array:
+        threshold = weight if self.weights is None else weight * self.weights
+        return np.sign(v) * np.maximum(np.abs(v) - threshold, 0)
+
+    def project(self, v: Array, radius: float) -> Array:
+        sizes = np.abs(v).astype(float, copy=False).ravel()
+        kept = project_magnitudes(sizes, self.flat_weights(v.size), float(radius))
+        return np.sign(v) * kept.reshape(v.shape)

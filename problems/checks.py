@@ -1,0 +1,91 @@
+"""Validation of users' input, with errors that name the argument and the cause."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def frozen(values: Array) -> Array:
+    """Return a view that cannot be written through."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def finite_array(name: str, values: ArrayLike, ndim: int | None = None, copy: bool = True) -> Array:
+    """Return ``values`` as a read-only array of finite float64 or complex128 numbers."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "USMm":
+            raise TypeError(f"its entries are of type {array.dtype}")
+        array = array.astype(complex if np.iscomplexobj(array) else float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of numbers: {error}") from None
+    if ndim is not None and array.ndim != ndim:
+        raise ValueError(f"{name} must be {ndim}-dimensional, but its shape is {array.shape}")
+    if array.ndim == 0 or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty array, but its shape is {array.shape}")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0]
+        found = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
+        raise ValueError(f"{name} must be finite, but entry {where.tolist()} is {found}")
+    return frozen(array.copy() if copy else array)
+
+
+def real_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
+    """Like `finite_array`, but refuse complex numbers."""
+    array = finite_array(name, values, ndim)
+    if np.iscomplexobj(array):
+        raise ValueError(f"{name} must be real, but it is complex")
+    return array
+
+
+def number(name: str, value: object) -> float:
+    """Return ``value`` as a finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{name} must be a real number, got {value!r}")
+    if not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be finite, not NaN or infinite, got {value}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    """Return ``value`` as a float above zero."""
+    if (result := number(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, got {value}")
+    return result
+
+
+def nonnegative(name: str, value: object) -> float:
+    """Return ``value`` as a float that is zero or more."""
+    if (result := number(name, value)) < 0:
+        raise ValueError(f"{name} must not be negative, got {value}")
+    return result
+
+
+def count(name: str, value: object, least: int = 0) -> int:
+    """Return ``value`` as an integer of at least ``least``; ``1e6`` counts as one."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or (result := int(number(name, value))) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return result
+
+
+def one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Refuse a ``value`` that is not among ``choices``."""
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+
+
+def store(instance: object, **values: object) -> None:
+    """Set a frozen dataclass's fields to their validated values."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,50 @@
+"""Points in dense or factored form, and the inner product between them."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gaugebench.problems.checks import Array
+
+Gradient = Any
+"""A dense array or, where a dense one would not fit, a sparse array or a linear operator."""
+
+
+class Factored(ABC):
+    """An immutable point held as factors. Operators and atoms that know the form never build it."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the dense point."""
+
+    @abstractmethod
+    def dense(self) -> Array:
+        """Multiply the factors out."""
+
+    def inner(self, z: Gradient) -> float:
+        """The real inner product with ``z``."""
+        return inner(z, self.dense())
+
+
+Point = Array | Factored
+
+
+def dense(x: Point | Gradient) -> Array:
+    """Return a point or a gradient as an array."""
+    if isinstance(x, np.ndarray):
+        return x
+    if isinstance(x, Factored):
+        return x.dense()
+    return x.toarray() if sparse.issparse(x) else x @ np.eye(x.shape[1])
+
+
+def inner(z: Gradient, x: Point) -> float:
+    """The real inner product Re <z, x>, for vectors and matrices alike."""
+    if isinstance(x, Factored):
+        return x.inner(z)
+    if sparse.issparse(z):
+        return float(z.conj().multiply(x).sum().real)
+    return float(np.vdot(dense(z), x).real)

@@ -1,0 +1,147 @@
+"""The one problem that all five papers solve, and its referee."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaugebench.problems import checks, duality, stationarity
+from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.certificate import Certificate, relative
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import Loss
+from gaugebench.problems.penalties import Penalty
+from gaugebench.problems.points import Factored, Point
+from gaugebench.problems.sparsifiers import Lp, Sparsifier
+
+# An objective that tends to zero cannot measure its own gap: this share of f(0) then does.
+_SCALE_FLOOR = 1e-4
+
+
+class Judged(ABC):
+    """What the driver needs of a problem, in any of its forms."""
+
+    loss: Loss
+    atoms: Atoms
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the unknown."""
+        return self.loss.shape
+
+    @abstractmethod
+    def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
+        """Judge x. A form that cannot derive a dual point from x checks the one offered."""
+
+    def as_point(self, name: str, x: ArrayLike | Point) -> Point:
+        """Check that x can stand for the unknown; an array comes back as a writable copy."""
+        point = x if isinstance(x, Factored) else checks.finite_array(name, x, copy=False)
+        if point.shape != self.shape:
+            raise ValueError(f"{name} has shape {point.shape}, but the problem's is {self.shape}")
+        if isinstance(point, Factored):
+            return point
+        if np.iscomplexobj(point) and self.loss.dtype.kind != "c":
+            raise ValueError(f"{name} is complex, but the problem is real")
+        return np.array(point, self.loss.dtype, order="C")
+
+    def _check_parts(self, **parts: type) -> None:
+        for name, kind in {"loss": Loss, "atoms": Atoms, **parts}.items():
+            if not isinstance(part := getattr(self, name), kind):
+                raise TypeError(f"{name} must be an instance of {kind.__name__}, got {part!r}")
+        self.atoms.check(self.shape, self.loss.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Judged):
+    """Minimise f(x) + phi(sum_a gamma(c_a)) over x = sum_a c_a a, with c_a >= 0.
+
+    Parameters
+    ----------
+    loss : Loss
+        The smooth function f.
+    penalty : Penalty
+        phi, a function of the level sum_a gamma(c_a).
+    atoms : Atoms
+        The atoms a.
+    sparsifier : Sparsifier, optional
+        The concave gamma. Without one, or with ``Lp(1)``, the level is the atoms' gauge.
+    """
+
+    loss: Loss
+    penalty: Penalty
+    atoms: Atoms = field(default_factory=L1)
+    sparsifier: Sparsifier | None = None
+
+    def __post_init__(self) -> None:
+        self._check_parts(penalty=Penalty)
+        if self.sparsifier == Lp(1):
+            checks.store(self, sparsifier=None)
+        if self.sparsifier is not None:
+            self._check_parts(sparsifier=Sparsifier)
+            if not isinstance(self.atoms, Blocks):
+                raise ValueError(
+                    f"a sparsifier needs finitely many atoms or groups, "
+                    f"which {type(self.atoms).__name__} does not have"
+                )
+
+    @property
+    def convex(self) -> bool:
+        """Whether the problem is known to be convex."""
+        return self.loss.convex and self.sparsifier is None
+
+    def level(self, x: Point) -> float:
+        """Return sum_a gamma(c_a)."""
+        if self.sparsifier is not None and isinstance(self.atoms, Blocks):
+            return float(self.sparsifier.value(self.atoms.magnitudes(x)).sum())
+        return self.atoms.gauge(x)
+
+    def objective(self, x: Point) -> float:
+        """Return f(x) + phi(level), leaving out the indicator of a ball."""
+        return self.loss.value(x) + self.penalty.value(self.level(x))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
+        """Judge x from x alone: by a duality gap where there is one, else by stationarity."""
+        point = self.as_point("x", x)
+        level, radius = self.level(point), self.penalty.phi.radius
+        excess = np.inf if level == np.inf else max(level - radius, 0.0)
+        by_duality = self.convex and duality.has_dual_bound(self.loss, self.penalty, self.atoms)
+        bound: float | None
+        if by_duality:
+            value, bound = duality.value_and_bound(self.loss, self.penalty, self.atoms, point)
+            objective = value + self.penalty.value(level)
+            gap = max(objective - bound, 0.0)
+            scale = max(abs(objective), _SCALE_FLOOR * self._loss_at_origin)
+        else:
+            value, gradient = self.loss.value_and_gradient(point)
+            objective, bound = value + self.penalty.value(level), self._global_bound
+            scale = max(self._gradient_at_origin, stationarity.gradient_size(self.atoms, -gradient))
+            gap = stationarity.residual(
+                self.penalty, self.atoms, self.sparsifier, point, -gradient, level, scale
+            )
+        return Certificate(
+            objective=objective,
+            infeasibility=excess,
+            gap=float(gap),
+            kind="duality" if by_duality else "stationarity",
+            lower_bound=bound,
+            relative_gap=float(relative(gap, scale)),
+            relative_infeasibility=relative(excess, radius),
+        )
+
+    @cached_property
+    def _loss_at_origin(self) -> float:
+        value = abs(self.loss.value(self.loss.origin()))
+        return value if np.isfinite(value) else 0.0
+
+    @cached_property
+    def _gradient_at_origin(self) -> float:
+        size = stationarity.gradient_size(self.atoms, -self.loss.gradient(self.loss.origin()))
+        return size if np.isfinite(size) else 0.0
+
+    @cached_property
+    def _global_bound(self) -> float | None:
+        return None
