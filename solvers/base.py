@@ -1,0 +1,92 @@
+"""What a solver is, and what it may yield."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import Point
+from gaugebench.problems.problem import Judged, Problem
+
+Screening = Literal["safe", "heuristic"]
+
+
+class UnsupportedProblem(ValueError):
+    """The solver does not apply to the problem; the message says why."""
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """An iterate with more to say than an array can.
+
+    Attributes
+    ----------
+    x : array, factored point, or a function that returns one
+        A function is called only if the iterate is judged, and before the solver resumes.
+    n_iter : int
+        The iterations done since the last yield.
+    dual : array, optional
+        A dual point, handed on as ``result.dual``.
+    kept : boolean array, optional
+        The atoms that screening has not ruled out.
+    screening : "safe" or "heuristic", optional
+        Whether ``kept`` is proved to hold every atom of the solution.
+    """
+
+    x: Point | Callable[[], Point]
+    n_iter: int = 1
+    dual: Array | None = None
+    kept: Array | None = None
+    screening: Screening | None = None
+
+
+class Batch(Step):
+    """A step whose ``yield`` returns how many iterations the solver may do before the next.
+
+    A compiled loop starts with ``size = 1`` and repeats ``size = yield Batch(x, run(size))``.
+    Its iterates must not depend on how the iterations are cut into batches.
+    """
+
+    __slots__ = ()
+
+
+class Solver(ABC):
+    """A method: a frozen dataclass whose fields are its options.
+
+    The first line of a subclass's docstring is its entry in ``gaugebench list``.
+
+    Attributes
+    ----------
+    name : str
+        The name under which it is registered.
+    forms : tuple of classes
+        The forms of problem it accepts; `unsupported` sees no other.
+    needs_feasible_start : bool
+        Whether the driver refuses an x0 that breaks the constraint.
+    default_max_iter : int
+        The budget when the caller sets neither ``max_iter`` nor ``max_time``.
+    """
+
+    name: ClassVar[str]
+    forms: ClassVar[tuple[type[Judged], ...]] = (Problem,)
+    needs_feasible_start: ClassVar[bool] = True
+    default_max_iter: ClassVar[int] = 10_000
+
+    def unsupported(self, problem: Any) -> str | None:
+        """Return the reason why the method does not apply, or None if it does."""
+        return None
+
+    @abstractmethod
+    def iterate(self, problem: Any, x0: Any) -> Iterator[Point | Step]:
+        """Yield each iterate, and return when the method's own rule says stop.
+
+        x0 is the solver's own copy. It, and any array yielded, may be updated in place.
+        """
+
+
+def refusal(solver: Solver, problem: Judged) -> str | None:
+    """Return the reason why a solver cannot take a problem of any form, or None if it can."""
+    if not isinstance(problem, solver.forms):
+        return f"needs a {' or '.join(form.__name__ for form in solver.forms)}"
+    return solver.unsupported(problem)

@@ -1,0 +1,48 @@
+"""The stopwatch that times solvers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+from numba.core import event
+
+
+class Clock(event.Listener):
+    """Counts seconds, except while it is paused or numba compiles or loads a kernel."""
+
+    def __init__(self) -> None:
+        self._origin = self._paused_at = perf_counter()
+        self._pauses = 0
+
+    def read(self) -> float:
+        """Return the seconds counted so far."""
+        return (self._paused_at if self._pauses else perf_counter()) - self._origin
+
+    def on_start(self, event: Any = None) -> None:
+        """Pause; numba calls this when it takes its compiler lock."""
+        if self._pauses == 0:
+            self._paused_at = perf_counter()
+        self._pauses += 1
+
+    def on_end(self, event: Any = None) -> None:
+        """Resume, unless an outer pause still holds."""
+        self._pauses -= 1
+        if self._pauses == 0:
+            self._origin += perf_counter() - self._paused_at
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave a block uncounted."""
+        self.on_start()
+        try:
+            yield
+        finally:
+            self.on_end()
+
+
+@contextmanager
+def running_clock() -> Iterator[Clock]:
+    """Start a clock that listens to numba for the length of a block."""
+    with event.install_listener("numba:compiler_lock", Clock()) as clock:
+        yield clock

@@ -1,0 +1,1 @@
+"""Conditional gradient (Frank-Wolfe) methods."""

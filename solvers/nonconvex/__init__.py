@@ -1,0 +1,1 @@
+"""Methods for the level sets of concave sparsifiers, such as lp balls."""

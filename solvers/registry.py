@@ -1,0 +1,108 @@
+"""Solvers by name: built-in and installed ones through entry points, others through `register`."""
+
+import ast
+import re
+from dataclasses import fields, is_dataclass, replace
+from difflib import get_close_matches
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, TypeVar
+
+from gaugebench.problems.problem import Judged
+from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
+
+S = TypeVar("S", bound=type[Solver])
+
+_BEST_FIRST = (
+    "lp-global",
+    "working-set",
+    "hybrid-fw-gp",
+    "fista",
+    "level-set",
+    "pairwise-cg",
+    "rp-cgm",
+    "fc-cg",
+)
+
+_registered: dict[str, type[Solver]] = {}
+
+
+@cache
+def _installed() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group="gaugebench.solvers")}
+
+
+def register(solver: S) -> S:
+    """Make a solver class available under its name. Works as a class decorator."""
+    if solver.name in _installed():
+        raise ValueError(f"the solver name {solver.name!r} is taken")
+    _registered[solver.name] = solver
+    return solver
+
+
+def names() -> list[str]:
+    """Return the name of every known solver."""
+    return sorted({*_installed(), *_registered})
+
+
+def find(name: str) -> type[Solver]:
+    """Return the solver class of that name."""
+    if name in _registered:
+        return _registered[name]
+    if name in _installed():
+        return _installed()[name].load()
+    guess = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, names(), 1))
+    raise ValueError(f"unknown solver {name!r}.{guess} The solvers are: {', '.join(names())}")
+
+
+def parse(spec: str) -> tuple[str, dict[str, Any]]:
+    """Split ``name[option=value, ...]`` into the name and the options."""
+    match = re.fullmatch(r"([^\[\]]+?)\s*(?:\[(.*)\])?", spec.strip())
+    if match is None:
+        raise ValueError(f"cannot read the solver {spec!r}: write name or name[option=value]")
+    options = {}
+    for setting in filter(str.strip, re.split(r",(?=\s*\w+\s*=)", match[2] or "")):
+        option, equals, text = map(str.strip, setting.partition("="))
+        if not equals:
+            raise ValueError(f"cannot read the option {setting!r} in {spec!r}: write option=value")
+        options[option] = _literal(text)
+    return match[1], options
+
+
+def _literal(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None, "inf": float("inf")}
+    try:
+        return words[text.lower()] if text.lower() in words else ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
+    """Return a solver from its name, spec, class or instance, with ``options`` set."""
+    if isinstance(solver, str):
+        name, written = parse(solver)
+        solver, options = find(name), {**written, **options}
+    if not issubclass(solver if isinstance(solver, type) else type(solver), Solver):
+        raise TypeError(f"solver must be a name or a Solver, got {solver!r}")
+    method: Any = solver
+    known = [field.name for field in fields(method)] if is_dataclass(method) else []
+    for option in options:
+        if option not in known:
+            raise ValueError(
+                f"unknown option {option!r} for {solver.name}; "
+                f"its options are: {', '.join(known) or 'none'}"
+            )
+    if isinstance(solver, type):
+        return solver(**options)
+    return replace(method, **options) if options else solver
+
+
+def best_for(problem: Judged) -> Solver:
+    """Return the best built-in solver that supports the problem."""
+    reasons = []
+    for name in _BEST_FIRST:
+        solver = create(name)
+        if (reason := refusal(solver, problem)) is None:
+            return solver
+        reasons.append(f"{name} {reason}")
+    raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
