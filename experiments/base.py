@@ -1,0 +1,64 @@
+"""What an experiment is."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeVar
+
+from matplotlib.figure import Figure
+
+from gaugebench.reports.claims import Claim
+from gaugebench.reports.tables import Table
+from gaugebench.runner.plan import Scale, Study
+from gaugebench.runner.records import Records
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One line of a protocol, and whether the paper, its authors' scripts or we chose it."""
+
+    text: str
+    origin: Literal["paper", "authors", "ours"] = "paper"
+
+
+class Experiment(Study):
+    """A published table or figure: its protocol, its claims, and how to show its records.
+
+    The first line of a subclass's docstring is its title.
+
+    Attributes
+    ----------
+    source : str
+        The paper, and the table or figure in it.
+    datasets : tuple of str
+        The real data sets it reads. They are fetched before any run starts.
+    compares_solvers : bool
+        Whether the report adds convergence curves and a performance profile.
+    """
+
+    source: ClassVar[str] = ""
+    datasets: ClassVar[tuple[str, ...]] = ()
+    compares_solvers: ClassVar[bool] = False
+
+    def protocol(self, scale: Scale) -> Sequence[Setting]:
+        """Describe the settings at a scale."""
+        return ()
+
+    @abstractmethod
+    def table(self, records: Records) -> Table:
+        """Summarise the runs that gave a point. There is at least one, but any may be missing."""
+
+    def figures(self, records: Records) -> Mapping[str, Figure]:
+        """Draw the same runs; the keys name the files."""
+        return {}
+
+    def claims(self) -> Sequence[Claim]:
+        """Return the published claims that the runs test."""
+        return ()
+
+
+def at_scale(scale: Scale, *, smoke: T, standard: T, paper: T) -> T:
+    """Pick the value for a scale."""
+    return {"smoke": smoke, "standard": standard, "paper": paper}[scale]

@@ -1,0 +1,37 @@
+"""A table of results, independent of the format it is written in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of plain values with a caption.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        Its column names are the headers; its index is not shown.
+    caption : str
+    formats : mapping
+        A format spec such as ``".2f"`` for each numeric column that needs one. A column named
+        ``"time sd"`` is shown inside the column ``"time"``, as its spread.
+    """
+
+    frame: pd.DataFrame
+    caption: str
+    formats: Mapping[str, str] = field(default_factory=dict)
+
+
+def summarise(runs: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
+    """Reduce trials to the mean and standard deviation of ``columns``, and count the statuses."""
+    groups = runs.groupby(by, sort=False, dropna=False)
+    summary = {}
+    for column in columns:
+        summary[column], summary[f"{column} sd"] = groups[column].mean(), groups[column].std()
+    summary["status"] = groups["status"].agg(
+        lambda statuses: ", ".join(f"{n} {name}" for name, n in statuses.value_counts().items())
+    )
+    return pd.DataFrame(summary).reset_index()

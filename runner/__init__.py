@@ -1,0 +1,1 @@
+"""Runs, their isolation, and the store of their records."""

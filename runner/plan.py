@@ -1,0 +1,91 @@
+"""What is to be run: a study's cases, each crossed with its solvers and trials."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaugebench.problems.points import Point
+from gaugebench.problems.problem import Judged
+from gaugebench.solvers.driver import Callback
+from gaugebench.solvers.result import Result
+
+Scale = Literal["smoke", "standard", "paper"]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The tolerance and limits of each solve in a run, as `solve` takes them."""
+
+    tol: float = 1e-8
+    max_iter: int | None = None
+    max_time: float | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One setting of a study.
+
+    Attributes
+    ----------
+    name : str
+        Unique within the study, such as ``"p=0.5"``.
+    solvers : sequence of str, or mapping
+        Specs such as ``"fista[restart=True]"``; a mapping gives each the label shown in tables.
+    parameters : mapping
+        Numbers, strings, booleans or None: all that the study needs to build the problem.
+        They become columns of the records.
+    trials : int
+    budget : Budget
+    """
+
+    name: str
+    solvers: Sequence[str] | Mapping[str, str]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    trials: int = 1
+    budget: Budget = Budget()
+
+    def __getitem__(self, parameter: str) -> Any:
+        return self.parameters[parameter]
+
+    @property
+    def labelled_solvers(self) -> dict[str, str]:
+        """The spec of each solver, by label."""
+        if isinstance(self.solvers, Mapping):
+            return dict(self.solvers)
+        return {spec: spec for spec in self.solvers}
+
+
+class Solve(Protocol):
+    """`solve`, bound to one run's solver and budget."""
+
+    def __call__(
+        self,
+        problem: Judged,
+        *,
+        x0: ArrayLike | Point | None = None,
+        callback: Callback | None = None,
+        judge_at: Iterable[int] = (),
+    ) -> Result: ...
+
+
+class Study(ABC):
+    """The part of an experiment that workers execute. It takes no arguments and keeps no state."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def cases(self, scale: Scale) -> Iterable[Case]:
+        """Return the cases at a scale."""
+
+    @abstractmethod
+    def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
+        """Build the case's problem, call ``solve`` on it, and return what was measured.
+
+        ``rng`` depends on the seed and the trial alone, so every solver meets the same instance.
+        Scalars in the mapping become columns of the record, and arrays are stored with it. If
+        ``solve`` is called several times, the record adds the results up.
+        """
