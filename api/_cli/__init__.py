@@ -1,1 +1,84 @@
-"""The command line."""
+"""The command line.
+
+Each command has a module that defines ``command``: a function, or a Typer for a group. It imports
+what is slow to load inside that function, so that ``--help`` is quick.
+"""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+_MODULES = {
+    "reproduce": "reproduce",
+    "report": "report",
+    "diff": "diff",
+    "solve": "solve",
+    "compare": "compare",
+    "check-solver": "check_solver",
+    "list": "listing",
+    "data": "data",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code. An exception becomes a message and the code 2."""
+    words = [*(sys.argv[1:] if arguments is None else arguments)]
+    try:
+        _app([word for word in words[:1] if word in _MODULES] or _MODULES)(words, "gaugebench")
+    except SystemExit as stop:
+        if isinstance(stop.code, str):
+            print(f"error: {stop.code}", file=sys.stderr)
+            return 2
+        return stop.code or 0
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        if os.environ.get("GAUGEBENCH_DEBUG"):
+            raise
+        print(f"error: {_message(error)}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _message(error: Exception) -> str:
+    ours = type(error).__module__.startswith("gaugebench")
+    if ours or isinstance(error, ValueError | TypeError | OSError | ImportError):
+        return str(error)
+    return f"{type(error).__name__}: {error} (set GAUGEBENCH_DEBUG=1 for the traceback)"
+
+
+def _app(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # help texts hold specs such as name[option=value]
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in commands:
+        command = import_module(f"{__name__}.{_MODULES[name]}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print("gaugebench", version("gaugebench"))
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A reproducible benchmark suite for sparse and structured first-order optimisation."""
