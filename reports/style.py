@@ -1,20 +1,147 @@
 """One look for every figure, and one colour-blind-safe style for each solver."""
 
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import product
+from typing import Any, NamedTuple
 from zlib import crc32
 
+import matplotlib as mpl
+import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+# Okabe and Ito's palette without its yellow, then three of Paul Tol's muted colours.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _BLACK = PALETTE
+_INDIGO, _WINE, _OLIVE = "#332288", "#882255", "#999933"
+_COLOURS = (*PALETTE, _INDIGO, _WINE, _OLIVE)
+_MARKERS = "os^vDPX*<>ph"
+_LINES = ("-", "--", "-.", ":")
+_MOST_MARKERS = 25  # a curve with more points than this marks only some of them
+
+
+class _Style(NamedTuple):
+    color: str
+    marker: str
+    linestyle: str
+
+
+_BUILT_IN = {
+    "hybrid-fw-gp": _Style(_BLUE, "o", "-"),
+    "irbp": _Style(_RED, "s", "--"),
+    "lcpp": _Style(_GREEN, "^", "-."),
+    "fw-zeng": _Style(_PINK, "v", ":"),
+    "lp-global": _Style(_BLACK, "*", "-"),
+    "cgm": _Style(_WINE, "s", "-"),
+    "p-cgm": _Style(_BLUE, "^", "--"),
+    "rp-cgm": _Style(_ORANGE, "o", "-."),
+    "pairwise-cg": _Style(_OLIVE, "h", ":"),
+    "dual-cg": _Style(_SKY, "D", "--"),
+    "fc-cg": _Style(_GREEN, "P", "-"),
+    "al-fc-cg": _Style(_PINK, "X", "-."),
+    "ista": _Style(_SKY, "<", ":"),
+    "fista": _Style(_ORANGE, "D", "--"),
+    "gpm": _Style(_BLUE, "P", "-"),
+    "acc-gpm": _Style(_RED, "X", "-."),
+    "mirror-descent": _Style(_GREEN, ">", ":"),
+    "working-set": _Style(_BLACK, "o", "-"),
+    "cutting-plane": _Style(_RED, "v", ":"),
+    "proximal-bundle": _Style(_INDIGO, ">", "--"),
+    "level-set": _Style(_OLIVE, "p", "-"),
+    "gauge-dual": _Style(_BLACK, "<", "-."),
+    "sklearn": _Style(_BLUE, "s", "--"),
+    "skglm": _Style(_RED, "^", "-."),
+    "celer": _Style(_GREEN, "v", "--"),
+    "spgl1": _Style(_PINK, "p", ":"),
+    "cvxpy": _Style(_INDIGO, "*", ":"),
+}
+_assigned: ContextVar[Mapping[str, _Style]] = ContextVar("styles", default=_BUILT_IN)
+
+
+def solver_style(solver: str) -> dict[str, Any]:
+    """Return the keywords for ``Axes.plot`` that draw a solver's curve, its label included.
+
+    They are ``color``, ``marker``, ``linestyle`` and ``label``. A built-in solver's style never
+    changes. Any other label's follows from its text and, within `house_style`, from its rivals.
+    """
+    assigned = _assigned.get()
+    style = assigned.get(solver) or _free_style(solver, assigned.values(), rivals=())
+    return {**style._asdict(), "label": plain(solver)}
+
+
+def _free_style(label: str, taken: Collection[_Style], rivals: Sequence[_Style]) -> _Style:
+    """Pick an unused pair of colour and marker that has least in common with the rivals' styles."""
+    pairs = {style[:2] for style in taken}
+
+    def likeness(style: _Style) -> tuple[int, ...]:
+        shared = (sum(rival[part] == style[part] for rival in rivals) for part in range(3))
+        return style[:2] in pairs, *shared, crc32(f"{style}{label}".encode()) * 40_503 % 65_521
+
+    return min(map(_Style._make, product(_COLOURS, _MARKERS, _LINES)), key=likeness)
+
+
+@contextmanager
+def house_style(comparisons: Iterable[Iterable[str]] = ()) -> Iterator[None]:
+    """Set the fonts, and give each label one style that differs from those it is compared with."""
+    import seaborn  # slow to load, and workers import this module without drawing
+
+    groups = [list(dict.fromkeys(labels)) for labels in comparisons]
+    styles = dict(_assigned.get())
+    for label in (label for group in groups for label in group if label not in styles):
+        rivals = {other for group in groups if label in group for other in group if other in styles}
+        styles[label] = _free_style(label, styles.values(), [styles[other] for other in rivals])
+    settings = {**seaborn.plotting_context("paper"), "pdf.fonttype": 42, "legend.edgecolor": "0.85"}
+    token = _assigned.set(styles)
+    try:
+        with mpl.style.context(["default", settings]):
+            yield
+    finally:
+        _assigned.reset(token)
+
+
+def plain(text: str) -> str:
+    """Protect a name from Matplotlib, which reads $ as mathematics and hides a label like _x."""
+    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+class _Panel(Axes):
+    """Axes that space out the markers of long curves, so that they do not hide the line."""
+
+    def add_line(self, line: Line2D) -> Line2D:
+        crowded = np.size(line.get_xdata()) > _MOST_MARKERS and line.get_linestyle() != "None"
+        if crowded and line.get_markevery() is None:
+            line.set_markevery((0.025 * (len(self.lines) % 6), 0.15))
+        return super().add_line(line)
 
 
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, np.ndarray]:
     """Return a figure and its two-dimensional array of axes; options go to ``subplots``."""
     figure = Figure(figsize=(3.4 * columns + 0.8, 2.7 * rows + 0.5), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+    kind = options.pop("subplot_kw", {})
+    kind = kind if {"projection", "polar"} & set(kind) else {"axes_class": _Panel, **kind}
+    look: Any = {
+        "axes.prop_cycle": mpl.cycler(color=_COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+    with mpl.rc_context(look):
+        return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw=kind, **options)
 
 
-def solver_style(solver: str) -> dict[str, Any]:
-    """Return the keywords for ``Axes.plot`` that draw a solver's curve, its label included."""
-    return {"color": PALETTE[crc32(solver.encode()) % len(PALETTE)], "label": solver}
+def shared_legend(figure: Figure) -> None:
+    """Put one legend below the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= zip(labels, handles, strict=True)
+    if entries:
+        entry_inches = 0.7 + 0.075 * max(map(len, entries))
+        columns = max(1, min(len(entries), int(figure.get_figwidth() / entry_inches)))
+        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries) // columns))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )

@@ -1,0 +1,149 @@
+"""The figures of every comparison: convergence curves and the performance profile."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from gaugebench.problems.checks import Array
+from gaugebench.reports.style import house_style, panels, plain, shared_legend, solver_style
+from gaugebench.runner.records import Record, Records
+from gaugebench.solvers.result import Status
+
+Cost = Literal["time", "n_iter"]
+
+MOST_PANELS = 12
+_AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations"}
+_ROUNDING = 1e-16  # where a gap of zero is drawn
+
+
+def comparison_figures(records: Records) -> dict[str, Figure]:
+    """Draw convergence against time and against iterations, and the profile of the times."""
+    with house_style([(record.solver for record in records)]):
+        return {
+            "convergence-time": convergence(records, "time"),
+            "convergence-iterations": convergence(records, "n_iter"),
+            "profile": performance_profile(records),
+        }
+
+
+def convergence(
+    records: Records, against: Cost = "time", column: str | None = None, label: str | None = None
+) -> Figure:
+    """Draw each solver's progress on the first trial of each case, a panel a case.
+
+    Parameters
+    ----------
+    records : Records
+        Of more than `MOST_PANELS` cases, that many are shown, evenly spaced.
+    against : "time" or "n_iter"
+    column : str, optional
+        The column of the trace to draw. By default, the error that ``tol`` bounds: the larger of
+        the relative gap and the relative infeasibility. A run with no trace is drawn as its end.
+    label : str, optional
+        The label of the vertical axis.
+    """
+    cases = _first_trials(records)
+    columns = 2 if len(cases) == 4 else 4 if len(cases) > 9 else max(1, min(len(cases), 3))
+    figure, grid = panels(max(1, -(-len(cases) // columns)), columns)
+    for axes, (case, runs) in zip(grid.flat, cases.items(), strict=False):
+        axes.set(xscale="log", yscale="log", xlabel=_AXIS_LABELS[against], title=plain(case))
+        axes.grid(color="0.92")
+        for run in runs:
+            axes.plot(*_curve(run, against, column), **solver_style(run.solver))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        left, right = axes.get_xlim()
+        axes.set_xlim(left, max(right, 12 * left))  # so that at least one power of ten is labelled
+    for axes in grid[:, 0]:
+        axes.set_ylabel(label or plain(column or "certified relative error"))
+    for axes in grid.flat[len(cases) :]:
+        axes.set_axis_off()
+    shared_legend(figure)
+    return figure
+
+
+def _first_trials(records: Records) -> dict[str, list[Record]]:
+    cases: dict[str, list[Record]] = {}
+    for record in records.ran():
+        runs = cases.setdefault(record.case, [])
+        if not runs or record.trial == runs[0].trial:
+            runs.append(record)
+    names = list(cases)
+    shown = np.linspace(0, len(names) - 1, min(len(names), MOST_PANELS)).round().astype(int)
+    return {names[position]: cases[names[position]] for position in shown}
+
+
+def _curve(run: Record, against: Cost, column: str | None) -> tuple[Array, Array]:
+    trace = run.trace or {name: np.array([value]) for name, value in run.row.items()}
+    cost = np.asarray(trace[against], dtype=float)
+    error = np.asarray(trace.get(column or "relative_gap", cost * np.nan), dtype=float)
+    if column is None:
+        error = np.maximum(error, trace.get("relative_infeasibility", 0.0))
+        error = np.maximum(error, _ROUNDING)
+    drawable = (cost > 0) & (error > 0) & np.isfinite(error)
+    return cost[drawable], error[drawable]
+
+
+def converged(record: Record) -> bool:
+    """Whether the certificate confirmed the run's tolerance."""
+    return record.status == Status.CONVERGED
+
+
+def performance_ratios(
+    records: Records, cost: str = "time", solved: Callable[[Record], bool] = converged
+) -> pd.DataFrame:
+    """Divide each run's cost by the least cost at which its instance was solved.
+
+    There is a row for each case and trial, and a column for each solver that attempted any. The
+    ratio is infinite where the solver tried and did not succeed, and NaN where it did not try.
+    """
+    costs: dict[str, dict[tuple[str, str, int], float]] = {}
+    for run in records:
+        if run.status != Status.SKIPPED:
+            spent = run.row[cost] if run.ran and solved(run) else np.inf
+            costs.setdefault(run.solver, {})[run.experiment, run.case, run.trial] = spent
+    table = pd.DataFrame(costs, dtype=float)
+    best = table.min(axis=1)
+    return table.div(best, axis=0).mask(table.eq(best, axis=0), 1.0).mask(table == np.inf, np.inf)
+
+
+def performance_profile(
+    records: Records, cost: str = "time", solved: Callable[[Record], bool] = converged
+) -> Figure:
+    """Draw the share of instances that each solver solves within a factor of the least cost.
+
+    Every instance counts, those that no solver solves included. The legend names a solver that
+    did not attempt them all.
+
+    References
+    ----------
+    Dolan and Moré, Benchmarking optimization software with performance profiles, 2002.
+    """
+    ratios = performance_ratios(records, cost, solved)
+    values = ratios.to_numpy()
+    end = 2 * max(2.0, values[np.isfinite(values)].max(initial=1.0))
+    figure, grid = panels()
+    figure.set_figwidth(5.5)
+    axes = grid[0, 0]
+    for position, (solver, own) in enumerate(ratios.items()):
+        finite = np.sort(own[np.isfinite(own)])
+        marked = end ** ((np.arange(6) + (position + 0.5) / ratios.shape[1]) / 6)
+        factors = np.unique([1.0, *finite, *marked, end])
+        style = solver_style(str(solver))
+        if own.isna().any():
+            style["label"] += f" (attempted {own.count()} of {len(own)})"
+        shares = np.searchsorted(finite, factors, side="right") / len(own)
+        marks = np.searchsorted(factors, marked).tolist()
+        axes.plot(factors, shares, drawstyle="steps-post", markevery=marks, **style)
+    axes.set_xscale("log", base=2 if end < 200 else 10)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlim=(1, end), ylim=(-0.03, 1.03), ylabel=f"share of {len(ratios)} instances solved")
+    axes.set_xlabel(
+        f"{'iterations' if cost == 'n_iter' else plain(cost)}, as a multiple of the best"
+    )
+    axes.grid(color="0.92")
+    shared_legend(figure)
+    return figure
