@@ -1,15 +1,13 @@
-"""Solvers by name: built-in and installed ones through entry points, others through `register`."""
+"""Solvers by name: built-in and installed ones, those in plugin files, and registered ones."""
 
 import ast
 import re
 from dataclasses import fields, is_dataclass, replace
-from difflib import get_close_matches
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeVar
 
 from gaugebench.problems.problem import Judged
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
+from gaugebench.solvers.plugins import Registry
 
 S = TypeVar("S", bound=type[Solver])
 
@@ -24,35 +22,19 @@ _BEST_FIRST = (
     "fc-cg",
 )
 
-_registered: dict[str, type[Solver]] = {}
-
-
-@cache
-def _installed() -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group="gaugebench.solvers")}
+SOLVERS: Registry[Solver] = Registry("gaugebench.solvers", Solver)
+find, load_plugins = SOLVERS.find, SOLVERS.load_plugins
 
 
 def register(solver: S) -> S:
     """Make a solver class available under its name. Works as a class decorator."""
-    if solver.name in _installed():
-        raise ValueError(f"the solver name {solver.name!r} is taken")
-    _registered[solver.name] = solver
+    SOLVERS.register(solver)
     return solver
 
 
 def names() -> list[str]:
     """Return the name of every known solver."""
-    return sorted({*_installed(), *_registered})
-
-
-def find(name: str) -> type[Solver]:
-    """Return the solver class of that name."""
-    if name in _registered:
-        return _registered[name]
-    if name in _installed():
-        return _installed()[name].load()
-    guess = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, names(), 1))
-    raise ValueError(f"unknown solver {name!r}.{guess} The solvers are: {', '.join(names())}")
+    return sorted(SOLVERS.names())
 
 
 def parse(spec: str) -> tuple[str, dict[str, Any]]:
