@@ -31,6 +31,9 @@ class Claim:
         only if none of them failed or was skipped.
     explanation : str
         Shown if the claim is not reproduced.
+    optional : tuple of str
+        Solvers, such as peers, that the rule can do without. ``check`` does not see their skipped
+        runs, and the verdict names them.
     """
 
     text: str
@@ -38,3 +41,4 @@ class Claim:
     rule: str
     check: Callable[[Records], Finding]
     explanation: str = ""
+    optional: tuple[str, ...] = ()
