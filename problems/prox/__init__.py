@@ -1,0 +1,1 @@
+"""Proximal operators, in the Euclidean norm and in others."""

@@ -1,0 +1,39 @@
+"""A proximal step in any norm: what every such operator takes and returns."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import inner
+
+
+class Proximal(NamedTuple):
+    """A minimiser x of <z, x> + L / 2 ||x - u||^2 + g(x), and the proof that it is one.
+
+    Attributes
+    ----------
+    x : array
+    momentum : array
+        p, which lies both in z + dg(x) and in the subdifferential of L / 2 ||.||^2 at u - x.
+    squared_distance : float
+        ||x - u||^2, in the step's own norm.
+    """
+
+    x: Array
+    momentum: Array
+    squared_distance: float
+
+
+GeneralProx = Callable[[Array, Array, float], Proximal]
+"""The prox of one function g in one norm, as a function of (u, z, L)."""
+
+
+def euclidean_step(prox: Callable[[Array, float], Array]) -> GeneralProx:
+    """Turn a Euclidean ``prox(v, step)`` into a proximal step."""
+
+    def step(u: Array, z: Array, lipschitz: float) -> Proximal:
+        x = prox(u - z / lipschitz, 1 / lipschitz)
+        move = u - x
+        return Proximal(x, lipschitz * move, inner(move, move))
+
+    return step

@@ -1,0 +1,82 @@
+"""What the proximal gradient methods share: their step options and their start."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from gaugebench.problems import checks, stationarity
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import Loss
+from gaugebench.problems.points import Point, dense
+from gaugebench.problems.problem import Problem
+from gaugebench.problems.prox.geometry import GeneralProx
+from gaugebench.solvers.base import Solver
+from gaugebench.solvers.proximal.probes import Probe
+from gaugebench.solvers.proximal.search import Search
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProximalSolver(Solver):
+    """A method built on proximal gradient steps. It may start outside the constraint.
+
+    Parameters
+    ----------
+    backtracking : bool
+        Search for each step's length. If false, every step has the same length.
+    step_size : float, optional
+        The first step's length, or every step's. By default it is estimated from the loss, or is
+        1 / L, with the loss's Lipschitz constant L in the method's norm.
+    """
+
+    needs_feasible_start = False
+
+    backtracking: bool = True
+    step_size: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.one_of("backtracking", self.backtracking, (True, False))
+        if self.step_size is not None:
+            checks.store(self, step_size=checks.positive("step_size", self.step_size))
+
+    def iterate(self, problem: Problem, x0: Point) -> Iterator[Array]:
+        if zero_is_optimal(problem):
+            yield dense(problem.loss.origin())
+        else:
+            yield from self.steps(problem, dense(x0))
+
+    @abstractmethod
+    def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
+        """Yield the iterates on a problem that zero is not known to solve."""
+
+    def lipschitz(self, problem: Problem) -> float | None:
+        """Return L in the method's norm, if the loss reveals it."""
+        return problem.loss.lipschitz
+
+    def search(self, problem: Problem, prox: GeneralProx, start: Probe) -> Search:
+        """Return the step rule that the options ask for."""
+        if self.step_size is not None:
+            return Search(prox, 1 / self.step_size, self.backtracking)
+        if self.backtracking:
+            return Search(prox, start.curvature_guess(), True)
+        return Search(prox, self.lipschitz(problem) or 1.0, False)
+
+    def missing_step(self, problem: Problem) -> str | None:
+        """Return the reason why there is no step length, without computing one."""
+        revealed = type(problem.loss).lipschitz is not Loss.lipschitz
+        if revealed or self.backtracking or self.step_size is not None:
+            return None
+        return "needs backtracking or a step_size, as the loss's Lipschitz constant is unknown"
+
+
+def zero_is_optimal(problem: Problem) -> bool:
+    """Whether the first-order conditions prove zero a global minimiser, to within rounding."""
+    loss, atoms = problem.loss, problem.atoms
+    if not loss.convex:
+        return False
+    origin = dense(loss.origin())
+    z = -dense(loss.gradient(origin))
+    if not problem.convex:
+        return not z.any()
+    size = stationarity.gradient_size(atoms, z)
+    violation = stationarity.residual(problem.penalty, atoms, None, origin, z, 0.0, size)
+    return violation <= 1e-14 * size < float("inf")

@@ -1,0 +1,107 @@
+"""The loss at a point, holding on to whatever makes the next point cheaper."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
+from gaugebench.problems.points import dense, inner
+
+# Below this share of the loss, a difference of its values is mostly rounding.
+_RESOLUTION = 1e-10
+
+
+class Probe:
+    """Any loss f(x) = h(image), where the image is x itself. Each quantity is computed once."""
+
+    def __init__(self, loss: Loss, x: Array, image: Array, size: float | None = None) -> None:
+        self.loss, self.x, self.image = loss, x, image
+        self.size = abs(self.value) if size is None else size
+
+    @cached_property
+    def value(self) -> float:
+        """f(x)."""
+        return self.loss.value(self.x)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The gradient of h at the image."""
+        return dense(self.loss.gradient(self.x))
+
+    @property
+    def gradient(self) -> Array:
+        """The gradient of f at x."""
+        return self.slopes
+
+    def moved(self, x: Array) -> Self:
+        """Return the probe at another point."""
+        return type(self)(self.loss, x, x, self.size)
+
+    def towards(self, other: Self, share: float) -> Self:
+        """Return the probe ``share`` of the way to another; a negative share leads away."""
+        if share == 0:
+            return self
+        x, image = self.x + share * (other.x - self.x), self.image
+        return type(self)(self.loss, x, image + share * (other.image - image), self.size)
+
+    def divergence(self, end: Self) -> float:
+        """Return how far f at ``end`` lies above the tangent at this point."""
+        move = end.image - self.image
+        above = end.value - self.value - inner(self.slopes, move)
+        if abs(above) <= _RESOLUTION * max(self.size, abs(self.value)):
+            return inner(end.slopes - self.slopes, move) / 2  # the trapezoid rule
+        return above
+
+    def curvature_guess(self) -> float:
+        """Estimate f's curvature along the gradient, rather too low than too high."""
+        slope = inner(self.gradient, self.gradient)
+        if slope == 0:
+            return self.loss.lipschitz or 1.0
+        guess = slope / self.size if self.size else np.sqrt(slope / (inner(self.x, self.x) or 1))
+        above = self.divergence(self.moved(self.x - self.gradient / guess))
+        return guess * min(2 * above * guess / slope, 1.0) if above > 0 else guess
+
+
+class LinearProbe(Probe):
+    """A loss h(Ax), whose image is Ax: a blend of two probes takes no matrix product."""
+
+    loss: LinearModel
+
+    @cached_property
+    def value(self) -> float:
+        return self.loss.fit_value(self.image)
+
+    @cached_property
+    def slopes(self) -> Array:
+        return self.loss.fit_gradient(self.image)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return dense(self.loss.operator.adjoint(self.slopes))
+
+    def moved(self, x: Array) -> Self:
+        return type(self)(self.loss, x, self.loss.operator.apply(x), self.size)
+
+    def curvature_guess(self) -> float:
+        image = self.loss.operator.apply(self.gradient)
+        if (bend := self.loss.curvature * inner(image, image)) == 0:
+            return self.loss.lipschitz or 1.0
+        return bend / inner(self.gradient, self.gradient)
+
+
+class QuadraticProbe(LinearProbe):
+    """Least squares, whose distance from a tangent has a closed form."""
+
+    def divergence(self, end: Self) -> float:
+        move = end.image - self.image
+        return self.loss.scale * inner(move, move) / 2
+
+
+def probe(loss: Loss, x: Array) -> Probe:
+    """Return the cheapest probe that the loss allows."""
+    if not isinstance(loss, LinearModel):
+        return Probe(loss, x, x)
+    kind = QuadraticProbe if isinstance(loss, LeastSquares) else LinearProbe
+    return kind(loss, x, loss.operator.apply(x))
