@@ -34,12 +34,15 @@ class Experiment(Study):
         The paper, and the table or figure in it.
     datasets : tuple of str
         The real data sets it reads. They are fetched before any run starts.
+    optional_datasets : tuple of str
+        Those it can do without, by running on a labelled stand-in.
     compares_solvers : bool
         Whether the report adds convergence curves and a performance profile.
     """
 
     source: ClassVar[str] = ""
     datasets: ClassVar[tuple[str, ...]] = ()
+    optional_datasets: ClassVar[tuple[str, ...]] = ()
     compares_solvers: ClassVar[bool] = False
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:

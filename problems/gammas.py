@@ -115,3 +115,14 @@ def gamma_slopes(gamma: Gamma, magnitudes: Array) -> Array:
         if c != 0:
             slopes[i] = gamma_slope(gamma, c)
     return slopes
+
+
+@kernel
+def within(gamma: Gamma, x: Array, radius: float) -> bool:
+    """Whether sum gamma(|x_i|) <= radius up to rounding, found without reading more than needed."""
+    level = 0.0
+    for entry in x:
+        level += gamma_value(gamma, abs(entry))
+        if level > radius * (1 + 1e-13):
+            return False
+    return True

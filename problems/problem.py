@@ -12,8 +12,8 @@ from gaugebench.problems.atoms.base import Atoms, Blocks
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificate import Certificate, relative
 from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import Loss
-from gaugebench.problems.penalties import Penalty
+from gaugebench.problems.losses import Loss, SquaredDistance
+from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.points import Factored, Point
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
 
@@ -144,4 +144,13 @@ class Problem(Judged):
 
     @cached_property
     def _global_bound(self) -> float | None:
-        return None
+        """The bound that is known for projections onto an lp ball."""
+        loss, atoms, sparsifier = self.loss, self.atoms, self.sparsifier
+        projects = isinstance(loss, SquaredDistance) and isinstance(self.penalty, Ball)
+        plain = isinstance(atoms, L1) and atoms.weights is None
+        if not (projects and plain and isinstance(sparsifier, Lp)):
+            return None
+        from gaugebench.problems.lp_projection import lower_bound  # SciPy's optimisers load slowly
+
+        sizes = np.abs(loss.gradient(loss.origin())).ravel()
+        return lower_bound(sizes, sparsifier.p, self.penalty.phi.radius)

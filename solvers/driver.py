@@ -181,7 +181,7 @@ class _Run:
 
     def _row(self, iterate: Iterate) -> dict[str, Any]:
         row: dict[str, Any] = {"n_iter": iterate.n_iter, "time": iterate.time}
-        for name in "objective", "gap", "relative_gap", "infeasibility":
+        for name in "objective", "gap", "relative_gap", "infeasibility", "relative_infeasibility":
             row[name] = getattr(iterate.certificate, name)
         if iterate.kept is not None:
             row["n_kept"] = int(iterate.kept.sum())
