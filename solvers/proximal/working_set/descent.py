@@ -1,0 +1,118 @@
+"""Block coordinate descent with Anderson acceleration (Bertrand and Massias, AISTATS 2021)."""
+
+import numpy as np
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.columns import add_column
+from gaugebench.problems.jit import kernel
+from gaugebench.solvers.proximal.working_set.blocks import length
+from gaugebench.solvers.proximal.working_set.quadratic import Quadratic, hessian_entry, model_value
+
+_MEMORY = 5  # sweeps of the support from which a point is extrapolated
+SWEEPS_PER_ROUND = _MEMORY + 1
+
+
+@kernel
+def descend(
+    q: Quadratic,
+    curvatures: Array,
+    thresholds: Array,
+    x: Array,
+    image: Array,
+    goal: float,
+    rounds: int,
+) -> tuple[float, int]:
+    """Lower q(x) + sum_b thresholds_b ||x_b|| in place; return the violation and rounds used.
+
+    A round sweeps every block, then the nonzero ones a few times, and then extrapolates.
+    """
+    starts, everything = q.blocks.starts, np.arange(thresholds.size)
+    support = np.empty(thresholds.size, np.int64)
+    points, images = np.empty((_MEMORY + 1, x.size)), np.empty((_MEMORY + 1, image.size))
+    violation = np.inf
+    for done in range(rounds):
+        violation = _sweep(q, curvatures, thresholds, everything, x, image)
+        if not violation > goal:
+            return violation, done
+        size = 0
+        for b in everything:
+            if length(x, starts[b], starts[b + 1]) > 0:
+                support[size] = b
+                size += 1
+        for k in range(_MEMORY + 1):
+            if k > 0:
+                _sweep(q, curvatures, thresholds, support[:size], x, image)
+            _copy(x, points[k])
+            _copy(image, images[k])
+        mixture = _anderson_weights(points)
+        _mix(mixture, points)
+        _mix(mixture, images)
+        if model_value(q, thresholds, points[0], images[0]) < model_value(q, thresholds, x, image):
+            _copy(points[0], x)
+            _copy(images[0], image)
+    return violation, rounds
+
+
+@kernel
+def _sweep(
+    q: Quadratic, curvatures: Array, thresholds: Array, blocks: Array, x: Array, image: Array
+) -> float:
+    """Take a proximal gradient step in each block; return the largest violation met."""
+    starts, trial, worst = q.blocks.starts, np.empty(x.size), 0.0
+    for b in blocks:
+        start, stop = starts[b], starts[b + 1]
+        for j in range(start, stop):
+            trial[j] = curvatures[b] * x[j] - q.gradient[j] - hessian_entry(q, j, image)
+        size = length(trial, start, stop)
+        kept = (size - thresholds[b]) / curvatures[b] / size if size > thresholds[b] else 0.0
+        for j in range(start, stop):
+            change = kept * trial[j] - x[j]
+            if change != 0:
+                add_column(q.columns, j, change, image)
+                x[j] = kept * trial[j]
+                worst = max(worst, abs(change) * curvatures[b] * q.blocks.units[b])
+    return worst
+
+
+@kernel(reorder=True)
+def _anderson_weights(points: Array) -> Array:
+    """Return the weights, of sum 1, that make the shortest mix of the steps between points."""
+    system, weights = np.empty((_MEMORY, _MEMORY)), np.ones(_MEMORY)
+    for a in range(_MEMORY):
+        for b in range(a + 1):
+            total = 0.0
+            for j in range(points.shape[1]):
+                total += (points[a + 1, j] - points[a, j]) * (points[b + 1, j] - points[b, j])
+            system[a, b] = system[b, a] = total
+        system[a, a] *= 1 + 1e-10
+    for a in range(_MEMORY):  # Gauss-Jordan; a breakdown gives NaN, which the caller turns down
+        for b in range(_MEMORY):
+            if b != a:
+                factor = system[b, a] / system[a, a]
+                weights[b] -= factor * weights[a]
+                for c in range(_MEMORY):
+                    system[b, c] -= factor * system[a, c]
+    total = 0.0
+    for a in range(_MEMORY):
+        weights[a] /= system[a, a]
+        total += weights[a]
+    for a in range(_MEMORY):
+        weights[a] /= total
+    return weights
+
+
+@kernel
+def _mix(weights: Array, rows: Array) -> None:
+    """Overwrite the first row with the affine combination of the others."""
+    for j in range(rows.shape[1]):
+        shift = 0.0
+        for k in range(_MEMORY - 1):
+            shift += weights[k] * (rows[k + 1, j] - rows[_MEMORY, j])
+        rows[0, j] = rows[_MEMORY, j] + shift
+
+
+@kernel
+def _copy(source: Array, target: Array) -> None:
+    """Slice assignment would cost seconds of compilation."""
+    for i in range(source.size):
+        target[i] = source[i]
