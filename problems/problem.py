@@ -17,9 +17,6 @@ from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.points import Factored, Point
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
 
-# An objective that tends to zero cannot measure its own gap: this share of f(0) then does.
-_SCALE_FLOOR = 1e-4
-
 
 class Judged(ABC):
     """What the driver needs of a problem, in any of its forms."""
@@ -31,6 +28,12 @@ class Judged(ABC):
     def shape(self) -> tuple[int, ...]:
         """The shape of the unknown."""
         return self.loss.shape
+
+    @cached_property
+    def loss_floor(self) -> float:
+        """1e-4 |f(0)|: the scale of relative measures when the objective itself tends to zero."""
+        value = abs(self.loss.value(self.loss.origin()))
+        return 1e-4 * value if np.isfinite(value) else 0.0
 
     @abstractmethod
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
@@ -114,7 +117,7 @@ class Problem(Judged):
             value, bound = duality.value_and_bound(self.loss, self.penalty, self.atoms, point)
             objective = value + self.penalty.value(level)
             gap = max(objective - bound, 0.0)
-            scale = max(abs(objective), _SCALE_FLOOR * self._loss_at_origin)
+            scale = max(abs(objective), self.loss_floor)
         else:
             value, gradient = self.loss.value_and_gradient(point)
             objective, bound = value + self.penalty.value(level), self._global_bound
@@ -131,11 +134,6 @@ class Problem(Judged):
             relative_gap=float(relative(gap, scale)),
             relative_infeasibility=relative(excess, radius),
         )
-
-    @cached_property
-    def _loss_at_origin(self) -> float:
-        value = abs(self.loss.value(self.loss.origin()))
-        return value if np.isfinite(value) else 0.0
 
     @cached_property
     def _gradient_at_origin(self) -> float:

@@ -64,6 +64,8 @@ class Solver(ABC):
         The forms of problem it accepts; `unsupported` sees no other.
     needs_feasible_start : bool
         Whether the driver refuses an x0 that breaks the constraint.
+    takes_factored_start : bool
+        Whether x0 may come in factored form. Otherwise it is an array.
     default_max_iter : int
         The budget when the caller sets neither ``max_iter`` nor ``max_time``.
     """
@@ -71,6 +73,7 @@ class Solver(ABC):
     name: ClassVar[str]
     forms: ClassVar[tuple[type[Judged], ...]] = (Problem,)
     needs_feasible_start: ClassVar[bool] = True
+    takes_factored_start: ClassVar[bool] = False
     default_max_iter: ClassVar[int] = 10_000
 
     def unsupported(self, problem: Any) -> str | None:

@@ -1,6 +1,6 @@
 """The stopwatch that times solvers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
@@ -42,7 +42,7 @@ class Clock(event.Listener):
 
 
 @contextmanager
-def running_clock() -> Iterator[Clock]:
+def running_clock(make: Callable[[], Clock] = Clock) -> Iterator[Clock]:
     """Start a clock that listens to numba for the length of a block."""
-    with event.install_listener("numba:compiler_lock", Clock()) as clock:
+    with event.install_listener("numba:compiler_lock", make()) as clock:
         yield clock

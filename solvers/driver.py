@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.problems import checks
-from gaugebench.problems.points import Factored, Point
+from gaugebench.problems.points import Factored, Point, dense
 from gaugebench.problems.problem import Judged
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Solver, Step, UnsupportedProblem, refusal
@@ -33,6 +33,7 @@ def solve(
     max_time: float | None = None,
     callback: Callback | None = None,
     judge_at: Iterable[int] = (),
+    _clock: Callable[[], Clock] = Clock,
     **options: Any,
 ) -> Result:
     """Run a solver on a problem, and return its last point with the problem's verdict on it.
@@ -74,7 +75,7 @@ def solve(
         judge_at=judge_at if isinstance(judge_at, range) else sorted(judge_at),
     )
     start = problem.loss.origin() if x0 is None else problem.as_point("x0", x0)
-    with np.errstate(all="ignore"), running_clock() as clock:  # overflow becomes a status
+    with np.errstate(all="ignore"), running_clock(_clock) as clock:  # overflow becomes a status
         status = run.drive(method, start, clock)
     judged = {part.name: getattr(run.latest, part.name) for part in fields(Iterate)}
     return Result(**judged, solver=method.name, status=status, _rows=run.rows)
@@ -99,6 +100,7 @@ class _Run:
         with clock.paused():
             verdict = self._judge(Step(start), 0, 0.0)
             self._check_start(method, verdict)
+            start = start if method.takes_factored_start else dense(start)
         # A stationary start may be a poor local solution, so only a proved optimum ends the run.
         if verdict is Status.CONVERGED and self.latest.certificate.kind == "duality":
             return verdict
