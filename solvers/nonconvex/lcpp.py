@@ -1,0 +1,81 @@
+"""The level-constrained proximal point method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from gaugebench.problems import checks
+from gaugebench.problems.checks import Array
+from gaugebench.problems.gammas import Gamma
+from gaugebench.problems.losses import LinearModel
+from gaugebench.problems.problem import Problem
+from gaugebench.problems.sparsifiers import Lp
+from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
+from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, first_smoothing, next_smoothing
+from gaugebench.solvers.requirements import needs
+
+
+@dataclass(frozen=True)
+class Lcpp(BallSolver):
+    """Proximal point steps over convex inner approximations of a slowly growing lp ball.
+
+    From Boob, Deng, Lan and Wang, NeurIPS 2020, with the smoothing and truncation rules of the
+    hybrid paper's section 4.1.
+
+    Parameters
+    ----------
+    truncation : float
+        Once the level eta is this close to the radius, jump to the radius and stop smoothing.
+    inner_iter : int
+        The most accelerated projected gradient steps spent on one subproblem.
+    stop_tol : float
+        Stop when the relative move falls below this.
+    """
+
+    name = "lcpp"
+
+    truncation: float = 0.3
+    inner_iter: int = 10
+    stop_tol: float = 1e-8
+
+    def __post_init__(self) -> None:
+        checks.nonnegative("truncation", self.truncation)
+        checks.nonnegative("stop_tol", self.stop_tol)
+        checks.store(self, inner_iter=checks.count("inner_iter", self.inner_iter, 1))
+
+    def unsupported(self, problem: Problem) -> str | None:
+        if not isinstance(problem.loss, LinearModel):
+            return "needs a loss whose Lipschitz constant is known"
+        return super().unsupported(problem) or needs(problem, "sparsifier", Lp, None)
+
+    def descend(self, loss: LinearModel, gamma: Gamma, radius: float, x: Array) -> Iterator[Array]:
+        if loss.lipschitz == 0:
+            return
+        p, unit = gamma.theta, natural_length(loss)
+        smoothing = first_smoothing(x, p, radius)
+        eta = min(InnerBall(x, p, smoothing).level, radius)
+        headroom = radius - eta
+        for k in count(1):
+            eta = min(eta + headroom / (k * (k + 1)), radius)
+            previous, x = x, self._proximal_point(loss, InnerBall(x, p, smoothing), eta, unit)
+            yield x
+            move = float(np.linalg.norm(x - previous))
+            if move < self.stop_tol * (unit + np.linalg.norm(x)):
+                return
+            smoothing = next_smoothing(smoothing, move, unit)
+            if radius - eta < self.truncation * unit**p:
+                eta, smoothing = radius, min(smoothing, 1e-35 * unit)
+
+    def _proximal_point(self, loss: LinearModel, ball: InnerBall, eta: float, unit: float) -> Array:
+        """Minimise f + L/4 ||. - x||^2 over the inner ball, approximately."""
+        centre = x = ahead = ball.x
+        for k in range(self.inner_iter):
+            gradient = loss.gradient(ahead) / loss.lipschitz + (ahead - centre) / 2
+            previous, x = x, ball.project(ahead - gradient / 1.5, eta)
+            move = x - previous
+            if np.linalg.norm(move) <= 1e-3 * self.stop_tol * (unit + np.linalg.norm(x)):
+                break
+            ahead = x + k / (k + 3) * move
+        return x

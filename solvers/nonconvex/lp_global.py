@@ -1,0 +1,36 @@
+"""The exact projection onto an lp ball."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.gammas import Gamma
+from gaugebench.problems.losses import SquaredDistance
+from gaugebench.problems.lp_projection import project
+from gaugebench.problems.problem import Problem
+from gaugebench.problems.sparsifiers import Lp
+from gaugebench.solvers.nonconvex.family import BallSolver
+from gaugebench.solvers.requirements import needs
+
+
+@dataclass(frozen=True)
+class LpGlobal(BallSolver):
+    """The global projection onto an lp ball, through its Lagrangian dual.
+
+    The dual fixes the size of the support to within a few entries, and each size leaves one
+    scalar equation. ``certificate.lower_bound`` shows how close to optimal the answer must be.
+    """
+
+    name = "lp-global"
+
+    def unsupported(self, problem: Problem) -> str | None:
+        return (
+            super().unsupported(problem)
+            or needs(problem, "loss", SquaredDistance)
+            or needs(problem, "sparsifier", Lp, None)
+        )
+
+    def descend(
+        self, loss: SquaredDistance, gamma: Gamma, radius: float, x: Array
+    ) -> Iterator[Array]:
+        yield project(loss.y, gamma.theta, radius)
