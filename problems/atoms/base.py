@@ -1,16 +1,27 @@
 """What every atomic set offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import inf, prod
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from gaugebench.problems import checks
+from gaugebench.problems.atoms import oracle
+from gaugebench.problems.atoms.factors import Combination, OnDemand, Vouched
 from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, inner
+from gaugebench.problems.operators import Operator
+from gaugebench.problems.points import Gradient, Point, dense, inner
 
 
 class Atoms(ABC):
-    """A bounded set of atoms, given by its linear maximisation oracle `expose`."""
+    """A set of atoms, given by its linear maximisation oracle.
+
+    A subclass needs only `expose`. The rest then follows from the oracle, and may be replaced by
+    closed forms (Fan, Jeong, Sun and Friedlander, 2020, chapters 2 and 4).
+    """
 
     @abstractmethod
     def expose(self, z: Gradient) -> Point:
@@ -24,8 +35,46 @@ class Atoms(ABC):
         return max(inner(z, self.expose(z)), 0.0)
 
     def gauge(self, x: Point) -> float:
-        """Return the least sum of coefficients c >= 0 with x = sum c_a a; infinite if none."""
-        raise NotImplementedError
+        """Return the least sum of coefficients c >= 0 with x = sum c_a a; infinite if none.
+
+        If `gauge_is_searched`, this is the sum for the best decomposition known: an upper bound.
+        """
+        if (level := self._vouched_level(x)) is not None:
+            return level
+        found = self._decompose(dense(x))
+        return inf if found is None else float(found.coefficients.sum())
+
+    def decompose(self, x: Point) -> Combination:
+        """Write x as atoms with positive coefficients that sum to the gauge, plus a free part."""
+        if (found := self._decompose(x)) is None:
+            raise ValueError(f"x is no nonnegative combination of {type(self).__name__} atoms")
+        return found
+
+    def exposed(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> Sequence[Point]:
+        """Return the atoms with <a, z> >= (1 - tol) sigma(z), best first, and at most ``limit``.
+
+        Where they form a continuum, one stands for each block, peak or singular vector. If sigma
+        is zero, there are none.
+        """
+        most = None if limit is None else checks.count("limit", limit, 1)
+        return self._exposed(z, 1 - checks.nonnegative("tol", tol), most)
+
+    def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
+        """Return a map from coefficients to flat points whose range spans the exposed face."""
+        columns = [dense(atom).ravel() for atom in self.exposed(z, tol, limit)]
+        return aslinearoperator(np.reshape(columns, (len(columns), prod(z.shape))).T)
+
+    def alignment_residual(self, x: Point, z: Gradient) -> float:
+        """Return gauge(x) sigma(z) - <x, z>, which is zero for an aligned pair and else positive.
+
+        Any part of z along the free directions adds its length times that of x.
+        """
+        stray = 0.0
+        if (directions := self.free_directions(x.shape)) is not None:
+            free = oracle.along(directions, dense(z))
+            z, stray = dense(z) - free, float(np.linalg.norm(free) * np.linalg.norm(dense(x)))
+        gauge, support = self.gauge(x), self.support(z)
+        return inf if inf in (gauge, support) else max(gauge * support - inner(z, x), 0.0) + stray
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:  # noqa: B027
         """Raise ValueError if the atoms cannot describe an unknown of this shape and type."""
@@ -33,6 +82,16 @@ class Atoms(ABC):
     def free_directions(self, shape: tuple[int, ...]) -> Array | None:
         """Return orthonormal directions of gauge zero, stacked on the first axis, or None."""
         return None
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the atoms are bounded, free directions aside, so that `expose` always answers."""
+        return True
+
+    @property
+    def gauge_is_searched(self) -> bool:
+        """Whether the gauge of an array takes a search, which `Vouched` points are spared."""
+        return type(self).gauge is Atoms.gauge
 
     @property
     def has_prox(self) -> bool:
@@ -44,24 +103,132 @@ class Atoms(ABC):
         raise NotImplementedError(f"{type(self).__name__} has no Euclidean prox")
 
     def project(self, v: Array, radius: float) -> Array:
-        """Return the point nearest to v with gauge(x) <= radius."""
-        raise NotImplementedError(f"{type(self).__name__} has no Euclidean projection")
+        """Return the point nearest to v with gauge(x) <= radius: the prox for the right weight."""
+        from scipy.optimize import brentq
+
+        nearest = self.prox(v, 0.0)
+        if (level := self.gauge(nearest)) <= radius:
+            return nearest
+        heaviest = self.support(v)
+        if heaviest == inf:  # no weight gives zero, so look for one that is heavy enough
+            heaviest = inner(nearest, nearest) / level
+            while self.gauge(self.prox(v, heaviest)) > radius:
+                heaviest *= 4
+        if radius == 0:
+            return self.prox(v, 2 * heaviest)
+
+        def excess(share: float) -> float:
+            if share in (0, 1):
+                return (1 - share) * level - radius
+            return self.gauge(self.prox(v, share * heaviest)) - radius
+
+        x = self.prox(v, heaviest * brentq(excess, 0, 1, xtol=1e-15, disp=False))
+        free = oracle.along(self.free_directions(v.shape), x)
+        return free + (x - free) * (radius / max(self.gauge(x), radius))
+
+    def _decompose(self, x: Point) -> Combination | None:
+        """Return the decomposition of x, or None if there is none."""
+        return oracle.decompose(self, dense(x))
+
+    def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
+        """Return the best atoms among those that reach a share of sigma(z)."""
+        atoms = oracle.probe(self, dense(z), 1 - share)
+        return [atoms[k] for k in best(np.array([inner(z, a) for a in atoms]), share, limit)]
+
+    def _vouched_level(self, x: Point) -> float | None:
+        """Return the bound on the gauge that the form of x proves, if it proves one."""
+        if isinstance(x, Vouched):
+            return x.level(self)
+        if not isinstance(x, Combination) or not (x.coefficients >= 0).all():
+            return None
+        levels = [self._vouched_level(atom) for atom in x.atoms]
+        if None in levels:
+            return None
+        used = x.coefficients > 0
+        total = float(x.coefficients[used] @ np.array(levels)[used])
+        return total if x.free is None else total + self.gauge(x.free)
+
+
+def best(scores: Array, share: float, limit: int | None) -> Array:
+    """Return the places of the positive scores that reach a share of the largest, best first."""
+    top = scores.max(initial=0.0)
+    reached = np.flatnonzero((scores >= (share - 4e-15) * top) & (scores > 0))
+    return reached[np.argsort(-scores[reached], kind="stable")[:limit]]
 
 
 class Blocks(Atoms):
-    """Atoms in finitely many blocks (a signed pair, a group): what is screened or sparsified."""
+    """Atoms in finitely many blocks (a signed pair, a group): what is screened or sparsified.
+
+    A point is x = B y plus a free part, where the *latent* vector y is cut into blocks. The atoms
+    are the B y for which y has norm one and lies in one block.
+
+    Attributes
+    ----------
+    starts : integer array or None
+        Block g is ``y[starts[g]:starts[g + 1]]``. None means one entry a block.
+    norm : 2 or inf
+        The norm within a block.
+    """
+
+    starts: Array | None = None
+    norm: float = 2
 
     @abstractmethod
+    def analyse(self, z: Gradient) -> Array:
+        """Return B^H z."""
+
+    @abstractmethod
+    def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
+        """Return B y."""
+
+    @abstractmethod
+    def latent(self, x: Point) -> Array:
+        """Return the y with the least sum of block norms that gives x; all infinite if none."""
+
+    def block_norms(self, y: Array, norm: float | None = None) -> Array:
+        """Return each block's 1-, 2- or inf-norm; by default, the one that measures atoms."""
+        sizes, norm = np.abs(y), norm or self.norm
+        if self.starts is None:
+            return sizes
+        norms, filled = np.zeros(self.starts.size - 1), np.diff(self.starts) > 0
+        reduce = np.maximum if norm == inf else np.add
+        norms[filled] = reduce.reduceat(sizes**2 if norm == 2 else sizes, self.starts[:-1][filled])
+        return np.sqrt(norms) if norm == 2 else norms
+
     def scores(self, z: Gradient) -> Array:
         """Return, for each block, the largest <a, z> among its atoms."""
+        return self.block_norms(self.analyse(z), 1 if self.norm == inf else 2)
 
-    @abstractmethod
     def magnitudes(self, x: Point) -> Array:
         """Return each block's coefficient in a decomposition of x that attains the gauge."""
+        return self.block_norms(self.latent(x))
 
-    @abstractmethod
     def block_atom(self, block: int, z: Gradient) -> Array:
         """Return the atom of one block that maximises <a, z>."""
+        return self.synthesise(self.latent_atom(block, z), z.shape)
+
+    def latent_atom(self, block: int, z: Gradient) -> Array:
+        """Return the latent vector of `block_atom`."""
+        return self._unit(self.analyse(z), block, signs=self.norm == inf)
+
+    def coordinates(self, kept: Array, shape: tuple[int, ...]) -> Array:
+        """Mark the flat entries of x that free directions or the blocks marked ``kept`` touch."""
+        return np.ones(prod(shape), bool)
+
+    def squared_images(self, operator: Operator) -> Array:
+        """Bound ||A a||^2 over each block's atoms; exactly, unless a block has the inf-norm."""
+        latent = self.analyse(np.zeros(operator.shape))
+        bounds = np.zeros(self.block_norms(latent).size)
+        for block in range(bounds.size):
+            entries = self._entries(block)
+            units = np.eye(entries.size, latent.size, entries[0] if entries.size else 0)
+            images = [operator.apply(self.synthesise(unit, operator.shape)) for unit in units]
+            if images:
+                gram = np.conj(images) @ np.transpose(images)
+                bounds[block] = np.linalg.eigvalsh(gram)[-1]
+                if self.norm == inf:
+                    bounds[block] = min(entries.size * bounds[block], np.abs(gram).sum())
+        return bounds
 
     def expose(self, z: Gradient) -> Array:
         return self.block_atom(int(np.argmax(self.scores(z))), z)
@@ -71,3 +238,44 @@ class Blocks(Atoms):
 
     def gauge(self, x: Point) -> float:
         return float(self.magnitudes(x).sum())
+
+    def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
+        blocks = best(self.scores(z), 1 - tol, limit)
+        entries = np.concatenate([np.empty(0, int), *map(self._entries, blocks)])
+        latent, shape = self.analyse(z), z.shape
+
+        def combine(coefficients: Array) -> Array:
+            y = np.zeros(latent.size, np.result_type(latent, coefficients))
+            y[entries] = coefficients.ravel()
+            return self.synthesise(y, shape).ravel()
+
+        def correlate(flat: Array) -> Array:
+            return self.analyse(flat.reshape(shape))[entries]
+
+        return LinearOperator((prod(shape), entries.size), combine, correlate, dtype=latent.dtype)
+
+    def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
+        z = dense(z).copy()
+        return OnDemand(lambda block: self.block_atom(block, z), best(self.scores(z), share, limit))
+
+    def _decompose(self, x: Point) -> Combination | None:
+        y, shape = self.latent(x), x.shape
+        if not np.isfinite(y).all():
+            return None
+        magnitudes = self.block_norms(y)
+        used = np.flatnonzero(magnitudes)
+        atoms = OnDemand(lambda block: self.synthesise(self._unit(y, block), shape), used)
+        free = oracle.along(self.free_directions(shape), dense(x))
+        return Combination(magnitudes[used], atoms, free)
+
+    def _entries(self, block: int) -> Array:
+        return np.arange(*((block, block + 1) if self.starts is None else self.starts[block:][:2]))
+
+    def _unit(self, y: Array, block: int, signs: bool = False) -> Array:
+        """Keep one block of y, or of its signs, at norm one. A zero block turns into any atom."""
+        entries, unit = self._entries(block), np.zeros(y.size, np.result_type(y, float))
+        if entries.size:
+            piece = y[entries] if y[entries].any() else np.ones(entries.size)
+            piece = np.sign(piece) if signs or entries.size == 1 else piece
+            unit[entries] = piece / np.linalg.norm(piece, self.norm)
+        return unit

@@ -10,6 +10,7 @@ from gaugebench.problems import checks
 from gaugebench.problems.atoms.base import Blocks
 from gaugebench.problems.checks import Array
 from gaugebench.problems.l1_ball import project_magnitudes
+from gaugebench.problems.operators import Operator
 from gaugebench.problems.points import Gradient, Point, dense
 
 
@@ -35,24 +36,24 @@ class L1(Blocks):
         if self.weights is not None and self.weights.shape != shape:
             raise ValueError(f"weights have shape {self.weights.shape}, but x has shape {shape}")
 
-    def scores(self, z: Gradient) -> Array:
-        sizes = np.abs(dense(z)).ravel()
+    def analyse(self, z: Gradient) -> Array:
+        flat = dense(z).ravel()
         if self.weights is None:
-            return sizes
-        weights = self.weights.ravel()
-        return np.divide(sizes, weights, out=np.zeros(sizes.size), where=weights > 0)
+            return flat
+        weights, zeros = self.weights.ravel(), np.zeros(flat.size, np.result_type(flat, float))
+        return np.divide(flat, weights, out=zeros, where=weights > 0)
 
-    def magnitudes(self, x: Point) -> Array:
-        sizes = np.abs(dense(x)).ravel()
-        return sizes if self.weights is None else sizes * self.weights.ravel()
+    def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
+        return self.analyse(y).reshape(shape)
 
-    def block_atom(self, block: int, z: Gradient) -> Array:
-        z = dense(z)
-        atom = np.zeros(z.shape, np.result_type(z, float))
-        weight = 1.0 if self.weights is None else self.weights.flat[block]
-        if weight > 0:
-            atom.flat[block] = (np.sign(z.flat[block]) or 1.0) / weight
-        return atom
+    def latent(self, x: Point) -> Array:
+        return dense(x).flatten() if self.weights is None else (dense(x) * self.weights).ravel()
+
+    def coordinates(self, kept: Array, shape: tuple[int, ...]) -> Array:
+        return kept.copy() if self.weights is None else kept | (self.weights.ravel() == 0)
+
+    def squared_images(self, operator: Operator) -> Array:
+        return self.analyse(self.analyse(operator.squared_column_norms))
 
     def free_directions(self, shape: tuple[int, ...]) -> Array | None:
         if self.weights is None or self.weights.all():

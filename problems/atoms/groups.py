@@ -1,0 +1,117 @@
+"""Vectors supported on one group, whose gauge is the latent group norm."""
+
+from collections.abc import Iterable
+from math import inf, prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.covers import box_cover, round_cover
+from gaugebench.problems.atoms.oracle import ROUNDING
+from gaugebench.problems.checks import Array
+from gaugebench.problems.l1_ball import project_magnitudes
+from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.prox.latent_groups import dykstra
+
+
+class Groups(Blocks):
+    """Unit vectors within a group, with gauge min {sum_G ||y_G|| : x = sum_G y_G}.
+
+    Without overlap this is the usual group norm. The gauge is infinite unless x is zero outside
+    the groups (Fan et al., 2020, Example 4.7; El Halabi et al., 2017, section 5).
+
+    Parameters
+    ----------
+    groups : sequence of sequences of int
+        Each group's positions in the flattened unknown. Groups may overlap or be empty.
+    norm : 2 or inf
+    """
+
+    starts: Array
+
+    def __init__(self, groups: Iterable[Iterable[int]], norm: float | str = 2) -> None:
+        checks.one_of("norm", norm, (2, inf, "inf"))
+        self.norm = float(norm)
+        self.groups = tuple(_positions(number, group) for number, group in enumerate(groups))
+        self.starts = checks.frozen(np.cumsum([0, *map(len, self.groups)]))
+        if self.starts[-1] == 0:
+            raise ValueError("groups must hold at least one position, but every group is empty")
+        self.indices = checks.frozen(np.concatenate(self.groups))
+        self._owners = np.repeat(np.arange(len(self.groups)), np.diff(self.starts))
+        self._incidence = sparse.csr_array((np.ones(self.starts[-1]), (self.indices, self._owners)))
+        self.overlapping = bool(np.bincount(self.indices).max() > 1)
+
+    def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        if (last := self.indices.max()) >= prod(shape):
+            raise ValueError(f"a group holds position {last}, but x has only {prod(shape)} entries")
+
+    def analyse(self, z: Gradient) -> Array:
+        return dense(z).ravel()[self.indices]
+
+    def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
+        x = np.zeros(prod(shape), np.result_type(y, float))
+        np.add.at(x, self.indices, y)
+        return x.reshape(shape)
+
+    def latent(self, x: Point) -> Array:
+        flat = dense(x).ravel()
+        y, sizes = flat[self.indices], np.abs(flat)
+        largest, outside = sizes.max(), np.delete(sizes, self.indices).max(initial=0.0)
+        if not outside <= ROUNDING * largest < inf:
+            return np.full(y.size, inf)
+        if not self.overlapping or largest == 0:
+            return y
+        rows = np.unique(self.indices[np.abs(y) > 1e-100 * largest])
+        incidence, weights = self._incidence[rows], np.zeros(len(self.groups))
+        touched = np.unique(incidence.indices)
+        cover = round_cover if self.norm == 2 else box_cover
+        weights[touched] = cover(incidence[:, touched], sizes[rows] / largest)
+        shares, totals = weights[self._owners], (self._incidence @ weights)[self.indices]
+        return y * np.divide(shares, totals, out=np.zeros(y.size), where=totals > 0)
+
+    def coordinates(self, kept: Array, shape: tuple[int, ...]) -> Array:
+        return np.bincount(self.indices[kept[self._owners]], minlength=prod(shape)) > 0
+
+    @property
+    def has_prox(self) -> bool:
+        return True
+
+    def prox(self, v: Array, weight: float) -> Array:
+        y = self.analyse(v)
+        if weight == 0:
+            x = np.zeros(v.shape, np.result_type(v, float))
+            x.flat[self.indices] = y
+            return x
+        if weight >= self.support(v):
+            return np.zeros(v.shape, np.result_type(v, float))
+        if self.overlapping or self.norm == inf:
+            y = dykstra(v, self.indices, self.starts, weight, self.norm)
+            return self.synthesise(y, v.shape)
+        norms = self.block_norms(y)
+        return self._rescaled(y, norms, np.maximum(norms - weight, 0), v.shape)
+
+    def project(self, v: Array, radius: float) -> Array:
+        if self.overlapping or self.norm == inf:
+            return super().project(v, radius)
+        y = self.analyse(v)
+        norms = self.block_norms(y)
+        kept = project_magnitudes(norms, np.ones(norms.size), float(radius))
+        return self._rescaled(y, norms, kept, v.shape)
+
+    def _rescaled(self, y: Array, norms: Array, wanted: Array, shape: tuple[int, ...]) -> Array:
+        factors = np.divide(wanted, norms, out=np.zeros(norms.size), where=norms > 0)
+        return self.synthesise(y * factors[self._owners], shape)
+
+
+def _positions(number: int, group: Iterable[int]) -> Array:
+    positions = np.array(list(group) if isinstance(group, Iterable) else group)
+    if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
+        raise ValueError(f"group {number} must be a sequence of integer positions, got {group!r}")
+    if (positions < 0).any():
+        raise ValueError(f"group {number} holds the negative position {positions.min()}")
+    if np.unique(positions).size < positions.size:
+        raise ValueError(f"group {number} holds a position twice")
+    return checks.frozen(positions.astype(np.int64))

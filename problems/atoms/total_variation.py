@@ -1,0 +1,82 @@
+"""Steps, whose gauge is the total variation of a vector."""
+
+from typing import Any
+
+import numpy as np
+
+from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.checks import Array
+from gaugebench.problems.jit import kernel
+from gaugebench.problems.points import Gradient, Point, dense
+
+
+class TotalVariation(Blocks):
+    """Unit steps up and down, with gauge sum_i |x_(i+1) - x_i| on real vectors.
+
+    Block i is the step between entries i and i + 1, shifted to have mean zero. The constant
+    vector is a free direction (Fan et al., 2020, Example 4.6).
+    """
+
+    def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        if len(shape) != 1 or shape[0] < 2 or dtype.kind == "c":
+            raise ValueError(
+                f"TotalVariation needs a real vector of two entries or more, "
+                f"but x has shape {shape} and type {dtype}"
+            )
+
+    def analyse(self, z: Gradient) -> Array:
+        return np.cumsum(z.mean() - z[:-1])
+
+    def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
+        x = np.concatenate(([0.0], np.cumsum(y)))
+        return x - x.mean()
+
+    def latent(self, x: Point) -> Array:
+        return np.diff(dense(x))
+
+    def free_directions(self, shape: tuple[int, ...]) -> Array:
+        return np.full((1, *shape), shape[0] ** -0.5)
+
+    @property
+    def has_prox(self) -> bool:
+        return True
+
+    def prox(self, v: Array, weight: float) -> Array:
+        if weight == 0:
+            return v.astype(float)
+        mean = v.mean()
+        if weight >= self.support(v):
+            return np.full(v.size, mean)
+        return mean + _denoise(v - mean, float(weight))
+
+
+@kernel
+def _denoise(v: Array, weight: float) -> Array:
+    """Return the prox in linear time, by dynamic programming (Johnson, 2013).
+
+    The least cost of the entries so far has a piecewise linear derivative in the last entry.
+    Each new entry clips that derivative to [-weight, weight] and adds x - v_i. Its knots are
+    held in a double-ended queue, with the change of slope at each.
+    """
+    n = v.size
+    knots, bends = np.empty(2 * n), np.empty(2 * n)
+    lows, highs = np.empty(n), np.empty(n)
+    first, last, tail = n, n - 1, 0.0
+    for i in range(n):
+        clip = weight if i < n - 1 else 0.0
+        slope, offset = 1.0, -v[i] - tail
+        while first <= last and slope * knots[first] + offset < -clip:
+            slope, offset = slope + bends[first], offset - bends[first] * knots[first]
+            first += 1
+        lows[i], low_slope = (-clip - offset) / slope, slope
+        slope, offset = 1.0, -v[i] + tail
+        while first <= last and slope * knots[last] + offset > clip:
+            slope, offset = slope - bends[last], offset + bends[last] * knots[last]
+            last -= 1
+        highs[i] = (clip - offset) / slope
+        first, last, tail = first - 1, last + 1, weight
+        knots[first], bends[first] = lows[i], low_slope
+        knots[last], bends[last] = highs[i], -slope
+    for i in range(n - 2, -1, -1):
+        lows[i] = min(max(lows[i + 1], lows[i]), highs[i])
+    return lows

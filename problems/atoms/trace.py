@@ -1,0 +1,158 @@
+"""Positive semidefinite rank-one matrices, whose gauge is the trace."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.factors import Combination, LowRank, as_low_rank
+from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.atoms.nuclear import RankOne
+from gaugebench.problems.atoms.oracle import ROUNDING
+from gaugebench.problems.atoms.spectral import hermitian_part, leading_eigen
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import Gradient, Point, dense
+
+
+class Trace(RankOne):
+    """The atoms u u^H with u^H L u = 1, with gauge <L, X> on positive semidefinite X.
+
+    The gauge is infinite on other matrices (Fan et al., 2020, Examples 4.9 and 4.10).
+
+    Parameters
+    ----------
+    weight : array or sparse matrix of shape (n, n), optional
+        The positive semidefinite L; the identity by default. If it is singular, as a graph
+        Laplacian is, the atoms are not `bounded` and only proximal methods apply.
+    """
+
+    def __init__(self, weight: ArrayLike | None = None) -> None:
+        self.weight: Array | None = None
+        self._null = np.empty((0, 0))
+        if weight is None:
+            return
+        stored: Any = weight
+        matrix = checks.finite_array("weight", dense(stored) if sparse.issparse(stored) else stored)
+        square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
+        if not square or (spectrum := _spectrum(matrix)) is None or not matrix.any():
+            raise ValueError("weight must be a nonzero, symmetric, positive semidefinite matrix")
+        values, vectors = spectrum
+        kept = values > len(values) * np.finfo(float).eps * values[-1]
+        self.weight, self._null = matrix, vectors[:, ~kept]
+        self._whitening = vectors[:, kept] / np.sqrt(values[kept])
+
+    def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"Trace needs a square matrix unknown, but x has shape {shape}")
+        if self.weight is not None and self.weight.shape != shape:
+            raise ValueError(f"weight has shape {self.weight.shape}, but x has shape {shape}")
+        if np.iscomplexobj(self.weight) and dtype.kind != "c":
+            raise ValueError("weight is complex, but x is real")
+
+    @property
+    def bounded(self) -> bool:
+        return self._null.size == 0
+
+    def support(self, z: Gradient) -> float:
+        return inf if self._basis(z) is None else super().support(z)
+
+    def gauge(self, x: Point) -> float:
+        terms = self._terms(x)
+        return inf if terms is None else float(terms.weights @ self._costs(terms.left))
+
+    @property
+    def has_prox(self) -> bool:
+        return True
+
+    def prox(self, v: Array, weight: float) -> Array:
+        return _clip(v - weight * (np.eye(len(v)) if self.weight is None else self.weight))
+
+    def project(self, v: Array, radius: float) -> Array:
+        if self.weight is None:
+            return _clip(v, radius)
+        if radius == 0 and not self.bounded:
+            return self._null @ _clip(self._null.conj().T @ v @ self._null) @ self._null.conj().T
+        return super().project(v, radius)
+
+    def _costs(self, vectors: Array) -> Array:
+        """Return u^H L u for each column u."""
+        images = vectors if self.weight is None else self.weight @ vectors
+        return np.maximum(np.einsum("ij,ij->j", vectors.conj(), images).real, 0)
+
+    def _terms(self, x: Point) -> LowRank | None:
+        """Return the eigendecomposition of x, or None unless it is positive semidefinite."""
+        if (factors := as_low_rank(x)) is None:
+            spectrum = _spectrum(dense(x))
+            return None if spectrum is None else LowRank(spectrum[1], spectrum[0])
+        basis, core = np.linalg.qr(np.hstack([factors.left, factors.right]))
+        left, right = core[:, : factors.rank], core[:, factors.rank :]
+        spectrum = _spectrum((left * factors.weights) @ right.conj().T)
+        return None if spectrum is None else LowRank(basis @ spectrum[1], spectrum[0])
+
+    def _decompose(self, x: Point) -> Combination | None:
+        if (terms := self._terms(x)) is None:
+            return None
+        values, vectors, costs = terms.weights, terms.left, self._costs(terms.left)
+        real = values > len(vectors) * np.finfo(float).eps * values.max(initial=0.0)
+        free = costs <= (0 if self.weight is None else 1e-15 * np.abs(self.weight).max())
+        used = np.flatnonzero(real & ~free)[::-1]
+        atoms = LowRank(vectors[:, used] / np.sqrt(costs[used]), values[used]).terms()
+        rest = LowRank(vectors[:, real & free], values[real & free])
+        return Combination((values * costs)[used], atoms, rest)
+
+    def _leading(self, z: Gradient, count: int, tol: float = 1e-13) -> LowRank:
+        if self.weight is None:
+            values, vectors = leading_eigen(z, count, tol)
+            return LowRank(vectors, values)
+        if (basis := self._basis(z)) is None:
+            raise ValueError("no atom is best: <a, z> grows along the null space of the weight")
+        product, side = hermitian_part(z), basis.shape[1]
+
+        def whitened(v: Array) -> Array:
+            return basis.conj().T @ product(basis @ v)
+
+        dtype = np.result_type(basis, z.dtype)
+        pencil = LinearOperator((side, side), whitened, whitened, whitened, dtype)
+        values, vectors = leading_eigen(pencil, count, tol)
+        return LowRank(basis @ vectors, values)
+
+    def _basis(self, z: Gradient) -> Array | None:
+        """Return W, such that the best atoms have u = W p with ||p|| = 1; None if none is best.
+
+        A part of u in the null space of L costs nothing, so it is chosen to maximise u^H z u.
+        """
+        if self.bounded:
+            return np.empty(0) if self.weight is None else self._whitening
+        product = hermitian_part(z)
+        image = product(self._null)
+        scale = np.abs(product(self._whitening / np.linalg.norm(self._whitening, axis=0))).max()
+        if not np.isfinite(scale):
+            return self._whitening
+        values, vectors = np.linalg.eigh(self._null.conj().T @ image)
+        falling, image = values < -1e-14 * scale, image @ vectors
+        if np.abs(image[:, ~falling]).max(initial=0.0) > 1e-13 * scale:
+            return None
+        coupling = (image[:, falling] / values[falling]).conj().T @ self._whitening
+        return self._whitening - self._null @ vectors[:, falling] @ coupling
+
+
+def _spectrum(matrix: Array) -> tuple[Array, Array] | None:
+    """Return the eigenpairs, or None unless the matrix is positive semidefinite up to rounding."""
+    if not np.isfinite(matrix).all():
+        return None
+    values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+    error = max(np.abs(matrix - matrix.conj().T).max(initial=0.0), -values.min(initial=0.0))
+    return (np.maximum(values, 0), vectors) if error <= ROUNDING * values.max(initial=0.0) else None
+
+
+def _clip(v: Array, radius: float = inf) -> Array:
+    """Project onto the positive semidefinite matrices of trace at most ``radius``."""
+    if not np.isfinite(v).all():
+        return np.full_like(v, np.nan)
+    values, vectors = np.linalg.eigh((v + v.conj().T) / 2)
+    values = L1().project(np.maximum(values, 0), radius)
+    return LowRank(vectors[:, values > 0], values[values > 0]).dense()
