@@ -51,6 +51,15 @@ class Batch(Step):
     __slots__ = ()
 
 
+class Restart(Step):
+    """The end of a run from scratch, by a solver that cannot be paused and resumed.
+
+    It is always judged, and its time is that run's alone. ``max_time`` covers all the runs.
+    """
+
+    __slots__ = ()
+
+
 class Solver(ABC):
     """A method: a frozen dataclass whose fields are its options.
 

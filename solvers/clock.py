@@ -1,7 +1,8 @@
 """The stopwatch that times solvers."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from time import perf_counter
 from typing import Any
 
@@ -41,8 +42,20 @@ class Clock(event.Listener):
             self.on_end()
 
 
+_current: ContextVar[Clock] = ContextVar("clock")
+
+
 @contextmanager
 def running_clock(make: Callable[[], Clock] = Clock) -> Iterator[Clock]:
     """Start a clock that listens to numba for the length of a block."""
     with event.install_listener("numba:compiler_lock", make()) as clock:
-        yield clock
+        token = _current.set(clock)
+        try:
+            yield clock
+        finally:
+            _current.reset(token)
+
+
+def untimed() -> AbstractContextManager[None]:
+    """Pause the running clock, for a peer's imports and its own compilation."""
+    return _current.get(Clock()).paused()

@@ -12,7 +12,7 @@ from gaugebench.problems import checks
 from gaugebench.problems.points import Factored, Point, dense
 from gaugebench.problems.problem import Judged
 from gaugebench.solvers import registry
-from gaugebench.solvers.base import Batch, Solver, Step, UnsupportedProblem, refusal
+from gaugebench.solvers.base import Batch, Restart, Solver, Step, UnsupportedProblem, refusal
 from gaugebench.solvers.clock import Clock, running_clock
 from gaugebench.solvers.result import Iterate, Result, Status
 from gaugebench.solvers.schedule import next_judgement
@@ -94,6 +94,7 @@ class _Run:
     rows: list[dict[str, Any]] = field(default_factory=list)
     latest: Iterate = field(init=False)
     due: int = 1
+    restarted_at: float = 0.0
 
     def drive(self, method: Solver, start: Point, clock: Clock) -> Status:
         """Run the method to its end, leaving the last sound iterate in ``latest``."""
@@ -141,7 +142,7 @@ class _Run:
                     status = Status.MAX_ITER
                 elif clock.read() >= self.max_time:
                     status = Status.MAX_TIME
-            if not judged and (status or n_iter >= self.due):
+            if not judged and (status or n_iter >= self.due or isinstance(item, Restart)):
                 status, judged = self._judge_item(item, n_iter, clock) or status, True
         return status
 
@@ -155,6 +156,8 @@ class _Run:
         """Building a deferred point counts towards that point's time, but not later points'."""
         with clock.paused():
             step, time = item if isinstance(item, Step) else Step(item), clock.read()
+            if isinstance(step, Restart):
+                time, self.restarted_at = time - self.restarted_at, time
             if callable(step.x):
                 with running_clock() as building:
                     step = Step(step.x(), step.n_iter, step.dual, step.kept, step.screening)
