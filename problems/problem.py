@@ -98,7 +98,10 @@ class Problem(Judged):
     def level(self, x: Point) -> float:
         """Return sum_a gamma(c_a)."""
         if self.sparsifier is not None and isinstance(self.atoms, Blocks):
-            return float(self.sparsifier.value(self.atoms.magnitudes(x)).sum())
+            magnitudes = self.atoms.magnitudes(x)
+            if np.isinf(magnitudes).any():  # x has no decomposition, however bounded gamma is
+                return np.inf
+            return float(self.sparsifier.value(magnitudes).sum())
         return self.atoms.gauge(x)
 
     def objective(self, x: Point) -> float:
