@@ -83,4 +83,4 @@ def project_from_support(
     support, floor = np.flatnonzero(x), 0.0
     if 2 * support.size < x.size:
         floor = shrink_to_budget(values[support], weights[support], budget, 0.0)[1]
-    return shrink_to_budget(values, weights, budget, floor)
+    return shrink_to_budget(values, weights, budget, floor * (1 - 1e-9))

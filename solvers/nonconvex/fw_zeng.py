@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -51,11 +52,12 @@ class FwZeng(BallSolver):
         p, unit = gamma.theta, natural_length(loss)
         value_unit = 2 * abs(loss.value(loss.origin())) / x.size
         smoothing, trial = first_smoothing(x, p, radius), 1.0
-        while True:
+        for k in count():
             value, gradient = loss.value_and_gradient(x)
             ball = InnerBall(x, p, smoothing)
             direction = _forward(ball, gradient, radius)
-            if direction.descent <= self.stop_tol * max(abs(value), value_unit):
+            # The first gap shows how small the smoothing is, not how good x is.
+            if direction.descent <= (self.stop_tol * max(abs(value), value_unit) if k else 0):
                 return
             if self.away_steps:
                 away = _away(ball, gradient, radius)
@@ -69,7 +71,9 @@ class FwZeng(BallSolver):
                 x = enlarged
             yield x
             move = float(np.linalg.norm(x - previous))
-            if move <= self.stop_tol * unit and (direction.emptied is None or move == 0):
+            if direction.emptied is not None and move > 0:
+                continue  # an away step is short when its vertex is little used, and tells nothing
+            if move <= self.stop_tol * unit:
                 return
             smoothing = next_smoothing(smoothing, move, unit)
 

@@ -1,9 +1,10 @@
 """Iteratively reweighted l1-ball projection."""
 
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gaugebench.problems.checks import Array
 from gaugebench.problems.gammas import Gamma
 from gaugebench.problems.jit import kernel
 from gaugebench.problems.losses import SquaredDistance
+from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.base import Batch
@@ -72,6 +74,17 @@ class Irbp(BallSolver):
             x, factor, done, stopped = _advance(settings, x, factor, n_iter, size)
             n_iter += done
             size = yield Batch(partial(np.multiply, signed_unit, x), done)
+
+
+def project(y: Array, p: float, radius: float) -> Array:
+    """Run IRBP from zero to its own end, as the projection step of another method."""
+    problem = Problem(SquaredDistance(y), Ball(radius), sparsifier=Lp(p))
+    steps: Any = Irbp().iterate(problem, np.zeros(y.size))
+    if not isinstance(step := next(steps), Batch):
+        return np.array(step)
+    with suppress(StopIteration):
+        step = steps.send(Irbp.default_max_iter - 1)
+    return step.x()
 
 
 class _Settings(NamedTuple):
