@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from gaugebench.problems.points import Point
 from gaugebench.problems.problem import Judged
+from gaugebench.solvers import registry
+from gaugebench.solvers.base import Solver
 from gaugebench.solvers.driver import Callback
 from gaugebench.solvers.result import Result
 
@@ -73,7 +75,11 @@ class Solve(Protocol):
 
 
 class Study(ABC):
-    """The part of an experiment that workers execute. It takes no arguments and keeps no state."""
+    """The part of an experiment that workers execute.
+
+    Workers get a pickled copy, which runs must not change. Any data it holds are part of what
+    decides whether a stored record is still valid.
+    """
 
     name: ClassVar[str]
 
@@ -89,3 +95,7 @@ class Study(ABC):
         Scalars in the mapping become columns of the record, and arrays are stored with it. If
         ``solve`` is called several times, the record adds the results up.
         """
+
+    def solver(self, spec: str) -> Solver:
+        """Return the solver that a case's spec stands for."""
+        return registry.create(spec)

@@ -15,11 +15,17 @@ LEADING_COLUMNS = (
     *("experiment", "case", "solver", "trial", "status"),
     *("objective", "gap", "infeasibility", "n_iter", "time"),
 )
+TRAILING_COLUMNS = "relative_gap", "spec", "reason", "cut_by_time", "machine"
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One solver's run on one trial of one case; ``solver`` is its label in tables."""
+    """One solver's run on one trial of one case; ``solver`` is its label in tables.
+
+    ``machine`` names the entry in the manifest that describes where it was timed. A run that is
+    ``cut_by_time`` met its time limit, so its numbers depend on that machine's speed. An ``added``
+    solver was asked for by the user, and is not one of the case's own.
+    """
 
     experiment: str
     case: str
@@ -38,6 +44,9 @@ class Record:
     measurements: Mapping[str, Any] = field(default_factory=dict)
     arrays: Mapping[str, Array] = field(default_factory=dict)
     trace: Mapping[str, Array] = field(default_factory=dict)
+    cut_by_time: bool = False
+    machine: str = ""
+    added: bool = False
 
     @property
     def ran(self) -> bool:
@@ -48,7 +57,7 @@ class Record:
     def row(self) -> dict[str, Any]:
         """The scalars, as one row of a table."""
         fixed = {name: getattr(self, name) for name in LEADING_COLUMNS}
-        notes = {"relative_gap": self.relative_gap, "spec": self.spec, "reason": self.reason}
+        notes = {name: getattr(self, name) for name in TRAILING_COLUMNS}
         return {
             **fixed,
             "status": str(self.status),

@@ -1,0 +1,81 @@
+"""The settings of one command."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from gaugebench.problems import checks
+from gaugebench.runner.plan import Scale
+
+_HANG_LIMITS = {"smoke": 120.0, "standard": 600.0, "paper": 3600.0}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to run besides the studies' own plans, and within which limits.
+
+    Attributes
+    ----------
+    scale : "smoke", "standard" or "paper"
+    seed : int
+    solvers : sequence of str
+        Specs added to every case. Where one does not apply, its runs are skipped.
+    plugins : sequence of paths
+        Files that define solvers.
+    max_time : float, optional
+        Replaces the time limit of every solve.
+    jobs : int, optional
+        Local worker processes; by default one for each physical core that may be used.
+    memory_limit : int or str, optional
+        The resident bytes a worker may hold, or a size such as ``"4GB"``. By default, four fifths
+        of the machine's memory.
+    hang_limit : float, optional
+        The seconds a run may go without a sign of life where no time limit applies. By default
+        120, 600 or 3600, with the scale.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then replace the local ones.
+    """
+
+    scale: Scale = "standard"
+    seed: int = 0
+    solvers: Sequence[str] = ()
+    plugins: Sequence[str | Path] = ()
+    max_time: float | None = None
+    jobs: int | None = None
+    memory_limit: int | str | None = None
+    hang_limit: float | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.one_of("scale", self.scale, get_args(Scale))
+        checks.store(self, seed=checks.count("seed", self.seed))
+        if self.jobs is not None:
+            checks.store(self, jobs=checks.count("jobs", self.jobs, least=1))
+        for name in "max_time", "hang_limit":
+            if (seconds := getattr(self, name)) is not None:
+                checks.store(self, **{name: checks.positive(name, seconds)})
+        self.limits()
+
+    def limits(self) -> "Limits":
+        """Return the limits that a worker's supervisor enforces."""
+        memory = None if self.memory_limit is None else _bytes(self.memory_limit)
+        return Limits(self.hang_limit or _HANG_LIMITS[self.scale], memory)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The seconds of silence and the bytes of memory after which a worker is killed."""
+
+    hang: float
+    memory: int | None
+
+
+def _bytes(size: int | str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d*)?)\s*(?:([kmgt])(i)?)?b?", str(size).strip().lower())
+    if match is not None:
+        power = " kmgt".index(match[2] or " ")
+        if (count := int(float(match[1]) * (1024 if match[3] else 1000) ** power)) >= 10**6:
+            return count
+    raise ValueError(f"memory_limit must be a size of 1MB or more, such as '4GB', got {size!r}")
