@@ -1,0 +1,1 @@
+"""The test of a solver behind `gaugebench check-solver`."""

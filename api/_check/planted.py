@@ -1,0 +1,152 @@
+"""Small problems built around a solution chosen beforehand, so that no solver has to be trusted.
+
+Choose x and a vector z aligned with it, then adjust the data until z is minus the gradient at x.
+Any penalty whose slope at x is the support of z then has x as its solution.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+import gaugebench as gb
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import Loss
+from gaugebench.problems.penalties import Penalty
+from gaugebench.problems.points import inner
+from gaugebench.problems.problem import Judged
+from gaugebench.problems.sparsifiers import Sparsifier
+
+_N = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Planted:
+    """A problem with its solution, which is a local one if the problem is not convex."""
+
+    name: str
+    problem: Judged
+    solution: Array
+    start: Array | None = None
+
+
+def known_answers() -> Iterator[Planted]:
+    """Yield every problem: each loss, set of atoms and awkward case with each form it allows."""
+    for name, loss, atoms, x in _convex_parts():
+        for form, problem in _forms(loss, atoms, x).items():
+            yield Planted(f"{name}, {form}", problem, x)
+    yield from _zero_solutions()
+    yield from _nonconvex()
+
+
+def _aligned_l1(size: int = _N) -> tuple[Array, Array]:
+    x, z = np.zeros(size), np.random.default_rng(0).uniform(-0.6, 0.6, size)
+    x[::5] = np.resize([2.0, -1.5, 1.0], x[::5].size)
+    return x, np.where(x != 0, np.sign(x), z)
+
+
+def _regression(x: Array, z: Array, rows: int = 30, classes: bool = False) -> tuple[Array, Array]:
+    """Return A and b such that minus the loss's gradient at x is a positive multiple of z."""
+    rng = np.random.default_rng(1)
+    matrix = rng.standard_normal((rows, x.size)).astype(np.result_type(x, z)) / np.sqrt(rows)
+    prediction = matrix @ x
+    targets = 1.3 * prediction + 0.1 * rng.standard_normal(rows)
+    if classes:
+        targets = np.sign(targets)
+    pull = targets / (1 + np.exp(targets * prediction)) if classes else targets - prediction
+    wanted = z * inner(pull, prediction) / inner(z, x)
+    # This correction makes A* pull what is wanted; for real data it leaves Ax as it is.
+    matrix += np.outer(pull, (wanted - matrix.conj().T @ pull).conj()) / inner(pull, pull)
+    return matrix, targets if classes else matrix @ x + pull
+
+
+def _convex_parts() -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
+    l1, (x, z) = gb.L1(), _aligned_l1()
+    a, b = _regression(x, z)
+    fit = gb.LeastSquares(a, b)
+    yield "least squares", fit, l1, x
+    yield "projection", gb.SquaredDistance(x + z), l1, x
+    yield "logistic", gb.Logistic(*_regression(x, z, 60, classes=True)), l1, x
+    yield "a smooth function", gb.Smooth(fit.value, fit.gradient, _N, convex=True), l1, x
+    yield "a loss with a scale", gb.LeastSquares(a, b, 7.0), l1, x
+    yield "a sparse matrix", gb.LeastSquares(sparse.csr_array(a), b), l1, x
+    yield "an operator", gb.LeastSquares(aslinearoperator(a), b), l1, x
+    yield "more columns than rows", gb.LeastSquares(*_regression(x, z, 10)), l1, x
+    extra = np.column_stack([a, np.zeros(len(a)), a[:, 1]])
+    yield "a zero and a repeated column", gb.LeastSquares(extra, b), l1, np.append(x, [0, 0])
+    yield "one unknown", gb.LeastSquares(*_regression(*_aligned_l1(1))), l1, x[:1]
+    yield "ties", gb.SquaredDistance([2, -2, 2, 0]), l1, np.array([1.0, -1, 1, 0])
+    for factor in 1e-8, 1e8:
+        yield f"b times {factor:g}", gb.LeastSquares(a, factor * b), l1, factor * x
+        yield f"A and b times {factor:g}", gb.LeastSquares(factor * a, factor * b), l1, x
+    phases, weights = np.exp(1j * np.arange(_N)), np.linspace(0.5, 2, _N)
+    yield "complex data", gb.LeastSquares(*_regression(x * phases, z * phases)), l1, x * phases
+    yield "a matrix unknown", gb.SquaredDistance((x + z).reshape(3, 4)), l1, x.reshape(3, 4)
+    for name, w in ("weights", weights), ("a zero weight", np.append(0, weights[1:])):
+        yield name, gb.LeastSquares(*_regression(x, z * w)), gb.L1(w), x
+    yield from _other_atoms(z)
+
+
+def _other_atoms(z: Array) -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
+    rotation = np.linalg.qr(np.random.default_rng(2).standard_normal((_N, _N)))[0]
+    x = _aligned_l1()[0]
+    fit = gb.LeastSquares(*_regression(rotation @ x, rotation @ z))
+    yield "a dictionary", fit, gb.Dictionary(rotation), rotation @ x
+    z = np.array([2, -1, 2, 0.5, 0, -1, 0, 3, 0, 1, -0.5, 0.5])  # two groups have the norm 3
+    x = z * np.repeat([0.6, 0, 0.3, 0], 3)
+    groups = gb.Groups(np.arange(_N).reshape(4, 3).tolist())
+    yield "groups", gb.LeastSquares(*_regression(x, z)), groups, x
+    left, right = rotation[:, :3], np.linalg.qr(rotation[:4, 3:6])[0]
+    x, z = ((left * values) @ right.T for values in ([3, 2, 0], [1, 1, 0.4]))
+    yield "a matrix of low rank", gb.ObservedEntries(sparse.coo_array(x + z)), gb.Nuclear(), x
+
+
+def _forms(loss: Loss, atoms: gb.Atoms, x: Array) -> dict[str, Judged]:
+    level, slope = atoms.gauge(x), atoms.support(-loss.gradient(x))
+    penalties = {
+        "linear penalty": gb.Linear(slope),
+        "ball": gb.Ball(level),
+        "squared penalty": gb.Power(slope / level, 2),
+        "log barrier": gb.LogBarrier(2 * level, 1 / (2 * level * slope)),
+    }
+    problems = {name: gb.Problem(loss, penalty, atoms) for name, penalty in penalties.items()}
+    return {**problems, "least gauge": gb.MinimumGauge(loss, loss.value(x), atoms)}
+
+
+def _zero_solutions() -> Iterator[Planted]:
+    x, z = _aligned_l1()
+    a, b = _regression(x, z)
+    fit, zero = gb.LeastSquares(a, b), np.zeros(_N)
+    heavy, roomy = gb.Linear(2 * np.abs(a.T @ b).max()), gb.Ball(2 * np.abs(x).sum())
+    yield Planted("a weight that gives zero", gb.Problem(fit, heavy), zero, x)
+    yield Planted("b = 0 from another start", gb.Problem(gb.LeastSquares(a, 0 * b), roomy), zero, x)
+    yield Planted("a point inside the ball", gb.Problem(gb.SquaredDistance(x), roomy), x)
+
+
+def _nonconvex() -> Iterator[Planted]:
+    x, z = _aligned_l1()
+    for name, sparsifier in {"lp": gb.Lp(0.5), "log-sum": gb.LogSum(1.0)}.items():
+        pull = np.where(x != 0, z * sparsifier.slope(np.abs(x) + (x == 0)), 0.1 * z) / 4
+        losses: dict[str, tuple[Loss, float]] = {
+            "projection": (gb.SquaredDistance(x + pull), 1.0),
+            "least squares": (gb.LeastSquares(*_regression(x, pull)), 1.0),
+            "projection times 1e-08": (gb.SquaredDistance(1e-8 * (x + pull)), 1e-8),
+            "projection times 1e+08": (gb.SquaredDistance(1e8 * (x + pull)), 1e8),
+        }
+        for label, (loss, factor) in losses.items():
+            if factor == 1 or name == "lp":
+                yield from _nonconvex_forms(f"{label}, {name}", loss, sparsifier, factor * x)
+
+
+def _nonconvex_forms(name: str, loss: Loss, sparsifier: Sparsifier, x: Array) -> Iterator[Planted]:
+    level = float(sparsifier.value(x).sum())
+    slope = float(-loss.gradient(x)[0] / sparsifier.slope(x[0]))
+    penalties: dict[str, tuple[Penalty, Array | None]] = {
+        "ball": (gb.Ball(level), None),
+        "penalty": (gb.Linear(slope), 0.7 * x),  # zero can be a local solution of these
+        "squared penalty": (gb.Power(slope / level, 2), 0.7 * x),
+    }
+    for form, (penalty, start) in penalties.items():
+        yield Planted(f"{name} {form}", gb.Problem(loss, penalty, sparsifier=sparsifier), x, start)

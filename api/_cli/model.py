@@ -1,0 +1,114 @@
+"""From a request to its problem, and from a solution back to the user's terms."""
+
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import gaugebench as gb
+from gaugebench._cli.request import Kind, Request
+from gaugebench.datasets.design import Design, Intercept, prepare
+from gaugebench.datasets.files import read
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.factors import LowRank
+from gaugebench.problems.duality import feasible_slopes
+from gaugebench.problems.losses import LinearModel
+from gaugebench.problems.points import Point, dense
+
+_REGRESSION = {"intercept", "standardise", "target_file"}
+_PENALTY = {"weight", "fraction", "radius"}
+_OPTIONS = {
+    Kind.LASSO: _PENALTY | _REGRESSION,
+    Kind.LOGISTIC: _PENALTY | _REGRESSION,
+    Kind.LP_BALL: {"radius", "p"} | _REGRESSION,
+    Kind.PROJECTION: {"radius", "p"},
+    Kind.MATRIX_COMPLETION: _PENALTY,
+}
+_LARGEST_DENSE = 10**7  # entries of a completed matrix that is reported in full
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A problem, the settings that define it, and the names that the file gives to its parts."""
+
+    problem: gb.Problem
+    settings: dict[str, float]
+    names: dict[str, list[Any]] = field(default_factory=dict)
+    design: Design | None = None
+
+    def solution(self, point: Point) -> dict[str, Any]:
+        """Return x on the user's scale, with the intercept if the problem can have one."""
+        if isinstance(point, LowRank) and prod(point.shape) > _LARGEST_DENSE:
+            return {"x": {"left": point.left * point.weights, "right": point.right}}
+        if self.design is None:
+            return {"x": dense(point)}
+        x, intercept = self.design.restore(dense(point))
+        return {"x": x + 0.0, "intercept": intercept + 0.0}  # adding zero turns -0.0 into 0.0
+
+
+def build(request: Request) -> Model:
+    """Check the options, read the file and pose the problem."""
+    _check(request)
+    source = read.Source(
+        request.file,
+        request.target,
+        request.target_file,
+        request.ignore or (),
+        request.encoding,
+        request.decimal,
+        request.header,
+    )
+    if request.problem is Kind.PROJECTION:
+        return Model(*_pose(request, gb.SquaredDistance(read.read_vector(source)), gb.L1()))
+    if request.problem is Kind.MATRIX_COMPLETION:
+        matrix, labels = read.read_entries(source)
+        names = dict(zip(("rows", "columns"), labels or (), strict=False))
+        return Model(*_pose(request, gb.ObservedEntries(matrix), gb.Nuclear()), names)
+    return _regression(request, read.read_samples(source, request.problem is Kind.LOGISTIC))
+
+
+def _check(request: Request) -> None:
+    values = {name: getattr(request, name) for name in sorted({"p", *_PENALTY, *_REGRESSION})}
+    given = {name for name, value in values.items() if value is not None and value is not False}
+    if idle := sorted(given - _OPTIONS[request.problem]):
+        raise ValueError(f"--{idle[0].replace('_', '-')} does not apply to {request.problem}")
+    if len(given & _PENALTY) > 1:
+        raise ValueError("give only one of --weight, --fraction and --radius")
+    if "p" in _OPTIONS[request.problem] and request.radius is None:
+        raise ValueError(f"{request.problem} needs --radius, the bound on sum |x|^p")
+    for name in given & _PENALTY:
+        checks.nonnegative(f"--{name}", values[name])
+
+
+def _regression(request: Request, samples: read.Samples) -> Model:
+    squared = request.problem is not Kind.LOGISTIC
+    intercept: Intercept = "none"
+    if request.intercept:
+        # Centred sparse data is an implicit operator, which coordinate methods cannot use.
+        by_coordinates = request.problem is Kind.LASSO and sparse.issparse(samples.matrix)
+        intercept = "eliminated" if squared and not by_coordinates else "column"
+    design = prepare(samples.matrix, samples.targets, intercept, request.standardise, squared)
+    loss = (gb.LeastSquares if squared else gb.Logistic)(design.matrix, design.targets)
+    names = {"features": samples.names} if samples.names else {}
+    if isinstance(loss, gb.Logistic):
+        names["classes"] = loss.classes.tolist()
+    return Model(*_pose(request, loss, design.atoms), names, design)
+
+
+def _pose(
+    request: Request, loss: LinearModel, atoms: gb.Atoms
+) -> tuple[gb.Problem, dict[str, float]]:
+    if request.radius is not None and "p" in _OPTIONS[request.problem]:
+        p = 0.5 if request.p is None else request.p
+        problem = gb.Problem(loss, gb.Ball(request.radius), atoms, gb.Lp(p))
+        return problem, {"radius": request.radius, "p": p}
+    if request.radius is not None:
+        return gb.Problem(loss, gb.Ball(request.radius), atoms), {"radius": request.radius}
+    weight = request.weight
+    if weight is None:
+        slopes = feasible_slopes(loss, atoms, np.zeros(loss.operator.n_rows, loss.dtype))
+        fraction = 0.1 if request.fraction is None else request.fraction
+        weight = fraction * atoms.support(loss.operator.adjoint(-slopes))
+    return gb.Problem(loss, gb.Linear(weight), atoms), {"weight": weight}

@@ -1,0 +1,89 @@
+"""The options by which `solve` and `compare` describe a problem on a user's file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from functools import wraps
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+class Kind(StrEnum):
+    """The problems that can be posed on a file."""
+
+    LASSO = "lasso"
+    LOGISTIC = "logistic"
+    LP_BALL = "lp-ball"
+    PROJECTION = "projection"
+    MATRIX_COMPLETION = "matrix-completion"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file, how to read it, and the problem to pose on it."""
+
+    file: Annotated[
+        Path, Argument(help="CSV, TSV, LIBSVM, .npy, .npz, .mat or Matrix Market.", metavar="FILE")
+    ]
+    problem: Annotated[Kind, Option(help="The problem to pose.", case_sensitive=False)]
+    weight: Annotated[float | None, Option(help="The penalty's weight.")] = None
+    fraction: Annotated[
+        float | None,
+        Option(help="The weight as a fraction of the least that gives zero. [default: 0.1]"),
+    ] = None
+    radius: Annotated[
+        float | None, Option(help="A constraint in place of the penalty: sum |x|^p <= radius.")
+    ] = None
+    p: Annotated[
+        float | None, Option("--p", help="The exponent of an lp ball, in (0, 1]. [default: 0.5]")
+    ] = None
+    intercept: Annotated[bool, Option("--intercept", help="Fit an unpenalised constant.")] = False
+    standardise: Annotated[
+        bool,
+        Option(
+            "--standardise",
+            "--standardize",
+            help="Scale each column to unit variance; x is reported on the original scale.",
+        ),
+    ] = False
+    target: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The targets: a column's name or number, or a variable."),
+    ] = None
+    target_file: Annotated[
+        Path | None, Option(metavar="FILE", help="A second file that holds the targets.")
+    ] = None
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Leave a column out. Repeatable.")
+    ] = None
+    header: Annotated[
+        bool | None, Option(help="Whether the table has a header. [default: detected]")
+    ] = None
+    decimal: Annotated[
+        str | None, Option(metavar=".|,", help="The decimal mark. [default: detected]")
+    ] = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Such as cp1251. [default: detected]")
+    ] = None
+
+
+Tolerance = Annotated[float, Option("--tol", help="The relative gap to reach.")]
+MaxIter = Annotated[int | None, Option("--max-iter", help="The limit on iterations.")]
+MaxTime = Annotated[float | None, Option("--max-time", help="The limit on a solver's seconds.")]
+
+
+def takes_request(function: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a `Request` in place of the function's first parameter."""
+
+    @wraps(function)
+    def command(**values: Any) -> None:
+        function(Request(**{f.name: values.pop(f.name) for f in fields(Request)}), **values)
+
+    own = list(signature(function).parameters.values())[1:]
+    parameters: list[Parameter] = [*signature(Request).parameters.values(), *own]
+    command.__signature__ = signature(function).replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

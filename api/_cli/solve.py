@@ -1,0 +1,101 @@
+"""`gaugebench solve`."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from math import isfinite
+from typing import Annotated, Any
+
+import typer
+
+from gaugebench._cli.options import Plugins
+from gaugebench._cli.plugins import load_solvers
+from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_request
+
+_MOST_SHOWN = 20
+
+
+@takes_request
+def command(
+    request: Request,
+    solver: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="name or name[option=value]. [default: the best]"),
+    ] = None,
+    plugins: Plugins = None,
+    tol: Tolerance = 1e-8,
+    max_iter: MaxIter = None,
+    max_time: MaxTime = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the whole result as JSON.")
+    ] = False,
+) -> None:
+    """Solve a problem on your own data."""
+    import gaugebench as gb
+    from gaugebench._cli.model import build
+    from gaugebench.solvers import registry
+
+    with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
+        load_solvers(plugins)
+        method = None if solver is None else registry.create(solver)
+        model = build(request)
+        result = gb.solve(model.problem, method, tol=tol, max_iter=max_iter, max_time=max_time)
+    certificate = result.certificate
+    summary = {
+        "status": str(result.status),
+        "objective": result.objective,
+        "gap": certificate.gap,
+        "relative_gap": certificate.relative_gap,
+        "gap_kind": certificate.kind,
+        "infeasibility": certificate.infeasibility,
+        "solver": result.solver,
+        "n_iter": result.n_iter,
+        "time": result.time,
+        **model.settings,
+    }
+    solution = model.solution(result.point)
+    if as_json:
+        print(json.dumps(_plain({**summary, **model.names, **solution}), allow_nan=False))
+    else:
+        x = solution.pop("x")
+        classes = {"classes": model.names["classes"]} if "classes" in model.names else {}
+        _print_lines({**summary, **classes, **(solution if request.intercept else {})})
+        _print_lines(_largest(x, model.names.get("features")))
+    if result.status is not gb.Status.CONVERGED:
+        print(f"warning: {result.solver} did not reach --tol: {result.status}", file=sys.stderr)
+    if result.status is gb.Status.DIVERGED:
+        raise typer.Exit(1)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no arrays, no complex numbers and no infinity."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if hasattr(value, "dtype"):
+        if value.dtype.kind == "c":
+            return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+        return value.tolist()
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def _largest(x: Any, names: list[str] | None) -> dict[str, Any]:
+    if isinstance(x, dict) or x.ndim > 1:
+        return {"x": "a matrix, which --json prints"}
+    support = x.nonzero()[0]
+    shown = sorted(support[(-abs(x[support])).argsort(kind="stable")[:_MOST_SHOWN]])
+    more = f"; the {_MOST_SHOWN} largest follow, and --json prints all" * (
+        len(shown) < support.size
+    )
+    labels = [f"  {j + 1} {names[j] if names else ''}" for j in shown]
+    return {
+        "nonzeros": f"{support.size} of {x.size}{more}",
+        **dict(zip(labels, x[shown], strict=True)),
+    }
+
+
+def _print_lines(values: dict[str, Any]) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    for name, value in values.items():
+        text = f"{value:.10g}" if isinstance(value, float | complex) else value
+        line = " ".join(f"{name:<14} {text}".splitlines())
+        print(line.encode(encoding, "backslashreplace").decode(encoding))

@@ -1,0 +1,180 @@
+"""Several solvers on the user's own problems, run and reported as an experiment is."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gaugebench.experiments import publish
+from gaugebench.experiments.base import Experiment, Setting
+from gaugebench.problems import checks
+from gaugebench.problems.problem import Judged
+from gaugebench.reports.folder import write_folder
+from gaugebench.reports.section import Section
+from gaugebench.reports.tables import Table, comparison_table
+from gaugebench.runner.folder import open_folder
+from gaugebench.runner.options import Options
+from gaugebench.runner.plan import Budget, Case, Scale, Solve
+from gaugebench.runner.records import Records
+from gaugebench.runner.suite import run_studies
+from gaugebench.solvers import registry
+from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
+
+Method: TypeAlias = str | Solver | type[Solver]
+
+
+class Comparison(pd.DataFrame):
+    """A DataFrame with a row for each run, which also carries the comparison's plots."""
+
+    _metadata: ClassVar[list[str]] = ["section"]
+    section: Section
+
+    @property
+    def figures(self) -> Mapping[str, Figure]:
+        """Convergence against time and against iterations, and the performance profile."""
+        return self.section.figures
+
+
+def compare(
+    problems: Judged | Iterable[Judged] | Mapping[str, Judged],
+    solvers: Method | Iterable[Method] | Mapping[str, Method] | None = None,
+    *,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    trials: int = 1,
+    jobs: int = 1,
+    out: str | os.PathLike[str] | None = None,
+) -> Comparison:
+    """Run each solver on each problem, warmed up and in a process apart.
+
+    Parameters
+    ----------
+    problems : a problem, several, or a mapping from names to problems
+    solvers : a name, ``"name[option=value]"`` or Solver, several, or a mapping from labels
+        By default, every solver that supports one of the problems.
+    tol, max_iter, max_time
+        As in `solve`.
+    trials : int
+        How often each run is repeated, to show the spread of its time.
+    jobs : int
+        The runs done at once.
+    out : folder, optional
+        Where to write the report.
+
+    Returns
+    -------
+    DataFrame
+        The columns of ``runs.csv``; ``case`` names the problem. A solver that refuses a problem
+        or crashes has the status ``skipped`` or ``failed``, with a ``reason``. The attribute
+        ``figures`` holds the plots by name.
+    """
+    named = _named_problems(problems)
+    labelled = _labelled(_supporting(named.values()) if solvers is None else solvers)
+    budget = Budget(
+        checks.nonnegative("tol", tol),
+        None if max_iter is None else checks.count("max_iter", max_iter),
+        None if max_time in (None, np.inf) else checks.nonnegative("max_time", max_time),
+    )
+    experiment = OwnProblems(named, labelled, budget, checks.count("trials", trials, 1))
+    with TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        records = run_studies([experiment], Path(folder), Options(jobs=jobs))
+        section = publish.section(experiment, records)
+        if out is not None:
+            write_folder(Path(out), [section], open_folder(Path(out)).manifest)
+    comparison = Comparison(records.frame)
+    comparison.section = section
+    return comparison
+
+
+@dataclass(frozen=True, eq=False)
+class OwnProblems(Experiment):
+    """Solvers compared on your own problems."""
+
+    name = "compare"
+    compares_solvers = True
+
+    problems: Mapping[str, Judged]
+    solvers: Mapping[str, Solver]
+    budget: Budget
+    trials: int
+
+    def cases(self, scale: Scale) -> Iterable[Case]:
+        labels = list(self.solvers)
+        return [Case(name, labels, {}, self.trials, self.budget) for name in self.problems]
+
+    def solver(self, spec: str) -> Solver:
+        return self.solvers[spec]
+
+    def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
+        solve(self.problems[case.name])
+        return {}
+
+    def protocol(self, scale: Scale) -> list[Setting]:
+        limits = [f"{k} = {v:g}" for k, v in vars(self.budget).items() if v is not None]
+        return [Setting(f"Each run starts from zero, with {', '.join(limits)}.", "ours")]
+
+    def table(self, records: Records) -> Table:
+        return comparison_table(records)
+
+
+def _named_problems(problems: Any) -> dict[str, Judged]:
+    if not isinstance(problems, Mapping):
+        listed = problems if isinstance(problems, Iterable) else [problems]
+        problems = {f"problem {i}": problem for i, problem in enumerate(listed, 1)}
+    named = {str(name): problem for name, problem in problems.items()}
+    if not named or len(named) < len(problems):
+        raise ValueError("problems must hold at least one problem, and their names must differ")
+    for name, problem in named.items():
+        if not isinstance(problem, Judged):
+            raise TypeError(f"{name!r} must be a Problem or a MinimumGauge, got {problem!r}")
+    return named
+
+
+def _supporting(problems: Iterable[Judged]) -> list[str]:
+    def applies(name: str) -> bool:
+        try:
+            solver = registry.create(name)
+            return any(refusal(solver, problem) is None for problem in problems)
+        except Exception as error:
+            logging.getLogger("gaugebench").warning("the solver %r is left out: %s", name, error)
+            return False
+
+    if names := list(filter(applies, registry.names())):
+        return names
+    raise UnsupportedProblem("no solver supports any of these problems")
+
+
+def _labelled(solvers: Any) -> dict[str, Solver]:
+    if isinstance(solvers, Mapping):
+        labelled = {str(label): registry.create(solver) for label, solver in solvers.items()}
+    else:
+        labelled = {}
+        for given in [solvers] if isinstance(solvers, str | Solver | type) else solvers:
+            solver = registry.create(given)
+            label = given if isinstance(given, str) else _spec(solver)
+            if labelled.setdefault(label, solver) != solver:
+                raise ValueError(f"two solvers are called {label!r}: label them in a mapping")
+    if not labelled:
+        raise ValueError("solvers must hold at least one solver")
+    return labelled
+
+
+def _spec(solver: Solver) -> str:
+    """Return the solver's name with the options that are not at their defaults."""
+    options = fields(solver) if is_dataclass(solver) else ()
+    values = {
+        f.name: getattr(solver, f.name)
+        for f in options
+        if repr(getattr(solver, f.name)) != repr(f.default)
+    }
+    changed = ", ".join(f"{name}={value}" for name, value in values.items())
+    return solver.name + f"[{changed}]" * bool(changed)

@@ -1,0 +1,107 @@
+"""An intercept and standardisation, as a change of variables that can be undone."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.checks import Array
+
+Intercept = Literal["none", "eliminated", "column"]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A regression as the solver sees it.
+
+    The user's model is A x + c. The solver's unknown is ``scales * x``, followed by one
+    unpenalised coordinate if the intercept has a column. Its columns and targets are the user's
+    less ``centres`` and ``offset``.
+    """
+
+    matrix: Any
+    targets: Array
+    scales: Array
+    centres: Array
+    offset: float = 0.0
+    constant: float | None = None  # the entries of the intercept's column
+
+    @property
+    def atoms(self) -> L1:
+        """The l1 atoms, which leave the intercept free."""
+        return L1() if self.constant is None else L1(np.append(np.ones(self.scales.size), 0))
+
+    def restore(self, solution: Array) -> tuple[Array, float]:
+        """Return x and c on the scale of the user's data."""
+        x = solution[: self.scales.size] / self.scales
+        free = 0.0 if self.constant is None else self.constant * solution[-1]
+        return x, self.offset + free - self.centres @ x
+
+
+def prepare(
+    matrix: Any, targets: Array, intercept: Intercept, standardise: bool, squared: bool
+) -> Design:
+    """Return the design for samples in rows. A sparse matrix is never made dense.
+
+    Parameters
+    ----------
+    intercept : "none", "eliminated" or "column"
+        Centring eliminates it exactly from a squared loss; other losses need a column.
+    standardise : bool
+        Whether each column is divided by its standard deviation.
+    squared : bool
+        Whether the loss is squared, so that an intercept can take up the targets' mean.
+    """
+    is_sparse = sparse.issparse(matrix)
+    matrix = sparse.csc_array(matrix) if is_sparse else matrix
+    n_rows, n_columns = matrix.shape
+    scales, centres = np.ones(n_columns), np.zeros(n_columns)
+    if intercept == "none" and not standardise:
+        return Design(matrix, targets, scales, centres)
+    means, deviations = _moments(matrix)
+    if standardise:
+        scales = np.where(deviations > 0, deviations, np.where(means != 0, np.abs(means), 1))
+    if intercept == "eliminated" or (intercept == "column" and not is_sparse):
+        centres = means
+    if is_sparse:
+        matrix = matrix @ sparse.diags_array(1 / scales)
+        if intercept == "eliminated":
+            matrix = _centred(matrix, centres / scales)
+    else:
+        matrix = (matrix - centres) / scales
+    offset = targets.mean() if squared and intercept != "none" else 0.0
+    targets = targets - offset if squared else targets
+    if intercept != "column":
+        return Design(matrix, targets, scales, centres, offset)
+    # A column as long as the others keeps the problem's conditioning at any scale of the data.
+    constant = float(np.max(deviations / scales)) or 1.0
+    parts = [matrix, np.full((n_rows, 1), constant)]
+    matrix = sparse.hstack(parts, "csc") if is_sparse else np.hstack(parts)
+    return Design(matrix, targets, scales, centres, offset, constant)
+
+
+def _moments(matrix: Any) -> tuple[Array, Array]:
+    """Return the columns' means and standard deviations, exactly for a constant column."""
+    n_rows, means = matrix.shape[0], matrix.mean(axis=0)
+    if sparse.issparse(matrix):
+        counts = np.diff(matrix.indptr)
+        columns = np.repeat(np.arange(counts.size), counts)
+        stored = np.bincount(columns, np.abs(matrix.data - means[columns]) ** 2, counts.size)
+        deviations = np.sqrt((stored + (n_rows - counts) * np.abs(means) ** 2) / n_rows)
+        least, most = matrix.min(axis=0).toarray(), matrix.max(axis=0).toarray()
+    else:
+        deviations, least, most = matrix.std(axis=0), matrix.min(axis=0), matrix.max(axis=0)
+    return np.where(least == most, least, means), np.where(least == most, 0, deviations)
+
+
+def _centred(matrix: Any, means: Array) -> LinearOperator:
+    adjoint = matrix.T.conj()
+    return LinearOperator(
+        matrix.shape,
+        matvec=lambda x: matrix @ x - means @ x,
+        rmatvec=lambda u: adjoint @ u.ravel() - means.conj() * u.sum(),
+        dtype=matrix.dtype,
+    )

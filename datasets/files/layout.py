@@ -1,0 +1,137 @@
+"""Where the table is in a CSV or TSV file: its delimiter, its header and its rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gaugebench.datasets.files.numerals import is_missing, is_number
+from gaugebench.datasets.files.text import name_key, note
+
+_DELIMITERS = "\t;|, "  # a tie goes to the earlier
+NO_DELIMITER = "\0"
+_SAMPLE = 50  # rows that decide the layout
+
+
+class Row(NamedTuple):
+    """The trimmed cells up to the last that is filled, and the row's number in a spreadsheet."""
+
+    line: int
+    cells: list[str]
+
+
+def find_delimiter(text: str, decimal: str | None) -> str:
+    """Return the delimiter that a ``sep=`` line declares, or that uncovers the most digits."""
+    if declared := re.match(r'\s*"?sep=(.)', text, re.IGNORECASE):
+        return declared[1]
+    tail = text.rstrip().rsplit("\n", _SAMPLE)[-_SAMPLE:]
+    lines = [line for line in tail if re.search(r"\d", line) and not line.startswith("# ")]
+    scores = {}
+    for delimiter in _DELIMITERS:
+        if decimal == delimiter and not any('"' in line for line in lines):
+            continue
+        rows = [next(_reader(line.strip(" "), delimiter), []) for line in lines]
+        numeric = [row for row in rows if any(is_number(cell.strip()) for cell in row)]
+        if 2 * sum(len(row) > 1 for row in numeric) > len(numeric):
+            cells = (cell.strip() for row in numeric for cell in row)
+            scores[delimiter] = sum(sum(map(str.isdigit, c)) for c in cells if is_number(c))
+    return max(scores, key=scores.__getitem__, default=NO_DELIMITER)
+
+
+def split_rows(text: str, delimiter: str) -> list[Row]:
+    """Return the rows that are not blank."""
+    reader = _reader(text.replace("\t", " ") if delimiter == " " else text, delimiter)
+    rows, line = [], 0
+    try:
+        for raw in reader:
+            cells, line = list(map(str.strip, raw)), line + 1
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(Row(line, cells))
+    except csv.Error as error:
+        raise ValueError(
+            f"row {line + 1} cannot be read; is a quote left open? ({error})"
+        ) from None
+    if rows and re.fullmatch(r"sep=.?", rows[0].cells[0], re.IGNORECASE):
+        del rows[0]
+    return rows
+
+
+def split_header(
+    rows: list[Row], target: str | None, header: bool | None
+) -> tuple[list[str], list[Row]]:
+    """Return the header's names, if there is one, and the rows of data.
+
+    Titles above the table are passed over. A faulty row is not: it stays, to be reported.
+    """
+    sample = [row.cells for row in rows[-_SAMPLE:] if any(map(is_number, row.cells))]
+    if not sample:
+        raise ValueError("it holds no rows of numbers")
+    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    numeric = [j for j in range(width) if _mostly_numbers([c[j] for c in sample if j < len(c)])]
+    first = next((i for i, row in enumerate(rows) if _is_data(row.cells, numeric)), len(rows))
+    top = None if header is False else _header_among(rows[:first], width, target)
+    if top is None:
+        start = next((i for i in range(first) if not _is_title(rows[i].cells, width)), first)
+        if start < len(rows) and (header or (header is None and _counts_columns(rows[start]))):
+            top = start
+    if top is not None:
+        start = top + 1
+    if skipped := start if top is None else top:
+        note("passed over the text above row %d", rows[min(skipped, len(rows) - 1)].line)
+    names = [] if top is None else rows[top].cells
+    if names[:1] == ["#"] and len(names) > width:
+        names = names[1:]
+    body = [row for row in rows[start:] if not _is_comment(row.cells)]
+    return [name.removeprefix("# ") for name in names], body
+
+
+def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) >= len(cells)
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    filled = [cells[j] for j in numeric if j < len(cells) and cells[j]]
+    sound = all(is_number(cell) or is_missing(cell) for cell in filled)
+    return sound and bool(filled) and not _is_comment(cells)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0] == "#" or cells[0].startswith("# ")
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    begins_with_text = not (is_number(filled[0]) or is_missing(filled[0]))
+    return _is_comment(cells) or (begins_with_text and len(filled) != width)
+
+
+def _header_among(rows: list[Row], width: int, target: str | None) -> int | None:
+    """Prefer the last row that names the target, then the last that is nearest to full."""
+    ranks = {}
+    for i, (_, cells) in enumerate(rows):
+        words = [cell for cell in cells if cell and cell != "#" and not is_number(cell)]
+        named = target is not None and name_key(target) in map(name_key, words)
+        if named or (not any(map(is_number, cells)) and 2 * len(words) >= width + (width > 2)):
+            ranks[i] = named, -abs(len(words) - width), i
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _counts_columns(row: Row) -> bool:
+    """Recognise the header that pandas gives to unnamed columns."""
+    cells = row.cells[1:] if not row.cells[0] else row.cells
+    if len(cells) < 3 or cells != [str(j) for j in range(len(cells))]:
+        return False
+    if row.cells[0]:
+        raise ValueError(
+            f"row {row.line} counts 0, 1, 2 and could be a header or data: "
+            f"pass --header or --no-header"
+        )
+    return True

@@ -1,0 +1,18 @@
+"""The sizes past which a file is refused, before any memory is taken for it."""
+
+from collections.abc import Sequence
+from math import prod
+
+MAX_TEXT_BYTES = 256 * 2**20  # after decompression
+MAX_SIDE = 10**7  # rows or columns
+MAX_ENTRIES = 25 * 10**7  # stored numbers
+
+
+def check_size(what: str, shape: Sequence[int], stored: int | None = None) -> None:
+    """Refuse an array that is too large; ``stored`` counts the entries of a sparse one."""
+    entries = prod(shape) if stored is None else stored
+    if max(shape, default=0) > MAX_SIDE or entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{what} is too large: it is {' x '.join(f'{n:,}' for n in shape)} with {entries:,} "
+            f"entries, and the limit is {MAX_SIDE:,} rows or columns and {MAX_ENTRIES:,} entries"
+        )

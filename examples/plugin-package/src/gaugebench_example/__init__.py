@@ -1,0 +1,1 @@
+"""A solver and an experiment that gaugebench finds through their entry points."""
