@@ -1,6 +1,7 @@
 """The figures of every comparison: convergence curves and the performance profile."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -18,16 +19,10 @@ Cost = Literal["time", "n_iter"]
 MOST_PANELS = 12
 _AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations"}
 _ROUNDING = 1e-16  # where a gap of zero is drawn
-
-
-def comparison_figures(records: Records) -> dict[str, Figure]:
-    """Draw convergence against time and against iterations, and the profile of the times."""
-    with house_style([(record.solver for record in records)]):
-        return {
-            "convergence-time": convergence(records, "time"),
-            "convergence-iterations": convergence(records, "n_iter"),
-            "profile": performance_profile(records),
-        }
+_ERROR_CAPTION = (
+    " The error is the larger of the certificate's relative gap and relative infeasibility;"
+    " zero is drawn at 1e-16, and a lone marker is a run judged only at its end."
+)
 
 
 def convergence(
@@ -61,6 +56,12 @@ def convergence(
         axes.set_ylabel(label or plain(column or "certified relative error"))
     for axes in grid.flat[len(cases) :]:
         axes.set_axis_off()
+    total = len({record.case for record in records if record.ran})
+    figure.set_label(
+        f"Convergence against {'time' if against == 'time' else 'iterations'}, on the first trial "
+        + ("of each case." if len(cases) == total else f"of {len(cases)} of the {total} cases.")
+        + ("" if column else _ERROR_CAPTION)
+    )
     shared_legend(figure)
     return figure
 
@@ -145,5 +146,23 @@ def performance_profile(
         f"{'iterations' if cost == 'n_iter' else plain(cost)}, as a multiple of the best"
     )
     axes.grid(color="0.92")
+    figure.set_label(
+        "Dolan-Moré performance profile: the share of instances (cases and trials) that a solver "
+        "solves within a given multiple of the best solver's cost."
+        + (" Solved means that the certificate confirms the tolerance." * (solved is converged))
+    )
     shared_legend(figure)
     return figure
+
+
+COMPARISON: dict[str, Callable[[Records], Figure]] = {
+    "convergence-time": partial(convergence, against="time"),
+    "convergence-iterations": partial(convergence, against="n_iter"),
+    "profile": performance_profile,
+}
+
+
+def comparison_figures(records: Records) -> dict[str, Figure]:
+    """Draw convergence against time and against iterations, and the profile of the times."""
+    with house_style([(record.solver for record in records)]):
+        return {name: draw(records) for name, draw in COMPARISON.items()}

@@ -1,9 +1,12 @@
 """A table of results, independent of the format it is written in."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
+
+from gaugebench.runner.records import LEADING_COLUMNS, Records
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,22 @@ def summarise(runs: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataF
     for column in columns:
         summary[column], summary[f"{column} sd"] = groups[column].mean(), groups[column].std()
     summary["status"] = groups["status"].agg(
-        lambda statuses: ", ".join(f"{n} {name}" for name, n in statuses.value_counts().items())
+        lambda statuses: ", ".join(f"{n} {name}" for name, n in Counter(statuses).most_common())
     )
     return pd.DataFrame(summary).reset_index()
+
+
+def comparison_table(records: Records) -> Table:
+    """Tabulate what every run records, a row for each case and solver."""
+    formats = {
+        "objective": ".10g",
+        "relative gap": ".1e",
+        "infeasibility": ".1e",
+        "iterations": ".0f",
+        "time (s)": ".3g",
+    }
+    headers = {"relative_gap": "relative gap", "n_iter": "iterations", "time": "time (s)"}
+    runs = records.ran().frame.reindex(columns=[*LEADING_COLUMNS, "relative_gap"])
+    frame = summarise(runs.rename(columns=headers), ["case", "solver"], list(formats))
+    caption = "Each solver's last point, as the problem's certificate judges it."
+    return Table(frame, caption, formats)

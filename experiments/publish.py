@@ -1,0 +1,112 @@
+"""From records to an output folder. An experiment's fault is named and stops nothing else."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gaugebench.experiments import registry
+from gaugebench.experiments.base import Experiment
+from gaugebench.reports import plots
+from gaugebench.reports.claims import Claim
+from gaugebench.reports.folder import write_folder
+from gaugebench.reports.formats import cells
+from gaugebench.reports.section import Section
+from gaugebench.reports.style import house_style
+from gaugebench.reports.tables import comparison_table
+from gaugebench.reports.verdicts import Verdict, judge
+from gaugebench.runner.folder import open_folder
+from gaugebench.runner.plan import Scale
+from gaugebench.runner.records import Record, Records
+
+
+def publish(out: Path) -> tuple[list[Section], list[str]]:
+    """Write the report of the runs stored in a folder. Returns its sections and its warnings."""
+    stored = open_folder(out)
+    runs: dict[str, list[Record]] = {}
+    for record in stored.records:
+        runs.setdefault(record.experiment, []).append(record)
+    order = [name for name in dict.fromkeys([*registry.names(), *runs]) if name in runs]
+    notes = list(stored.notes)
+    with house_style((record.solver for record in runs[name]) for name in order):
+        sections = [
+            _stored_section(name, Records(runs[name]), stored.manifest, notes) for name in order
+        ]
+        write_folder(out, sections, stored.manifest, notes)
+    return sections, notes
+
+
+def _stored_section(
+    name: str, records: Records, manifest: Mapping[str, Any], notes: list[str]
+) -> Section:
+    try:
+        experiment = registry.create(name)
+    except ValueError as error:
+        cause = error if name in registry.names() else "name its file with --plugin"
+        notes.append(f"the experiment {name} is shown without its own table and claims: {cause}")
+        table = comparison_table(records) if records.ran() else None
+        return Section(name, name, records, table, scale=manifest["scale"])
+    max_time = manifest["experiments"].get(name, {}).get("max_time")
+    return section(experiment, records, manifest["scale"], max_time)
+
+
+def section(
+    experiment: Experiment,
+    records: Records,
+    scale: Scale | None = None,
+    max_time: float | None = None,
+) -> Section:
+    """Make an experiment's protocol, table, figures and verdicts from its records.
+
+    ``max_time`` is the user's time limit, if one overrode the protocol's.
+    """
+    made = Section(experiment.name, title(experiment), records)
+    made.scale, made.source = scale or "", experiment.source
+    with made.guarded("the protocol"):
+        made.protocol = [(s.text, s.origin) for s in experiment.protocol(scale or "standard")]
+    made.protocol = [*made.protocol, *_departures(records, max_time)]
+    if ran := records.ran():
+        with made.guarded("the table"):
+            table = experiment.table(ran)
+            cells(table)  # a format that does not fit its column fails here, and only once
+            made.table = table
+        _draw(experiment, made)
+    own = Records(record for record in records if not record.added)
+    cut_short = max_time is not None and any(run.cut_by_time for run in own)
+    with made.guarded("the list of claims"):
+        made.verdicts = [_verdict(claim, own, made, cut_short) for claim in experiment.claims()]
+    return made
+
+
+def title(experiment: Experiment) -> str:
+    """Return the first line of an experiment's docstring, or failing that its name."""
+    first_line = (type(experiment).__doc__ or "").strip().partition("\n")[0]
+    return first_line.rstrip(".") or experiment.name
+
+
+def _departures(records: Records, max_time: float | None) -> list[tuple[str, str]]:
+    lines = []
+    if added := dict.fromkeys(record.solver for record in records if record.added):
+        lines.append(f"Added, and left out of the claims: {', '.join(added)}.")
+    if max_time is not None:
+        lines.append(f"Each solve is limited to {max_time:g} s.")
+    return [(line, "command line") for line in lines]
+
+
+def _draw(experiment: Experiment, made: Section) -> None:
+    figures = {}
+    with house_style([(record.solver for record in made.records)]):
+        with made.guarded("drawing the figures"):
+            figures.update(experiment.figures(made.records.ran()))
+        for name, draw in plots.COMPARISON.items():
+            if experiment.compares_solvers and name not in figures:
+                with made.guarded(f"the figure {name!r}"):
+                    figures[name] = draw(made.records)
+    made.figures = figures
+
+
+def _verdict(claim: Claim, own: Records, made: Section, cut_short: bool) -> Verdict:
+    if cut_short:
+        return Verdict(claim, "runs reached the time limit set with --max-time")
+    with made.guarded(f"the claim {claim.text!r}"):
+        return judge(claim, own)
+    return Verdict(claim, "its rule raised an error")

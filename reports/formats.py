@@ -1,0 +1,144 @@
+"""A table as text: its cells, and Markdown, LaTeX and CSV made of them."""
+
+import re
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaugebench.reports import text
+from gaugebench.reports.tables import Table
+
+MISSING = "\N{EN DASH}"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table's values as they are shown.
+
+    Attributes
+    ----------
+    headers, rows
+    numeric : list of bool
+        For each column, whether it holds numbers, and so is set flush right.
+    breaks : set of int
+        The rows that open a new group of equal values in the first column.
+    """
+
+    headers: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    breaks: set[int]
+
+
+def cells(table: Table, spreads: bool = True) -> Cells:
+    """Format each value, with its spread if it has one."""
+    values = {name: table.frame[name].tolist() for name in table.frame}
+    shown = [name for name in values if name not in {f"{other} sd" for other in values}]
+    columns = []
+    for name in shown:
+        spec = table.formats.get(name, "")
+        spread = (spreads and values.get(f"{name} sd")) or [None] * len(table.frame)
+        columns.append([_cell(*pair, spec) for pair in zip(values[name], spread, strict=True)])
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    changes = {n for n in range(1, len(rows)) if rows[n][0] != rows[n - 1][0]}
+    return Cells(
+        headers=[text.printable(str(name)) for name in shown],
+        rows=rows,
+        numeric=[all(_is_number(v) or _is_missing(v) for v in values[name]) for name in shown],
+        breaks=changes if len(changes) < len(rows) - 1 else set(),
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_missing(value: Any) -> bool:
+    return pd.isna(value) is True
+
+
+def _cell(value: Any, spread: Any, spec: str) -> str:
+    if _is_missing(value):
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not _is_number(value):
+        return text.printable(str(value))
+    if not (isinstance(value, Integral) and _is_missing(spread)):
+        spec = re.sub("d$", ".0f", spec) or ".6g"  # a mean of counts is no integer
+    if _is_missing(spread):
+        return _number(value, spec)
+    spread_spec = re.sub(r"\.\d+g$", ".2g", re.sub(r"\.[1-9]\d*e$", ".1e", spec)).lstrip("+")
+    return f"{_number(value, spec)} ± {_number(spread, spread_spec)}"
+
+
+def _number(value: float, spec: str) -> str:
+    """Format a number, but write 1200 for the 1.2e+03 of the spec ".2g"."""
+    written = format(value, spec)
+    if spec.endswith("g") and re.search(r"e\+0[1-5]$", written) and "," not in written:
+        return format(float(written), ",.0f" if "," in spec else ".0f")
+    return written
+
+
+def to_markdown(table: Table) -> str:
+    """Return a pipe table under its caption."""
+    shown = cells(table)
+    grid = [[text.markdown(cell) for cell in row] for row in [shown.headers, *shown.rows]]
+    widths = [max(3, *map(len, column)) for column in zip(*grid, strict=True)]
+    layout = list(zip(widths, shown.numeric, strict=True))
+    grid.insert(1, [":".rjust(width, "-") if right else "-" * width for width, right in layout])
+    line = " | ".join(f"{{:{'>' if right else '<'}{width}}}" for width, right in layout)
+    lines = (f"| {line.format(*row)} |\n" for row in grid)
+    return f"Table: {text.markdown(table.caption)}\n\n{''.join(lines)}"
+
+
+def to_latex(table: Table) -> str:
+    """Return a ``table`` environment that needs only the package booktabs."""
+    shown = cells(table)
+    body = []
+    for position, row in enumerate(shown.rows):
+        if position in shown.breaks:
+            body.append(r"\addlinespace")
+        body.append(" & ".join(map(_latex_cell, row, shown.numeric)) + r" \\")
+    lines = [
+        r"% Needs \usepackage{booktabs}.",
+        r"\begin{table}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        rf"\caption{{{text.latex(table.caption)}}}",
+        rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in shown.numeric)}}}",
+        r"\toprule",
+        " & ".join(map(text.latex, shown.headers)) + r" \\",
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_cell(cell: str, numeric: bool) -> str:
+    if not numeric or cell == MISSING:
+        return text.latex(cell)
+    cell = re.sub(r"e\+?(-?)0*(\d+)", r"{\\cdot}10^{\1\2}", cell)
+    for plain, command in ("±", r"\pm"), ("inf", r"\infty"), ("%", r"\%"), (",", "{,}"):
+        cell = cell.replace(plain, command)
+    return f"${cell}$"
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """Return numbers in full precision, and text that a spreadsheet will not evaluate."""
+    words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    safe = frame.copy()
+    for name in words:
+        safe[name] = frame[name].astype(object).map(text.spreadsheet)
+    return safe.rename(columns=text.spreadsheet).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write `to_csv` in UTF-8."""
+    path.write_bytes(to_csv(frame).encode(errors="backslashreplace"))

@@ -1,0 +1,81 @@
+"""The report as one page that needs no other file and no network."""
+
+from base64 import b64encode
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jinja2
+
+from gaugebench.reports.formats import cells
+from gaugebench.reports.section import Section, unfinished
+from gaugebench.reports.tables import Table
+from gaugebench.reports.text import counted, file_name
+from gaugebench.reports.verdicts import tally
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A rendered figure; ``stem`` names its files."""
+
+    stem: str
+    caption: str
+    png: bytes
+    inches: float
+
+    @property
+    def uri(self) -> str:
+        """The image, to be embedded."""
+        return f"data:image/png;base64,{b64encode(self.png).decode()}"
+
+
+@dataclass
+class Part:
+    """A section with those of its table and figures that could be rendered."""
+
+    section: Section
+    table: Table | None = None
+    pictures: list[Picture] = field(default_factory=list)
+
+
+def render(parts: Sequence[Part], manifest: Mapping[str, Any], notes: Sequence[str]) -> str:
+    """Return the page: the claims, then each experiment, then the provenance."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gaugebench.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        cells=cells, counted=counted, file_name=file_name, unfinished=unfinished
+    )
+    sections = [part.section for part in parts]
+    return environment.get_template("index.html").render(
+        parts=parts,
+        sections=sections,
+        warnings=[*notes, *(fault for section in sections for fault in section.faults)],
+        scales=list(dict.fromkeys(section.scale for section in sections if section.scale)),
+        statuses=Counter(str(run.status) for section in sections for run in section.records),
+        outcomes=tally(verdict for section in sections for verdict in section.verdicts),
+        provenance=list(_flattened(manifest)),
+    )
+
+
+def _flattened(manifest: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Give each entry a row, and each entry of a mapping of mappings a row of its own."""
+    for key, value in manifest.items():
+        name = prefix + str(key).replace("_", " ")
+        if isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values()):
+            yield from _flattened(value, f"{name}: ")
+        else:
+            yield name, _in_words(value)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_in_words(entry)}" for key, entry in value.items()) or "none"
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_in_words, value)) or "none"
+    return "none" if value is None else str(value)

@@ -1,0 +1,71 @@
+"""A suite's progress on standard error: bars in a terminal, and plain lines in a log."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from rich import progress as bars
+from rich.console import Console
+
+from gaugebench.reports import terminal
+from gaugebench.reports.text import printable
+from gaugebench.runner.suite import Progress
+
+_SECONDS_BETWEEN_LINES = 30
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        terminal.warn(record.getMessage())
+
+
+class _Display:
+    """A bar for each experiment."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self.bars = bars.Progress(
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("{task.fields[remark]}", markup=False),
+            console=console,
+            refresh_per_second=2,  # drawing competes with the runs being timed
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._tasks: dict[str, bars.TaskID] = {}
+        self._failures: dict[str, int] = {}
+        self._last_line = monotonic()
+
+    def advance(self, step: Progress) -> None:
+        name = printable(step.experiment)
+        if name not in self._tasks:
+            self._tasks[name] = self.bars.add_task(name, start=False, total=step.total, remark="")
+            self._failures[name] = 0
+        if step.record is not None:
+            self.bars.start_task(self._tasks[name])
+            self._failures[name] += step.record.status == "failed"
+        counts = {"reused": step.reused, "failed": self._failures[name]}
+        remark = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+        self.bars.update(self._tasks[name], completed=step.done, remark=remark)
+        overdue = monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
+        if self.bars.disable and (overdue or step.done == step.total):
+            line = f"{name}: {step.done}/{step.total} runs"
+            terminal.say(f"{line} ({remark})" if remark else line, stderr=True)
+            self._last_line = monotonic()
+
+
+@contextmanager
+def shown() -> Iterator[Callable[[Progress], None]]:
+    """Yield the callback for `run_studies`, and meanwhile print the runner's notices."""
+    display, notices = _Display(), _Notices(logging.WARNING)
+    logger = logging.getLogger("gaugebench")
+    logger.addHandler(notices)
+    try:
+        with display.bars:
+            yield display.advance
+    finally:
+        logger.removeHandler(notices)

@@ -1,0 +1,100 @@
+"""One experiment's part of a report."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gaugebench.reports.tables import Table
+from gaugebench.reports.text import counted
+from gaugebench.reports.verdicts import Verdict
+from gaugebench.runner.records import Record, Records
+from gaugebench.solvers.result import Status
+
+_MOST_NAMED = 4
+
+
+@dataclass(eq=False)
+class Section:
+    """An experiment's records and all that was made of them.
+
+    Attributes
+    ----------
+    figures : mapping
+        The keys name the files, and each figure's label is its caption.
+    scale : str
+        Empty for a comparison that has no scales.
+    protocol : sequence of pairs
+        Each setting's text and origin.
+    faults : list of str
+        What could not be made, and why.
+    """
+
+    name: str
+    title: str
+    records: Records
+    table: Table | None = None
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    scale: str = ""
+    source: str = ""
+    protocol: Sequence[tuple[str, str]] = ()
+    verdicts: Sequence[Verdict] = ()
+    faults: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def guarded(self, part: str) -> Iterator[None]:
+        """Note an exception as a fault of that part, so that the rest of the report is made."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self.faults.append(f"{self.name}: {part} raised {type(error).__name__}: {error}")
+
+    @property
+    def mixed_times(self) -> str:
+        """The warning that goes with each table and figure if there are several machines."""
+        count = len({record.machine for record in self.records if record.ran})
+        return f"Times come from {count} machines and may not compare." if count > 1 else ""
+
+    def annotated_table(self) -> Table | None:
+        """Return the table, its caption completed with what a reader of it alone must know."""
+        if self.table is None:
+            return None
+        statuses = Counter(record.status for record in self.records)
+        counts = {
+            "The time limit cut {} short.": sum(record.cut_by_time for record in self.records),
+            "Not included: {} that failed.": statuses[Status.FAILED],
+            "Not included: {} skipped.": statuses[Status.SKIPPED],
+        }
+        spreads = self.table.frame.filter(regex=" sd$").notna().to_numpy().any()
+        caption = self.table.caption.rstrip(". ")
+        notes = [
+            caption and f"{caption}.",
+            self.scale and f"Scale: {self.scale}.",
+            "± is the standard deviation over trials." if spreads and "±" not in caption else "",
+            *(wording.format(counted(n, "run")) for wording, n in counts.items() if n),
+            self.mixed_times,
+        ]
+        return replace(self.table, caption=" ".join(filter(None, notes)))
+
+
+def unfinished(records: Records) -> Table:
+    """Tabulate the failed and skipped runs, a row for each reason."""
+    groups: dict[tuple[str, str], list[Record]] = {}
+    for record in records:
+        if not record.ran:
+            groups.setdefault((str(record.status), record.reason), []).append(record)
+    rows = [
+        (status, len(runs), _some([r.solver for r in runs]), _some([r.case for r in runs]), reason)
+        for (status, reason), runs in sorted(groups.items(), key=lambda group: group[0][0])
+    ]
+    frame = pd.DataFrame(rows, columns=["status", "runs", "solvers", "cases", "reason"])
+    return Table(frame, "Failed and skipped runs.")
+
+
+def _some(names: list[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _MOST_NAMED
+    return ", ".join(distinct[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

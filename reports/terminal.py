@@ -1,0 +1,114 @@
+"""Tables and verdicts in the terminal. No text is read as markup."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+
+from rich import box
+from rich.console import Console
+from rich.table import Column
+from rich.table import Table as Grid
+from rich.text import Text
+
+from gaugebench.reports.formats import Cells, cells
+from gaugebench.reports.section import Section, unfinished
+from gaugebench.reports.tables import Table
+from gaugebench.reports.text import counted, printable
+from gaugebench.reports.verdicts import Verdict, tally
+from gaugebench.runner.records import Records
+
+_UNLIMITED = 10_000
+_COLOURS = {"reproduced": "blue", "differs": "dark_orange", "not run": "dim"}
+
+
+def say(text: str, style: str = "", *, stderr: bool = False) -> None:
+    """Print one line."""
+    _print(Text(printable(text), style), Console(stderr=stderr))
+
+
+def warn(text: str) -> None:
+    """Print a warning to standard error."""
+    say(f"warning: {text}", "yellow", stderr=True)
+
+
+def _print(what: Text | Grid, console: Console) -> None:
+    """Print what the stream can encode and an escape for the rest, and cut nothing off."""
+    with console.capture() as captured:
+        console.print(what, soft_wrap=isinstance(what, Text))
+    encoded = captured.get().encode(console.encoding, errors="backslashreplace")
+    print(encoded.decode(console.encoding), end="", file=console.file, flush=True)
+
+
+def print_table(table: Table) -> None:
+    """Print a table under its caption. A terminal too narrow for the spreads goes without."""
+    screen, console = Console(), Console(width=_UNLIMITED)
+    grid = _grid(cells(table))
+    say(table.caption, "italic")
+    if screen.is_terminal and console.measure(grid).maximum > screen.width:
+        grid = _grid(cells(table, spreads=False))
+    _print(grid, console)
+
+
+def _grid(shown: Cells) -> Grid:
+    columns = [
+        Column(Text(header), justify="right" if numeric else "left", no_wrap=True)
+        for header, numeric in zip(shown.headers, shown.numeric, strict=True)
+    ]
+    grid = Grid(*columns, box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), show_edge=False)
+    for position, row in enumerate(shown.rows):
+        grid.add_row(*map(Text, row), end_section=position + 1 in shown.breaks)
+    return grid
+
+
+def print_problems(records: Records) -> None:
+    """Print a line for each reason why runs failed or were skipped."""
+    for status, runs, solvers, cases, reason in unfinished(records).frame.to_numpy():
+        style = "red" if status == "failed" else "yellow"
+        say(f"{status}: {counted(runs, 'run')} of {solvers} on {cases}: {reason}", style)
+
+
+def print_verdicts(verdicts: Sequence[Verdict]) -> None:
+    """Print each verdict with the published and the measured value."""
+    for verdict in verdicts:
+        say(f"{verdict.outcome}: {verdict.claim.text}", _COLOURS[verdict.outcome])
+        print("    ", end="")
+        say(f"published: {verdict.claim.published}; measured: {verdict.measured}")
+
+
+def print_section(section: Section) -> None:
+    """Print an experiment's title, table, missing runs, verdicts and faults."""
+    print()
+    say(f"{section.name}: {section.title}", "bold")
+    if table := section.annotated_table():
+        print_table(table)
+        print()
+    print_problems(section.records)
+    print_verdicts(section.verdicts)
+    for fault in section.faults:
+        say(f"error: {fault}", "red", stderr=True)
+
+
+def print_summary(sections: Sequence[Section]) -> None:
+    """Count the runs by status and the claims by verdict."""
+    statuses = Counter(str(record.status) for section in sections for record in section.records)
+    outcomes = tally(verdict for section in sections for verdict in section.verdicts)
+    print()
+    say("Runs: " + ", ".join(f"{n:,} {status}" for status, n in statuses.most_common()), "bold")
+    if any(outcomes.values()):
+        say("Claims: " + ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items()), "bold")
+
+
+def print_list(heading: str, entries: Mapping[str, tuple[str, str]]) -> None:
+    """Print names, each with its description and, under that, any details."""
+    say(heading, "bold")
+    grid = Grid.grid(Column(no_wrap=True), Column(overflow="fold"), padding=(0, 0, 0, 2))
+    for name, (description, details) in entries.items():
+        grid.add_row(Text(printable(name), "blue"), Text(printable(description)))
+        if details:
+            grid.add_row("", Text(printable(details), "dim"))
+    _print(grid, Console())
+
+
+def busy(task: str) -> AbstractContextManager[object]:
+    """Show a spinner, if standard error is a terminal."""
+    return Console(stderr=True).status(Text(task))

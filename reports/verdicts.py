@@ -1,0 +1,60 @@
+"""Claims put to the test."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from gaugebench.reports.claims import Claim
+from gaugebench.reports.text import counted
+from gaugebench.runner.records import Records
+from gaugebench.solvers.result import Status
+
+Outcome = Literal["reproduced", "differs", "not run"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A claim with what was measured or, if it was not run, the reason."""
+
+    claim: Claim
+    measured: str
+    outcome: Outcome = "not run"
+
+
+def judge(claim: Claim, records: Records) -> Verdict:
+    """Apply a claim's rule to the runs of an experiment's own solvers, if none is missing."""
+    absent = [record for record in records if not record.ran]
+    for record in absent:
+        if record.status == Status.FAILED or record.solver not in claim.optional:
+            return Verdict(claim, _why_not(records))
+    runs = records.ran()
+    if not runs:
+        return Verdict(claim, _why_not(records))
+    finding = claim.check(runs)
+    remarks = []
+    for solver, skips in Counter(record.solver for record in absent).items():
+        partly = f" in {counted(skips, 'run')}" if runs.where(solver=solver) else ""
+        remarks.append(f"without {solver}{partly}: skipped")
+    if len(machines := {record.machine for record in runs}) > 1:
+        remarks.append(f"runs from {len(machines)} machines")
+    measured = f"{finding.measured} ({'; '.join(remarks)})" if remarks else str(finding.measured)
+    if finding.holds is None:
+        return Verdict(claim, measured)
+    return Verdict(claim, measured, "reproduced" if finding.holds else "differs")
+
+
+def _why_not(records: Records) -> str:
+    absent = [record for record in records if not record.ran]
+    if not absent:
+        return "there are no runs"
+    first = min(absent, key=lambda record: record.status != Status.FAILED)
+    cause = first.reason.partition(". ")[0].partition("\n")[0]
+    whose = "every run" if len(absent) == len(records) else first.solver
+    return f"{whose} {'failed' if first.status == Status.FAILED else 'was skipped'}: {cause}"
+
+
+def tally(verdicts: Iterable[Verdict]) -> dict[Outcome, int]:
+    """Count each outcome."""
+    counts = Counter(verdict.outcome for verdict in verdicts)
+    return {outcome: counts[outcome] for outcome in get_args(Outcome)}
