@@ -1,0 +1,40 @@
+"""``gaugebench report``."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gaugebench._cli.options import Plugins
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder of reproduce.")],
+    plugins: Plugins = None,
+) -> None:
+    """Write a folder's tables, figures and page again from its stored runs."""
+    from gaugebench.experiments import registry
+    from gaugebench.reports import terminal
+
+    for fault in registry.load_plugins(plugins or ()):
+        terminal.warn(fault)
+    if not publish_and_print(folder):
+        raise typer.Exit(1)
+
+
+def publish_and_print(folder: Path, only: Collection[str] | None = None) -> bool:
+    """Write the report, print its sections or ``only`` those, and say whether these are whole."""
+    from gaugebench.experiments.publish import publish
+    from gaugebench.reports import terminal
+
+    with terminal.busy("Writing the report"):
+        sections, notes = publish(folder)
+    shown = [section for section in sections if only is None or section.name in only]
+    for section in shown:
+        terminal.print_section(section)
+    for note in (*notes, *(fault for s in sections if s not in shown for fault in s.faults)):
+        terminal.warn(note)
+    terminal.print_summary(shown)
+    terminal.say(f"Report: {folder / 'index.html'}")
+    return not any(section.faults for section in shown)

@@ -1,0 +1,120 @@
+"""``gaugebench reproduce``."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from gaugebench._cli.options import Plugins
+from gaugebench._cli.report import publish_and_print
+
+if TYPE_CHECKING:
+    from gaugebench.experiments.base import Experiment
+
+
+class _Scale(StrEnum):
+    smoke = "smoke"
+    standard = "standard"
+    paper = "paper"
+
+
+def command(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[EXPERIMENT]...", help="By default, all of them.")
+    ] = None,
+    scale: Annotated[
+        _Scale, Option(help="Seconds each; the papers' sizes with fewer trials; or everything.")
+    ] = _Scale.standard,
+    out: Annotated[Path, Option(metavar="DIR", help="The output folder.")] = Path("results"),
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Runs at a time; by default, one for each core.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Decides every random instance.")] = 0,
+    solvers: Annotated[
+        list[str] | None,
+        Option("--solver", metavar="NAME", help="Add name or name[option=value]. Repeatable."),
+    ] = None,
+    plugins: Plugins = None,
+    max_time: Annotated[
+        float | None, Option(metavar="S", help="Limit each solve to this many seconds.")
+    ] = None,
+    memory_limit: Annotated[
+        str | None, Option(metavar="SIZE", help="Fail a run that needs more, such as 4GB.")
+    ] = None,
+    hang_limit: Annotated[
+        float | None, Option(metavar="S", help="Fail a run that makes no progress for this long.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Stop at once if data is missing or a plugin is broken.")
+    ] = False,
+) -> None:
+    """Run experiments, test the papers' claims, and write the report.
+
+    Finished runs are kept in the output folder, so the same command resumes. The exit code is 1
+    if a run failed, an experiment is broken, or a table, figure or claim could not be made.
+    """
+    from gaugebench.experiments import registry
+    from gaugebench.reports import progress, terminal
+    from gaugebench.runner.options import Options
+    from gaugebench.runner.suite import run_studies
+
+    faults = registry.load_plugins(plugins or ())
+    for fault in faults:
+        terminal.warn(fault)
+    experiments, broken = registry.select(names or (), scale.value)
+    for fault in broken:
+        if fault not in faults:
+            terminal.warn(fault)
+    if strict and (faults or broken):
+        raise ValueError("a plugin is broken, and --strict is set")
+    if not experiments:
+        raise ValueError("no experiment can be run")
+    options = Options(
+        scale=scale.value,
+        seed=seed,
+        solvers=tuple(solvers or ()),
+        plugins=tuple(plugins or ()),
+        max_time=max_time,
+        jobs=jobs,
+        memory_limit=memory_limit,
+        hang_limit=hang_limit,
+        scheduler=scheduler,
+    )
+    skip = _fetch_data(experiments, strict)
+    try:
+        with progress.shown() as advance:
+            records = run_studies(experiments, out, options, skip=skip, progress=advance)
+    except KeyboardInterrupt:
+        terminal.say("Interrupted. Finished runs are kept; the same command resumes.", stderr=True)
+        raise
+    whole = publish_and_print(out, only=[experiment.name for experiment in experiments])
+    if not whole or broken or records.where(status="failed"):
+        raise typer.Exit(1)
+
+
+def _fetch_data(experiments: Sequence["Experiment"], strict: bool) -> dict[str, str]:
+    """Fetch each data set once, and return the reason for each experiment that must be skipped."""
+    from gaugebench.datasets.download import MissingData, fetch
+    from gaugebench.reports import terminal
+
+    skip: dict[str, str] = {}
+    wanted = (name for e in experiments for name in (*e.datasets, *e.optional_datasets))
+    for dataset in dict.fromkeys(wanted):
+        try:
+            fetch(dataset)
+        except (MissingData, ValueError) as error:
+            if strict:
+                raise
+            terminal.warn(str(error))
+            for experiment in experiments:
+                if dataset in experiment.datasets:
+                    skip.setdefault(experiment.name, str(error))
+                elif dataset in experiment.optional_datasets:
+                    terminal.warn(f"{experiment.name} runs without {dataset}")
+    return skip
