@@ -1,0 +1,116 @@
+"""The iteration for any atoms and any loss: one call of the oracle a step."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.factors import Combination, Vouched
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers.base import Step
+from gaugebench.solvers.conditional_gradient import rules
+from gaugebench.solvers.conditional_gradient.model import Model
+from gaugebench.solvers.conditional_gradient.rules import Options, Tangent
+from gaugebench.solvers.screening import Sieve
+
+
+class _Latent:
+    """An iterate over blocks, held as its latent vector, so that each coefficient is known."""
+
+    def __init__(self, problem: Problem, atoms: Blocks, x0: Point) -> None:
+        self._atoms, self._sparsifier, self._shape = atoms, problem.sparsifier, problem.shape
+        self._y = atoms.latent(x0).astype(problem.loss.dtype)
+
+    def point(self) -> Point:
+        return self._atoms.synthesise(self._y, self._shape)
+
+    def tangent(self) -> Tangent:
+        magnitudes = self._atoms.block_norms(self._y)
+        if self._sparsifier is None:
+            self.slopes = np.ones(magnitudes.size)
+            return Tangent(magnitudes.sum(), magnitudes.sum())
+        self.slopes = self._sparsifier.slope(magnitudes)
+        return Tangent(self._sparsifier.value(magnitudes).sum(), self.slopes @ magnitudes)
+
+    def expose(self, z: Gradient, sieve: Sieve | None) -> Point:
+        self.scores = self._atoms.scores(z) / self.slopes
+        block = int(np.argmax(self.scores * sieve.kept if sieve else self.scores))
+        self._atom = self._atoms.latent_atom(block, z) / self.slopes[block]
+        return self._atoms.synthesise(self._atom, self._shape)
+
+    def merge(self, step: float, length: float) -> None:
+        self._y = (1 - step) * self._y + step * length * self._atom
+
+
+class _Summed:
+    """An iterate over any atoms. The sum of its coefficients stands in for its gauge."""
+
+    def __init__(self, atoms: Atoms, x0: Point) -> None:
+        self._atoms, self._level = atoms, atoms.gauge(x0)
+        self._x: Point = Vouched(atoms, x0) if atoms.gauge_is_searched else dense(x0)
+
+    def point(self) -> Point:
+        return self._x
+
+    def tangent(self) -> Tangent:
+        return Tangent(self._level, self._level)
+
+    def expose(self, z: Gradient, sieve: None) -> Point:
+        self._atom = Vouched.exposed(self._atoms, z)
+        return self._atom
+
+    def merge(self, step: float, length: float) -> None:
+        self._level += step * (length - self._level)
+        if isinstance(self._x, Vouched):
+            merged = Combination([1 - step, step * length], [self._x, self._atom])
+            self._x = Vouched(self._atoms, merged)
+        else:
+            self._x = (1 - step) * dense(self._x) + step * length * dense(self._atom)
+
+
+def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
+    """Yield each iterate."""
+    atoms, phi = problem.atoms, problem.penalty.phi
+    x = _Latent(problem, atoms, x0) if isinstance(atoms, Blocks) else _Summed(atoms, x0)
+    model = Model(problem, x.point())
+    sieve = None if options.screening == rules.OFF else Sieve(problem)
+
+    def point() -> Point:
+        return with_free_part(x.point(), model.free_part())
+
+    for t in count(1):
+        review = rules.is_review(t, options.screening)
+        if sieve and review and options.screening == rules.HEURISTIC:
+            sieve.readmit()
+        tangent = x.tangent()
+        image = model.image(x.expose(model.descent(sieve), sieve))
+        support, pull = max(-model.slopes @ image, 0.0), -model.slopes @ model.prediction
+        gap, terms = rules.tangent_gap(phi, tangent, support, pull)
+        if sieve and review and model.settled and isinstance(x, _Latent):
+            sieve.screen_at_gradient(x.scores, x.slopes, gap, terms)
+
+        length = rules.vertex_length(phi, tangent, support)
+        if not np.isfinite(length + pull):
+            yield Step(np.full(problem.shape, np.nan))
+            return
+        change, step = length * image - model.prediction, rules.scheduled_step(t, options.offset)
+        if options.line_search:
+            step = model.search(change, tangent.level, length - tangent.linear)
+        if not (finished := review and (gap <= 0 or step == 0)):
+            x.merge(step, length)
+            refresh = t % rules.REFRESH_PERIOD == 0
+            model.move_to(model.image(x.point()) if refresh else model.prediction + step * change)
+        kept = sieve.kept if sieve else None
+        yield Step(point, kept=kept, screening=rules.LABELS[options.screening])
+        if finished:
+            return
+
+
+def with_free_part(x: Point, free: Array | None) -> Point:
+    """Add a free part to a point, in a form that keeps any bound on its gauge."""
+    if free is None:
+        return x
+    return x + free if isinstance(x, np.ndarray) else Combination([1.0], [x], free)

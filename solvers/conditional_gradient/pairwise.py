@@ -1,0 +1,144 @@
+"""Pairwise conditional gradient, for balls and for penalties."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.factors import Combination, Vouched
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import Factored, Gradient, Point, dense
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers.base import Solver, Step
+from gaugebench.solvers.conditional_gradient.model import Model
+from gaugebench.solvers.conditional_gradient.oracle_loop import with_free_part
+from gaugebench.solvers.conditional_gradient.transfers import transfer
+from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.screening import Sieve, missing_screening
+
+
+@dataclass(frozen=True)
+class PairwiseCg(Solver):
+    """Pairwise conditional gradient, for any penalty and any atoms.
+
+    The iterate is a list of atoms with masses. A step moves mass from a poor atom of the list to
+    the best one, so wrong atoms leave and convergence is linear on polytopes (Lacoste-Julien and
+    Jaggi, 2015). Here the origin is an atom with the score phi'(level), which extends the step
+    to every penalty, `Linear` included. An iteration calls the oracle once, takes pairwise steps
+    within the list on a quadratic model of the loss, and searches the line to their result.
+
+    Parameters
+    ----------
+    local_steps : int
+        The most pairwise steps for one call of the oracle. With 1, each step has its own call.
+    screening : bool
+        Stop scoring the atoms that the gap rules out; ``result.kept`` holds the others.
+    """
+
+    name = "pairwise-cg"
+    local_steps: int = 10_000
+    screening: bool = False
+
+    def __post_init__(self) -> None:
+        checks.store(self, local_steps=checks.count("local_steps", self.local_steps, 1))
+        checks.one_of("screening", self.screening, (False, True))
+
+    def unsupported(self, problem: Problem) -> str | None:
+        if not problem.atoms.bounded:
+            return "needs bounded atoms"
+        if reason := needs(problem, "sparsifier", None):
+            return reason
+        if not self.screening:
+            return None
+        return missing_screening(problem) or (None if problem.convex else "screens convex losses")
+
+    def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
+        active = _ActiveSet(problem, x0)
+        model, penalty = active.model, problem.penalty
+        sieve = Sieve(problem) if self.screening else None
+        moved = True
+        while moved:
+            z = model.descent(sieve)
+            if sieve and model.settled:
+                sieve.screen(model.dual, z, model.value() + penalty.value(active.masses.sum()))
+            active.offer(z)
+            moved = active.rebalance(self.local_steps)
+            yield Step(active.point, kept=sieve.kept if sieve else None, screening="safe")
+
+
+class _ActiveSet:
+    """The atoms in use, with their masses and images. A start other than zero is one of them."""
+
+    def __init__(self, problem: Problem, x0: Point) -> None:
+        self._atoms, self._phi = problem.atoms, problem.penalty.phi
+        self._origin = problem.loss.origin()
+        level = problem.atoms.gauge(x0)
+        self.model = Model(problem, x0 if level > 0 else self._origin)
+        self._members: list[Point] = []
+        self._images = np.zeros((0, self.model.prediction.size))
+        self._gram, self.masses = np.zeros((0, 0)), np.zeros(0)
+        if level > 0:
+            unit = Vouched(self._atoms, Combination([1 / level], [Vouched(self._atoms, x0)]))
+            self._append(unit, self.model.prediction / level, level)
+
+    def point(self) -> Point:
+        x = Combination(self.masses, self._members) if self._members else self._origin
+        known = x if self._atoms.gauge_is_searched else dense(x)
+        return with_free_part(known, self.model.free_part())
+
+    def offer(self, z: Gradient) -> None:
+        """Add the atom that z exposes, unless one of the list is as good."""
+        atom = Vouched.exposed(self._atoms, z)
+        image = self.model.image(atom)
+        leads = (self._images - image) @ self.model.slopes
+        if leads.min(initial=np.inf) > 0:
+            self._append(atom, image, 0.0)
+
+    def rebalance(self, local_steps: int) -> bool:
+        """Take pairwise steps and drop the atoms that they empty; return whether any helped."""
+        model = self.model
+        images = model.without_free(self._images)
+        hessian = self._gram if model.is_quadratic else model.hessian(images)
+        change = transfer(hessian, -(images @ model.slopes), self.masses, self._phi, local_steps)
+        step = model.search(change @ images, self.masses.sum(), change.sum())
+        model.shift_free(step * (change @ images - change @ self._images))
+        masses = self.masses + step * change
+        moved, used = bool((masses != self.masses).any()), masses > 0
+        self.masses = masses[used]
+        if not used.all():
+            self._members = [self._members[k] for k in np.flatnonzero(used)]
+            self._images, self._gram = self._images[used], self._gram[np.ix_(used, used)]
+        model.move_to(self.masses @ self._images)
+        return moved
+
+    def _append(self, atom: Vouched, image: Array, mass: float) -> None:
+        self._members.append(_compact(self._atoms, atom))
+        self._images, self.masses = np.vstack([self._images, image]), np.append(self.masses, mass)
+        self._gram = np.pad(self._gram, (0, 1))
+        if self.model.is_quadratic:
+            self._gram[-1] = self._gram[:, -1] = self.model.gram_row(self._images)
+
+
+class _Scattered(Factored):
+    """An array held as its nonzeros."""
+
+    def __init__(self, array: Array) -> None:
+        self._shape, self._places = array.shape, np.flatnonzero(array)
+        self._values = array.flat[self._places]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._shape
+
+    def dense(self) -> Array:
+        array = np.zeros(self._shape, self._values.dtype)
+        array.flat[self._places] = self._values
+        return array
+
+
+def _compact(atoms: Atoms, atom: Vouched) -> Point:
+    if atoms.gauge_is_searched or isinstance(atom.point, Factored):
+        return atom
+    return _Scattered(atom.point)
