@@ -13,6 +13,7 @@ from gaugebench.problems.atoms import oracle
 from gaugebench.problems.atoms.factors import Combination, OnDemand, Vouched
 from gaugebench.problems.checks import Array
 from gaugebench.problems.operators import Operator
+from gaugebench.problems.penalties import Ball
 from gaugebench.problems.points import Gradient, Point, dense, inner
 
 
@@ -104,27 +105,24 @@ class Atoms(ABC):
 
     def project(self, v: Array, radius: float) -> Array:
         """Return the point nearest to v with gauge(x) <= radius: the prox for the right weight."""
-        from scipy.optimize import brentq
+        from gaugebench.problems.prox.multiplier import find_multiplier  # loads scipy.optimize
 
-        nearest = self.prox(v, 0.0)
-        if (level := self.gauge(nearest)) <= radius:
+        nearest, level = self._prox_and_level(v, 0.0)
+        if level <= radius:
             return nearest
-        heaviest = self.support(v)
-        if heaviest == inf:  # no weight gives zero, so look for one that is heavy enough
-            heaviest = inner(nearest, nearest) / level
-            while self.gauge(self.prox(v, heaviest)) > radius:
-                heaviest *= 4
+        guess = support if (support := self.support(v)) < inf else inner(v, v) / level
         if radius == 0:
-            return self.prox(v, 2 * heaviest)
-
-        def excess(share: float) -> float:
-            if share in (0, 1):
-                return (1 - share) * level - radius
-            return self.gauge(self.prox(v, share * heaviest)) - radius
-
-        x = self.prox(v, heaviest * brentq(excess, 0, 1, xtol=1e-15, disp=False))
+            return self.prox(v, 2 * guess)
+        weight = find_multiplier(
+            Ball(radius), lambda m: self._prox_and_level(v, m)[1] if m else level, 1.0, guess
+        )
+        x, level = self._prox_and_level(v, weight)
         free = oracle.along(self.free_directions(v.shape), x)
-        return free + (x - free) * (radius / max(self.gauge(x), radius))
+        return free + (x - free) * (radius / max(level, radius))
+
+    def _prox_and_level(self, v: Array, weight: float) -> tuple[Array, float]:
+        x = self.prox(v, weight)
+        return x, self.gauge(x)
 
     def _decompose(self, x: Point) -> Combination | None:
         """Return the decomposition of x, or None if there is none."""

@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import spsolve
 
 from gaugebench.problems.checks import Array
+from gaugebench.problems.points import dense
 
 LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
@@ -67,10 +68,10 @@ def _newton_step(
     hessian = (incidence.T * (z**2 / totals)) @ incidence
     diagonal = slacks / weights + 1e-14 * hessian.diagonal()
     pull = ((z**2 / 2 + z * mismatch) @ incidence - 0.5) + centre / weights
-    if sparse.issparse(hessian):
+    if sparse.issparse(hessian) and hessian.nnz < 0.01 * weights.size**2:
         d_weights = spsolve(sparse.csc_array(hessian + sparse.diags_array(diagonal)), pull)
     else:
-        d_weights = np.linalg.solve(hessian + np.diag(diagonal), pull)
+        d_weights = np.linalg.solve(dense(hessian) + np.diag(diagonal), pull)
     d_slacks = (centre - slacks * d_weights) / weights - slacks
     d_z = mismatch - z * (incidence @ d_weights) / totals
     step = 0.99 / max(0.99, np.max(-d_weights / weights), np.max(-d_slacks / slacks))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 
 from gaugebench.problems.atoms.base import Blocks
@@ -10,6 +11,7 @@ from gaugebench.problems.atoms.covers import LP_OPTIONS
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.maps import Matrix
 from gaugebench.problems.atoms.splitting import least_preimage
+from gaugebench.problems.atoms.transformed import Transformed
 from gaugebench.problems.checks import Array
 from gaugebench.problems.points import Gradient, Point, dense
 
@@ -27,7 +29,13 @@ class Dictionary(Blocks):
 
     def __init__(self, matrix: Any) -> None:
         self._map = Matrix("matrix", matrix)
+        self._image = Transformed(L1(), self._map)
         self.matrix = self._map.operator.matrix
+
+    @property
+    def independent(self) -> bool:
+        """Whether the columns are linearly independent."""
+        return self._map.injective
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self._map.check(shape, dtype)
@@ -42,35 +50,35 @@ class Dictionary(Blocks):
         x = dense(x)
         if (y := self._map.preimage(x)) is None:
             return np.full(self.matrix.shape[1], np.inf)
-        if self._map.injective or not y.any():
+        if self.independent or not y.any():
             return y
         if np.iscomplexobj(y):
             return least_preimage(L1(), y, self._map.onto_kernel)
-        return self._pursue(y)
-
-    def _pursue(self, y: Array) -> Array:
-        """Solve the LP for the least 1-norm from one preimage y, and repair its residual."""
-        unit, rows = np.abs(y).max(), self._map.row_space
-        cost = np.ones(2 * y.size)
-        found = linprog(
-            cost, A_eq=np.hstack([rows, -rows]), b_eq=rows @ y / unit, options=LP_OPTIONS
-        ).x
-        if found is None:
-            return y
-        sparse = unit * (found[: y.size] - found[y.size :])
-        repaired = y + self._map.onto_kernel(sparse - y)
-        return sparse if np.abs(repaired - sparse).sum() <= 1e-13 * unit else repaired
+        return self._pursue(x.ravel(), y)
 
     @property
     def has_prox(self) -> bool:
-        return self._map.isometric
+        return self._image.has_prox
 
     def prox(self, v: Array, weight: float) -> Array:
-        if not self.has_prox:
-            return super().prox(v, weight)
-        return self.synthesise(L1().prox(self.analyse(v), weight), v.shape)
+        return self._image.prox(v, weight)
 
     def project(self, v: Array, radius: float) -> Array:
-        if not self.has_prox:
-            return super().project(v, radius)
-        return self.synthesise(L1().project(self.analyse(v), radius), v.shape)
+        return self._image.project(v, radius)
+
+    def _pursue(self, x: Array, y: Array) -> Array:
+        """Improve on the preimage y by linear programming, and repair the LP's residual."""
+        lengths = np.sqrt(self._map.operator.squared_column_norms)
+        lengths[lengths == 0] = lengths.max()
+        columns = (
+            sparse.csc_array(self.matrix if sparse.issparse(self.matrix) else dense(self.matrix))
+            / lengths
+        )
+        unit, system = np.abs(x).max(), sparse.hstack([columns, -columns])
+        cost = np.tile(np.median(lengths) / lengths, 2)
+        if (halves := linprog(cost, A_eq=system, b_eq=x / unit, options=LP_OPTIONS).x) is None:
+            return y
+        vertex = unit * (halves[: y.size] - halves[y.size :]) / lengths
+        if np.abs(self.matrix @ vertex - x).max() <= 1e-13 * unit:
+            return vertex
+        return y + self._map.onto_kernel(vertex - y)

@@ -88,8 +88,7 @@ class Groups(Blocks):
         if weight >= self.support(v):
             return np.zeros(v.shape, np.result_type(v, float))
         if self.overlapping or self.norm == inf:
-            y = dykstra(v, self.indices, self.starts, weight, self.norm)
-            return self.synthesise(y, v.shape)
+            return self._prox_and_level(v, weight)[0]
         norms = self.block_norms(y)
         return self._rescaled(y, norms, np.maximum(norms - weight, 0), v.shape)
 
@@ -100,6 +99,12 @@ class Groups(Blocks):
         norms = self.block_norms(y)
         kept = project_magnitudes(norms, np.ones(norms.size), float(radius))
         return self._rescaled(y, norms, kept, v.shape)
+
+    def _prox_and_level(self, v: Array, weight: float) -> tuple[Array, float]:
+        if weight == 0:
+            return super()._prox_and_level(v, weight)
+        y = dykstra(v, self.indices, self.starts, weight, self.norm)
+        return self.synthesise(y, v.shape), float(self.block_norms(y).sum())
 
     def _rescaled(self, y: Array, norms: Array, wanted: Array, shape: tuple[int, ...]) -> Array:
         factors = np.divide(wanted, norms, out=np.zeros(norms.size), where=norms > 0)

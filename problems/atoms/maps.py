@@ -3,16 +3,20 @@
 from abc import ABC, abstractmethod
 from functools import cached_property
 from math import prod
+from numbers import Real
 from typing import Any, cast
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from gaugebench.problems import checks
 from gaugebench.problems.atoms.oracle import ROUNDING
 from gaugebench.problems.checks import Array
 from gaugebench.problems.operators import Implicit, as_operator
-from gaugebench.problems.points import dense
+from gaugebench.problems.points import dense, inner
+
+_DENSE_ENTRIES = 4_000_000
 
 
 class Map(ABC):
@@ -29,10 +33,14 @@ class Map(ABC):
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:  # noqa: B027
         """Raise ValueError if M cannot give points of this shape and type."""
 
+    def source_size(self, shape: tuple[int, ...]) -> int:
+        """Return the number of coefficients of a point of this shape."""
+        return prod(shape)
+
     @property
-    def isometric(self) -> bool:
-        """Whether M^H M is the identity."""
-        return True
+    def stretch(self) -> float | None:
+        """The positive c with M^H M = c I, if there is one."""
+        return 1.0
 
     @property
     def injective(self) -> bool:
@@ -46,6 +54,26 @@ class Map(ABC):
     def onto_kernel(self, y: Array) -> Array:
         """Project y onto the null space of M."""
         return np.zeros_like(y)
+
+
+class Scaling(Map):
+    """A positive multiple of the identity."""
+
+    def __init__(self, factor: float) -> None:
+        self.factor = factor
+
+    def apply(self, y: Array, shape: tuple[int, ...]) -> Array:
+        return self.factor * y.reshape(shape)
+
+    def adjoint(self, z: Array) -> Array:
+        return self.factor * z
+
+    @property
+    def stretch(self) -> float:
+        return self.factor**2
+
+    def preimage(self, x: Array) -> Array:
+        return x / self.factor
 
 
 class Cosines(Map):
@@ -106,14 +134,15 @@ class Wavelets(Map):
 class Matrix(Map):
     """Any matrix or `LinearOperator`, between flattened arrays.
 
-    Unless its columns are orthonormal, finding preimages takes its dense SVD, once.
+    Preimages come from its adjoint if the columns are orthogonal and equally long, else from its
+    SVD if it is small, else from LSQR.
     """
 
     def __init__(self, name: str, matrix: Any) -> None:
-        stored = matrix if hasattr(matrix, "tocsc") or hasattr(matrix, "matvec") else None
-        self.name = name
-        copy = checks.finite_array(name, matrix, ndim=2) if stored is None else stored
-        self.operator = cast("Implicit", as_operator(name, copy))
+        if not (sparse.issparse(matrix) or isinstance(matrix, LinearOperator)):
+            matrix = checks.finite_array(name, matrix, ndim=2)
+        self.name, self.operator = name, cast("Implicit", as_operator(name, matrix))
+        self._small = prod(matrix.shape) <= _DENSE_ENTRIES
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         if self.operator.n_rows != prod(shape):
@@ -123,6 +152,9 @@ class Matrix(Map):
         if self.operator.dtype.kind == "c" and dtype.kind != "c":
             raise ValueError(f"{self.name} is complex, but x is real")
 
+    def source_size(self, shape: tuple[int, ...]) -> int:
+        return self.operator.shape[0]
+
     def apply(self, y: Array, shape: tuple[int, ...]) -> Array:
         return self.operator.apply(y.ravel()).reshape(shape)
 
@@ -130,32 +162,48 @@ class Matrix(Map):
         return self.operator.adjoint(z.ravel())
 
     @cached_property
-    def isometric(self) -> bool:
+    def stretch(self) -> float | None:
         y = np.random.default_rng(0).standard_normal(self.operator.shape)
-        error = self.adjoint(self.operator.apply(y)) - y
-        return bool(np.abs(error).max() <= 1e-13 * np.abs(y).max())
+        image = self.adjoint(self.operator.apply(y))
+        factor = inner(y, image) / inner(y, y)
+        return (
+            factor if np.abs(image - factor * y).max() < 1e-13 * factor * np.abs(y).max() else None
+        )
 
     @cached_property
     def injective(self) -> bool:
-        return self.isometric or len(self._svd[2]) == self.operator.shape[0]
-
-    @cached_property
-    def row_space(self) -> Array:
-        """Orthonormal rows that vanish on the null space."""
-        return np.linalg.qr((self._svd[2] * self._svd[3]).conj().T)[0].conj().T
+        if self.operator.shape[0] > self.operator.n_rows:
+            return False
+        y = np.random.default_rng(0).standard_normal(self.operator.shape)
+        if self.stretch is None and self._small:
+            return len(self._svd[1]) == y.size
+        return bool(np.linalg.norm(self.onto_kernel(y)) <= 1e-8 * np.linalg.norm(y))
 
     def preimage(self, x: Array) -> Array | None:
-        if self.isometric:
-            y = self.adjoint(x)
-            reached = self.operator.apply(y)
+        y = self._least_squares(x.ravel())
+        if self.stretch is None and self._small:  # this test does not suffer from conditioning
+            missed = x.ravel() - self._svd[0] @ (self._svd[0].conj().T @ x.ravel())
         else:
-            left, values, right, lengths = self._svd
-            coordinates = left.conj().T @ x.ravel()
-            y, reached = right.conj().T @ (coordinates / values) / lengths, left @ coordinates
-        return y if np.linalg.norm(x.ravel() - reached) <= ROUNDING * np.linalg.norm(x) else None
+            missed = x.ravel() - self.operator.apply(y)
+        return y if np.linalg.norm(missed) <= ROUNDING * np.linalg.norm(x) else None
 
     def onto_kernel(self, y: Array) -> Array:
-        return y - (self.row_space.conj().T @ (self.row_space @ y.ravel())).reshape(y.shape)
+        if self._small:
+            return y - (self._rows @ (self._rows.conj().T @ y.ravel())).reshape(y.shape)
+        return y - self._least_squares(self.operator.apply(y.ravel())).reshape(y.shape)
+
+    def _least_squares(self, x: Array) -> Array:
+        if self.stretch is not None:
+            return self.adjoint(x) / self.stretch
+        if self._small:
+            left, values, right, lengths = self._svd
+            return right.conj().T @ (left.conj().T @ x / values) / lengths
+        return lsqr(self.operator.matrix, x, atol=0, btol=1e-15, conlim=0)[0]
+
+    @cached_property
+    def _rows(self) -> Array:
+        """An orthonormal basis of the row space."""
+        return np.linalg.qr((self._svd[2] * self._svd[3]).conj().T)[0]
 
     @cached_property
     def _svd(self) -> tuple[Array, Array, Array, Array]:
@@ -166,3 +214,14 @@ class Matrix(Map):
         left, values, right = np.linalg.svd(matrix / lengths, full_matrices=False)
         kept = values > max(matrix.shape) * np.finfo(float).eps * values[0]
         return left[:, kept], values[kept], right[kept], lengths
+
+
+def as_map(operator: Any) -> Map:
+    """Turn a basis's name, a number or a matrix into a map."""
+    if isinstance(operator, Map):
+        return operator
+    if isinstance(operator, str):
+        return Cosines() if operator == "dct" else Wavelets(operator)
+    if isinstance(operator, Real):
+        return Scaling(checks.positive("operator", operator))
+    return Matrix("operator", operator)

@@ -29,6 +29,15 @@ def along(directions: Array | None, x: Array) -> Array:
     return ((flat.conj() @ x.ravel()) @ flat).reshape(x.shape)
 
 
+def orthonormal(directions: list[Array], unit: float) -> Array | None:
+    """Return a stacked orthonormal basis of directions whose lengths are about ``unit``."""
+    if not directions:
+        return None
+    _, values, basis = np.linalg.svd([d.ravel() for d in directions], full_matrices=False)
+    basis = basis[values > 1e-13 * unit]
+    return basis.reshape(-1, *directions[0].shape) if len(basis) else None
+
+
 def probe(atoms: "Atoms", z: Array, tol: float) -> list[Array]:
     """Return the distinct atoms that z and seeded small perturbations of it expose."""
     rng, found = np.random.default_rng(0), [dense(atoms.expose(z))]

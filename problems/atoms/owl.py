@@ -1,0 +1,82 @@
+"""Signed plateaus, whose gauge is the ordered weighted l1 norm."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
+
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.base import Atoms, best
+from gaugebench.problems.atoms.factors import Combination, OnDemand
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import Gradient, Point, dense
+
+
+class OWL(Atoms):
+    """Vectors with k entries of size 1 / (w_1 + ... + w_k), with gauge sum_i w_i |x|_(i).
+
+    Here |x|_(i) is the i-th largest magnitude (Fan et al., 2020, Example 4.8). Among atoms that
+    tie, `exposed` lists one for each k.
+
+    Parameters
+    ----------
+    weights : array with one entry for each entry of x
+        Nonnegative and nonincreasing, the first positive.
+    """
+
+    def __init__(self, weights: ArrayLike) -> None:
+        self.weights = checks.real_array("weights", weights, ndim=1)
+        if (np.diff(self.weights) > 0).any():
+            raise ValueError("weights must be nonincreasing: the first goes with the largest entry")
+        if self.weights[-1] < 0 or self.weights[0] == 0:
+            raise ValueError("weights must not be negative, and the first must be positive")
+        self._totals = np.cumsum(self.weights)
+
+    def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        if self.weights.size != prod(shape):
+            raise ValueError(f"there are {self.weights.size} weights, but x has shape {shape}")
+
+    def expose(self, z: Gradient) -> Point:
+        return self._plateaus(z, np.argmax(self._scores(z), keepdims=True))[0]
+
+    def support(self, z: Gradient) -> float:
+        return float(self._scores(z).max())
+
+    def gauge(self, x: Point) -> float:
+        return float(self.weights @ _falling(x))
+
+    @property
+    def has_prox(self) -> bool:
+        return True
+
+    def prox(self, v: Array, weight: float) -> Array:
+        sizes = np.abs(v).ravel().astype(float)
+        order = np.argsort(-sizes)
+        pooled = isotonic_regression(sizes[order] - weight * self.weights, increasing=False).x
+        sizes[order] = np.maximum(pooled, 0)
+        return np.sign(v) * sizes.reshape(v.shape)
+
+    def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
+        return self._plateaus(z, best(self._scores(z), share, limit))
+
+    def _decompose(self, x: Point) -> Combination:
+        drops = -np.diff(_falling(x), append=0)
+        ends = np.flatnonzero(drops)
+        return Combination((drops * self._totals)[ends], self._plateaus(x, ends), np.zeros(x.shape))
+
+    def _scores(self, z: Gradient) -> Array:
+        return np.cumsum(_falling(z)) / self._totals
+
+    def _plateaus(self, v: Point, ends: Array) -> OnDemand:
+        """Return the atoms with the signs of v on its largest ``end + 1`` entries."""
+        v = dense(v)
+        ranks = np.argsort(np.argsort(-np.abs(v), axis=None, kind="stable")).reshape(v.shape)
+        signs = np.where(v == 0, 1, np.sign(v))
+        return OnDemand(lambda end: signs * (ranks <= end) / self._totals[end], ends)
+
+
+def _falling(x: Point) -> Array:
+    return np.sort(np.abs(dense(x)), axis=None)[::-1]

@@ -1,0 +1,100 @@
+"""Sinusoids of any frequency, off the grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gaugebench.problems.atoms.base import Atoms, best
+from gaugebench.problems.atoms.factors import Combination
+from gaugebench.problems.atoms.toeplitz import line_spectrum, waves
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import Gradient, Point, dense
+
+_OVERSAMPLING = 16
+
+
+class Sinusoids(Atoms):
+    """The atoms exp(i phi) s(tau), where s(tau)_k = exp(2 pi i k tau) and 0 <= tau < 1.
+
+    A real unknown gets their real parts. The oracle maximises a trigonometric polynomial, and the
+    gauge of an array is a semidefinite program (Fan et al., 2020, Example 4.11).
+    """
+
+    def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        if len(shape) != 1:
+            raise ValueError(f"Sinusoids needs a vector unknown, but x has shape {shape}")
+
+    def peaks(self, z: Array, tol: float = 1e-9, limit: int | None = None) -> tuple[Array, Array]:
+        """Return the frequencies that z exposes, best first, and <s(tau), z> at each."""
+        if not z.any() or not np.isfinite(z).all():
+            return np.empty(0), np.empty(0, complex)
+        unit = np.abs(z).max()
+        grid = np.abs(np.fft.fft(z / unit, _OVERSAMPLING * z.size))
+        # By Bernstein's inequality, half a cell from a peak the modulus is lower by at most this.
+        fall = (np.pi / _OVERSAMPLING / 2) ** 2
+        near = np.flatnonzero(grid >= (1 - tol - fall) * grid.max())
+        if tol > fall:  # points on a slope would not reach a peak
+            near = near[_is_crest(grid)[near] | (grid[near] >= (1 - fall) * grid.max())]
+        frequencies = np.sort(_climb(z / unit, near / grid.size, 1 / grid.size) % 1)
+        values = waves(frequencies, z.size).conj().T @ z
+        distinct = _best_of_neighbours(frequencies, np.abs(values), 0.5 / grid.size)
+        kept = distinct[best(np.abs(values[distinct]), 1 - tol, limit)]
+        return frequencies[kept], values[kept]
+
+    def spectrum(self, x: Point) -> tuple[Array, Array]:
+        """Return the frequencies and complex amplitudes that attain the gauge, largest first."""
+        if not (x := dense(x)).any():
+            return np.empty(0), np.empty(0, complex)
+        unit = np.abs(x).max()
+        frequencies, amplitudes = line_spectrum(x.astype(complex) / unit)
+        order = best(np.abs(amplitudes), 0, None)
+        return frequencies[order], unit * amplitudes[order]
+
+    def expose(self, z: Gradient) -> Array:
+        atoms = _atoms(*self.peaks(z, 0, 1), like=z)
+        return atoms[0] if atoms else np.ones(z.size, np.result_type(z, float))
+
+    def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
+        return _atoms(*self.peaks(z, 1 - share, limit), like=z)
+
+    def _decompose(self, x: Point) -> Combination | None:
+        if not np.isfinite(x := dense(x)).all():
+            return None
+        frequencies, amplitudes = self.spectrum(x)
+        atoms = _atoms(frequencies, amplitudes, like=x)
+        return Combination(np.abs(amplitudes), atoms, np.zeros_like(x))
+
+
+def _atoms(frequencies: Array, phases: Array, like: Array) -> list[Array]:
+    columns = waves(frequencies, like.size) * np.sign(phases)
+    return list(np.ascontiguousarray(columns.T if np.iscomplexobj(like) else columns.T.real))
+
+
+def _is_crest(grid: Array) -> Array:
+    return (grid >= np.roll(grid, 1)) & (grid >= np.roll(grid, -1))
+
+
+def _climb(z: Array, frequencies: Array, cell: float) -> Array:
+    """Move each frequency to a peak of |<s(tau), z>|^2, by Newton steps of at most a cell."""
+    rates = -2j * np.pi * (np.arange(z.size) - (z.size - 1) / 2)
+    derivatives = np.stack([z, rates * z, rates**2 * z])
+    frequencies, moving = frequencies.copy(), np.arange(frequencies.size)
+    for _ in range(50):
+        value, first, second = derivatives @ waves(-frequencies[moving], z.size)
+        slope, bend = (value.conj() * first).real, (value.conj() * second).real + abs(first) ** 2
+        climbing = np.abs(slope) * cell > 1e-15 * np.abs(value) ** 2
+        moving, slope, bend = moving[climbing], slope[climbing], bend[climbing]
+        steps = slope / np.maximum(-bend, np.abs(slope) / cell)
+        frequencies[moving] += steps
+        if not (moving := moving[np.abs(steps) > 1e-8 * cell]).size:
+            break
+    return frequencies
+
+
+def _best_of_neighbours(frequencies: Array, heights: Array, distance: float) -> Array:
+    """Return the place of the highest in each run of sorted frequencies that lie close together."""
+    runs = np.cumsum(np.diff(frequencies, prepend=frequencies[-1] - 1) > distance)
+    runs %= max(runs[-1], 1)  # the last run may go on past 1 into the first
+    order = np.argsort(-heights, kind="stable")
+    return order[np.unique(runs[order], return_index=True)[1]]
