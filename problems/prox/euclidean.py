@@ -1,12 +1,18 @@
 """The Euclidean prox of a problem's penalty."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from gaugebench.problems import lp_projection
+from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.checks import Array
 from gaugebench.problems.penalties import BALL, LINEAR, LOG_BARRIER
 from gaugebench.problems.problem import Problem
+from gaugebench.problems.prox.geometry import GeneralProx, euclidean_step
+from gaugebench.problems.prox.latent_groups import dykstra
 from gaugebench.problems.prox.multiplier import find_multiplier
 from gaugebench.problems.prox.thresholding import threshold
 from gaugebench.problems.sparsifiers import L0, Lp, Sparsifier
@@ -19,22 +25,19 @@ def missing_prox(problem: Problem) -> str | None:
         if atoms.has_prox:
             return None
         return f"needs a Euclidean prox, and these {type(atoms).__name__} atoms have none"
-    if not isinstance(atoms, L1):
-        return "needs L1 atoms under a sparsifier"
+    disjoint = isinstance(atoms, Groups) and atoms.norm == 2 and not atoms.overlapping
+    if not (disjoint or isinstance(atoms, L1)):
+        return "needs L1 atoms or disjoint 2-norm Groups under a sparsifier"
     if kind == LINEAR or (kind == BALL and isinstance(sparsifier, L0)):
         return None
     if kind == BALL and isinstance(sparsifier, Lp):
-        return None if atoms.weights is None else "cannot project onto a weighted lp ball"
+        weighted = isinstance(atoms, L1) and atoms.weights is not None
+        return "cannot project onto a weighted lp ball" if weighted else None
     return "needs a Linear penalty under a sparsifier, or a Ball with L0 or Lp"
 
 
 def prox(problem: Problem, v: Array, step: float) -> Array:
-    """Return a global minimiser of ||x - v||^2 / 2 + step * phi(level(x)).
-
-    A ``v`` that has overflowed is returned as it is, so that the run ends as diverged.
-    """
-    if not np.isfinite(v).all():
-        return v
+    """Return a global minimiser of ||x - v||^2 / 2 + step * phi(level(x))."""
     if problem.sparsifier is not None:
         return _sparsify(problem, problem.sparsifier, v, step)
     atoms, penalty, phi = problem.atoms, problem.penalty, problem.penalty.phi
@@ -50,10 +53,55 @@ def prox(problem: Problem, v: Array, step: float) -> Array:
     return atoms.prox(v, weight)
 
 
+def proximal_step(problem: Problem) -> GeneralProx:
+    """Return the prox for one run of a solver, whose calls may build on each other."""
+    atoms, penalty = problem.atoms, problem.penalty
+    overlapping = isinstance(atoms, Groups) and atoms.overlapping
+    if overlapping and penalty.phi.kind != LOG_BARRIER:
+        return euclidean_step(WarmDykstra(problem))
+    return euclidean_step(partial(prox, problem))
+
+
+class WarmDykstra:
+    """The prox for latent groups, in which each run of `dykstra` starts where the last ended."""
+
+    def __init__(self, problem: Problem, **limits: Any) -> None:
+        assert isinstance(problem.atoms, Groups)
+        self._groups, self._penalty, self._limits = problem.atoms, problem.penalty, limits
+        self._latent: Array | None = None
+
+    def __call__(self, v: Array, step: float) -> Array:
+        groups, weight = self._groups, step * self._penalty.phi.weight
+        if self._penalty.phi.kind != LINEAR:
+            weight = find_multiplier(
+                self._penalty, partial(self._level, v), step, groups.support(v)
+            )
+        return groups.synthesise(self._solve(v, weight), v.shape) if weight else groups.prox(v, 0)
+
+    def _level(self, v: Array, weight: float) -> float:
+        if weight == 0:  # without a weight, nothing makes the decomposition a least one
+            return self._groups.gauge(self._groups.prox(v, 0))
+        return float(self._groups.block_norms(self._solve(v, weight)).sum())
+
+    def _solve(self, v: Array, weight: float) -> Array:
+        groups = self._groups
+        self._latent = dykstra(
+            v, groups.indices, groups.starts, weight, groups.norm, self._latent, **self._limits
+        )
+        return self._latent
+
+
 def _sparsify(problem: Problem, sparsifier: Sparsifier, v: Array, step: float) -> Array:
-    assert isinstance(problem.atoms, L1)
-    sizes, weights = np.abs(v).ravel(), problem.atoms.flat_weights(v.size)
-    return np.sign(v) * _shrink(problem, sparsifier, sizes, weights, step).reshape(v.shape)
+    """Shrink the length of each entry or group, and keep its direction."""
+    atoms = problem.atoms
+    if isinstance(atoms, L1):
+        kept = _shrink(problem, sparsifier, np.abs(v).ravel(), atoms.flat_weights(v.size), step)
+        return np.sign(v) * kept.reshape(v.shape)
+    assert isinstance(atoms, Groups)
+    sizes = atoms.block_norms(latent := atoms.analyse(v))
+    kept = _shrink(problem, sparsifier, sizes, np.ones(sizes.size), step)
+    shares = np.divide(kept, sizes, out=np.zeros(sizes.size), where=sizes > 0)
+    return atoms.synthesise(latent * np.repeat(shares, np.diff(atoms.starts)), v.shape)
 
 
 def _shrink(

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from gaugebench.problems.checks import Array
 from gaugebench.problems.points import inner
 
@@ -32,7 +34,8 @@ def euclidean_step(prox: Callable[[Array, float], Array]) -> GeneralProx:
     """Turn a Euclidean ``prox(v, step)`` into a proximal step."""
 
     def step(u: Array, z: Array, lipschitz: float) -> Proximal:
-        x = prox(u - z / lipschitz, 1 / lipschitz)
+        v = u - z / lipschitz
+        x = prox(v, 1 / lipschitz) if np.isfinite(v).all() else v  # overflow ends the run
         move = u - x
         return Proximal(x, lipschitz * move, inner(move, move))
 

@@ -19,8 +19,8 @@ def dykstra(
     starts: Array,
     weight: float,
     norm: float,
-    *,
     latent: Array | None = None,
+    *,
     tol: float = 1e-13,
     max_sweeps: int = 100_000,
 ) -> Array:

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import cache
 
-from scipy.optimize import brentq
-
 from gaugebench.problems.penalties import Ball, Penalty
 
 
@@ -16,6 +14,8 @@ def find_multiplier(
     That is where m = step * phi'(level). ``level_at(m)`` is the gauge of the prox at weight m,
     and ``guess`` is a weight that brings it near zero.
     """
+    from scipy.optimize import brentq
+
     level_at = cache(level_at)
 
     def excess(weight: float) -> float:

@@ -3,10 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf, prod
+
+import numpy as np
 
 from gaugebench.problems import checks, stationarity
 from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import Loss
+from gaugebench.problems.losses import LinearModel, Loss
 from gaugebench.problems.points import Point, dense
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox.geometry import GeneralProx
@@ -48,17 +51,16 @@ class ProximalSolver(Solver):
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
         """Yield the iterates on a problem that zero is not known to solve."""
 
-    def lipschitz(self, problem: Problem) -> float | None:
-        """Return L in the method's norm, if the loss reveals it."""
-        return problem.loss.lipschitz
-
-    def search(self, problem: Problem, prox: GeneralProx, start: Probe) -> Search:
+    def search(self, problem: Problem, prox: GeneralProx, start: Probe, norm: float = 2) -> Search:
         """Return the step rule that the options ask for."""
         if self.step_size is not None:
             return Search(prox, 1 / self.step_size, self.backtracking)
-        if self.backtracking:
-            return Search(prox, start.curvature_guess(), True)
-        return Search(prox, self.lipschitz(problem) or 1.0, False)
+        if not self.backtracking:
+            return Search(prox, lipschitz_in(norm, problem.loss) or 1.0, False)
+        direction = start.gradient
+        if norm == 1:
+            direction = direction * (np.abs(direction) == np.abs(direction).max())
+        return Search(prox, start.curvature_along(direction), True)
 
     def missing_step(self, problem: Problem) -> str | None:
         """Return the reason why there is no step length, without computing one."""
@@ -66,6 +68,14 @@ class ProximalSolver(Solver):
         if revealed or self.backtracking or self.step_size is not None:
             return None
         return "needs backtracking or a step_size, as the loss's Lipschitz constant is unknown"
+
+
+def lipschitz_in(norm: float, loss: Loss) -> float:
+    """Bound the gradient's Lipschitz constant in the 1-, 2- or inf-norm."""
+    if norm == 1 and isinstance(loss, LinearModel):
+        return loss.curvature * float(loss.operator.squared_column_norms.max())
+    assert loss.lipschitz is not None
+    return loss.lipschitz * (prod(loss.shape) if norm == inf else 1)
 
 
 def zero_is_optimal(problem: Problem) -> bool:
@@ -79,4 +89,4 @@ def zero_is_optimal(problem: Problem) -> bool:
         return not z.any()
     size = stationarity.gradient_size(atoms, z)
     violation = stationarity.residual(problem.penalty, atoms, None, origin, z, 0.0, size)
-    return violation <= 1e-14 * size < float("inf")
+    return violation <= 1e-14 * size < inf

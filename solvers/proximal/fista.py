@@ -24,6 +24,8 @@ class Fista(Ista):
     ----------
     restart : bool
         Drop the momentum whenever it points uphill. False gives the classical method.
+    projection, projection_tol, max_projections
+        See `Ista`.
     backtracking, step_size
         See `ProximalSolver`.
 
@@ -42,7 +44,7 @@ class Fista(Ista):
 
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
         here = previous = probe(problem.loss, x0)
-        search = self.search(problem, self.prox(problem), here)
+        search = self.euclidean_search(problem, here)
         t, lipschitz, convex = 0.0, search.lipschitz, problem.convex
 
         def next_t(trial: float) -> float:

@@ -1,15 +1,24 @@
 """The proximal gradient method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from math import ceil
 
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.groups import Groups
+from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.checks import Array
+from gaugebench.problems.penalties import Ball, Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox import euclidean
-from gaugebench.problems.prox.geometry import GeneralProx, euclidean_step
+from gaugebench.problems.prox.geometry import euclidean_step
+from gaugebench.problems.prox.latent_groups import cyclic_projections
+from gaugebench.problems.sparsifiers import Lp
+from gaugebench.solvers.nonconvex import irbp
 from gaugebench.solvers.proximal.base import ProximalSolver
-from gaugebench.solvers.proximal.probes import probe
+from gaugebench.solvers.proximal.probes import Probe, probe
+from gaugebench.solvers.proximal.search import Search
+from gaugebench.solvers.requirements import needs, needs_real_vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +29,13 @@ class Ista(ProximalSolver):
 
     Parameters
     ----------
+    projection : {"exact", "irbp", "cyclic", "dykstra"}
+        The published inexact proxes: IRBP for an lp ball, and for latent groups under a Linear
+        penalty, anchored cyclic projections or Dykstra's method.
+    projection_tol : float
+        The relative accuracy at which "cyclic" and "dykstra" stop.
+    max_projections : int
+        Their limit on projections onto one group's set in each prox, rounded up to whole sweeps.
     backtracking, step_size
         See `ProximalSolver`.
 
@@ -30,13 +46,53 @@ class Ista(ProximalSolver):
 
     name = "ista"
 
-    def unsupported(self, problem: Problem) -> str | None:
-        return euclidean.missing_prox(problem) or self.missing_step(problem)
+    projection: str = "exact"
+    projection_tol: float = 1e-10
+    max_projections: int = 100_000
 
-    def prox(self, problem: Problem) -> GeneralProx:
-        """Return the proximal step."""
-        return euclidean_step(partial(euclidean.prox, problem))
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.one_of("projection", self.projection, ("exact", "irbp", "cyclic", "dykstra"))
+        checks.nonnegative("projection_tol", self.projection_tol)
+        checks.count("max_projections", self.max_projections, 1)
+
+    def unsupported(self, problem: Problem) -> str | None:
+        if reason := euclidean.missing_prox(problem) or self.missing_step(problem):
+            return reason
+        if self.projection == "irbp":
+            reason = (
+                needs(problem, "sparsifier", Lp)
+                or needs(problem, "penalty", Ball)
+                or needs(problem, "atoms", L1)
+                or needs_real_vector(problem)
+            )
+        elif self.projection != "exact":
+            reason = (
+                needs(problem, "atoms", Groups)
+                or needs(problem, "penalty", Linear)
+                or needs(problem, "sparsifier", None)
+            )
+        return reason and f"{reason}, with the projection {self.projection!r}"
 
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
         start = probe(problem.loss, x0)
-        return self.search(problem, self.prox(problem), start).descend(start)
+        return self.euclidean_search(problem, start).descend(start)
+
+    def euclidean_search(self, problem: Problem, start: Probe) -> Search:
+        """Return the step rule, with the chosen prox."""
+        if self.projection == "exact":
+            return self.search(problem, euclidean.proximal_step(problem), start)
+        return self.search(problem, euclidean_step(self._inexact_prox(problem)), start)
+
+    def _inexact_prox(self, problem: Problem) -> Callable[[Array, float], Array]:
+        groups, sparsifier, phi = problem.atoms, problem.sparsifier, problem.penalty.phi
+        if isinstance(sparsifier, Lp):
+            return lambda v, _: irbp.project(v, sparsifier.p, phi.radius)
+        assert isinstance(groups, Groups)
+        tol, sweeps = self.projection_tol, ceil(self.max_projections / len(groups.groups))
+        if self.projection == "dykstra":
+            return euclidean.WarmDykstra(problem, tol=tol, max_sweeps=sweeps)
+        layout = groups.indices, groups.starts
+        return lambda v, step: cyclic_projections(
+            v, *layout, step * phi.weight, groups.norm, tol=tol, max_sweeps=sweeps
+        )

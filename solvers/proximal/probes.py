@@ -54,13 +54,13 @@ class Probe:
             return inner(end.slopes - self.slopes, move) / 2  # the trapezoid rule
         return above
 
-    def curvature_guess(self) -> float:
-        """Estimate f's curvature along the gradient, rather too low than too high."""
-        slope = inner(self.gradient, self.gradient)
+    def curvature_along(self, direction: Array) -> float:
+        """Estimate f's curvature along some of the gradient's entries, rather low than high."""
+        slope = inner(direction, direction)
         if slope == 0:
             return self.loss.lipschitz or 1.0
         guess = slope / self.size if self.size else np.sqrt(slope / (inner(self.x, self.x) or 1))
-        above = self.divergence(self.moved(self.x - self.gradient / guess))
+        above = self.divergence(self.moved(self.x - direction / guess))
         return guess * min(2 * above * guess / slope, 1.0) if above > 0 else guess
 
 
@@ -84,11 +84,11 @@ class LinearProbe(Probe):
     def moved(self, x: Array) -> Self:
         return type(self)(self.loss, x, self.loss.operator.apply(x), self.size)
 
-    def curvature_guess(self) -> float:
-        image = self.loss.operator.apply(self.gradient)
+    def curvature_along(self, direction: Array) -> float:
+        image = self.loss.operator.apply(direction)
         if (bend := self.loss.curvature * inner(image, image)) == 0:
             return self.loss.lipschitz or 1.0
-        return bend / inner(self.gradient, self.gradient)
+        return bend / inner(direction, direction)
 
 
 class QuadraticProbe(LinearProbe):

@@ -8,7 +8,7 @@ from gaugebench.problems.checks import Array
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.proximal.probes import Probe
 
-_RAISE, _LOWER = 2.0, 0.9
+_RAISE, _LOWER, _MARGIN = 2.0, 0.9, 1.2
 
 
 class Move(NamedTuple):
@@ -30,7 +30,7 @@ class Search:
     """Takes steps of length 1 / L.
 
     With ``backtracking``, L doubles until f(x) <= f(y) + <grad f(y), x - y> + L / 2 ||x - y||^2,
-    and falls a little after a step that half of it would have allowed.
+    and falls a little after a step that met this with room to spare.
     """
 
     def __init__(self, prox: GeneralProx, lipschitz: float, backtracking: bool) -> None:
@@ -46,8 +46,8 @@ class Search:
                 return move
             curvature = 2 * start.divergence(move.end) / squared_distance
             if curvature <= self.lipschitz * (1 + 1e-9) or not isfinite(_RAISE * self.lipschitz):
-                if _RAISE * curvature < self.lipschitz:
-                    self.lipschitz *= _LOWER
+                wanted = max(_MARGIN * curvature, _LOWER * self.lipschitz)
+                self.lipschitz = min(wanted, self.lipschitz)
                 return move
             self.lipschitz *= _RAISE
 

@@ -1,0 +1,74 @@
+"""The prox of a polyhedral penalty in the 1- or inf-norm (El Halabi et al., 2017, Algorithm 3)."""
+
+from math import inf, isclose
+
+import numpy as np
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.problem import Problem
+from gaugebench.problems.prox.geometry import Proximal
+from gaugebench.problems.prox.local_program import LocalProgram, Tangent
+
+_MOST_PROGRAMS = 100
+
+
+class PolyhedralProx:
+    """Finds the distance t at which L t = -h'(t), for the local conjugate h of a Linear or Ball.
+
+    h is convex and piecewise linear, and each linear program gives a tangent. Where the paper
+    bisects, the next t here minimises L t^2 / 2 plus the nearest tangent on either side, which
+    ends at the exact answer after a few programs.
+    """
+
+    def __init__(self, problem: Problem, norm: float) -> None:
+        self._program, self._norm, self._pull = LocalProgram(problem, norm), norm, 0.0
+
+    def __call__(self, u: Array, z: Array, lipschitz: float) -> Proximal:
+        if not np.isfinite(step := u - z / lipschitz).all():
+            return Proximal(step, z, inf)
+        centre, gradient = u.ravel(), z.ravel()
+        reach = self._pull / lipschitz or float(np.linalg.norm(step.ravel(), self._norm))
+        for _ in range(8):
+            self._program.aim(centre, gradient, lipschitz * reach)
+            found, momentum = self._search(reach, lipschitz)
+            if not found.escapes:
+                break
+            self._program.fine *= 10
+            reach = max(reach, float(np.linalg.norm(centre, self._norm)))
+        self._pull = lipschitz * found.reach
+        distance = float(np.linalg.norm(found.x - centre, self._norm))
+        return Proximal(found.x.reshape(u.shape), momentum.reshape(u.shape), distance * distance)
+
+    def _search(self, reach: float, lipschitz: float) -> tuple[Tangent, Array]:
+        """Return the last program's solution, and the momentum."""
+        short: Tangent | None = None
+        far: Tangent | None = None
+        retreat = 0.75
+        for _ in range(_MOST_PROGRAMS):
+            latest = self._program.tangent(reach)
+            if latest.rate > lipschitz * reach:
+                short = latest
+            else:
+                far = latest
+            reach = _best_reach(short, far, lipschitz)
+            if isclose(reach, latest.reach, rel_tol=1e-12):
+                break
+            if reach == 0 and short is None:  # a flat tangent; a jump to zero takes many pivots
+                reach, retreat = retreat * latest.reach, retreat**4
+        if short is None or far is None:
+            return latest, latest.momentum
+        # At a kink of h, the two dual solutions mix into one of the right length.
+        share = np.clip((lipschitz * reach - far.rate) / (short.rate - far.rate or inf), 0, 1)
+        return latest, far.momentum + share * (short.momentum - far.momentum)
+
+
+def _best_reach(short: Tangent | None, far: Tangent | None, lipschitz: float) -> float:
+    """Minimise L t^2 / 2 plus the larger of the tangents taken short of the answer and past it."""
+    if short is None or far is None:
+        return next(tangent.rate for tangent in (short, far) if tangent) / lipschitz
+    kink = far.reach
+    if short.rate > far.rate:
+        above = short.value - far.value - far.rate * (far.reach - short.reach)
+        kink = short.reach + above / (short.rate - far.rate)
+    reach = min(max(kink, far.rate / lipschitz), short.rate / lipschitz)
+    return min(max(reach, short.reach), far.reach)

@@ -1,0 +1,54 @@
+"""Least squares under steps that move few entries."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.points import dense, inner
+from gaugebench.solvers.proximal.probes import Probe
+
+_CACHED_ENTRIES = 2**24
+_FEW = 32  # a step that moves more entries is cheaper by two matrix products
+_REFRESH = 1000  # the updates after which rounding is cleared by a fresh gradient
+
+
+class GramProbe(Probe):
+    """The image is the gradient, which a step updates by remembered columns of the Hessian."""
+
+    def __init__(
+        self, loss: Any, x: Array, gradient: Array, column: Callable[[int], Array], age: int = 0
+    ) -> None:
+        self.loss, self.x, self.image, self._column, self._age = loss, x, gradient, column, age
+
+    @classmethod
+    def at(cls, loss: Any, x: Array) -> Self:
+        """Return the first probe of a least-squares loss."""
+
+        @lru_cache(max(_CACHED_ENTRIES // x.size, 2))
+        def column(j: int) -> Array:
+            return loss.scale * dense(loss.operator.adjoint(loss.operator.column(j)))
+
+        return cls(loss, x, dense(loss.gradient(x)), column)
+
+    @property
+    def gradient(self) -> Array:
+        return self.image
+
+    def moved(self, x: Array) -> Self:
+        changed = (x != self.x).ravel().nonzero()[0]
+        if changed.size > _FEW or self._age == _REFRESH:
+            return type(self)(self.loss, x, dense(self.loss.gradient(x)), self._column)
+        gradient = self.image
+        for j in changed.tolist():
+            gradient = gradient + (x.item(j) - self.x.item(j)) * self._column(j)
+        return type(self)(self.loss, x, gradient, self._column, self._age + 1)
+
+    def divergence(self, end: Self) -> float:
+        return inner(end.image - self.image, end.x - self.x) / 2
+
+    def curvature_along(self, direction: Array) -> float:
+        j = int(np.abs(direction).argmax())
+        return self._column(j).item(j) or self.loss.lipschitz or 1.0
