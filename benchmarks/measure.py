@@ -13,11 +13,15 @@ def sized(full: T, smoke: T) -> T:
     return smoke if os.environ.get("GAUGEBENCH_BENCHMARK_SMOKE") else full
 
 
+def timed(task: Callable[[], T]) -> tuple[T, float]:
+    """Return one call's result and its seconds."""
+    start = perf_counter()
+    return task(), perf_counter() - start
+
+
 def seconds(task: Callable[[], object]) -> float:
     """Time one call."""
-    start = perf_counter()
-    task()
-    return perf_counter() - start
+    return timed(task)[1]
 
 
 def ratio(top: Callable[[], object], bottom: Callable[[], object], rounds: int = 5) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +51,12 @@ class FwZeng(BallSolver):
         p, unit = gamma.theta, natural_length(loss)
         value_unit = 2 * abs(loss.value(loss.origin())) / x.size
         smoothing, trial = first_smoothing(x, p, radius), 1.0
-        for k in count():
+        gap_tol = 0.0  # before the first forward step, the gap shows only how small e is
+        while True:
             value, gradient = loss.value_and_gradient(x)
             ball = InnerBall(x, p, smoothing)
             direction = _forward(ball, gradient, radius)
-            # The first gap shows how small the smoothing is, not how good x is.
-            if direction.descent <= (self.stop_tol * max(abs(value), value_unit) if k else 0):
+            if direction.descent <= gap_tol * max(abs(value), value_unit):
                 return
             if self.away_steps:
                 away = _away(ball, gradient, radius)
@@ -75,7 +74,7 @@ class FwZeng(BallSolver):
                 continue  # an away step is short when its vertex is little used, and tells nothing
             if move <= self.stop_tol * unit:
                 return
-            smoothing = next_smoothing(smoothing, move, unit)
+            smoothing, gap_tol = next_smoothing(smoothing, move, unit), self.stop_tol
 
 
 class _Direction(NamedTuple):

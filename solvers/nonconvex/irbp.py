@@ -38,15 +38,18 @@ class Irbp(BallSolver):
     ----------
     stop_tol : float
         Stop when the residuals R_opt and R_fea have fallen by this factor.
+    stop_iter : int
+        Give up after this many iterations.
     """
 
     name = "irbp"
-    default_max_iter = 1000
 
     stop_tol: float = 1e-8
+    stop_iter: int = 1000
 
     def __post_init__(self) -> None:
         checks.nonnegative("stop_tol", self.stop_tol)
+        checks.store(self, stop_iter=checks.count("stop_iter", self.stop_iter, 1))
 
     def unsupported(self, problem: Problem) -> str | None:
         return (
@@ -70,7 +73,8 @@ class Irbp(BallSolver):
 
         signed_unit = np.copysign(unit, loss.y)
         n_iter, size, factor, stopped = 0, 1, 1.0, False
-        while not stopped:
+        while not stopped and n_iter < self.stop_iter:
+            size = min(size, self.stop_iter - n_iter)
             x, factor, done, stopped = _advance(settings, x, factor, n_iter, size)
             n_iter += done
             size = yield Batch(partial(np.multiply, signed_unit, x), done)
@@ -83,7 +87,7 @@ def project(y: Array, p: float, radius: float) -> Array:
     if not isinstance(step := next(steps), Batch):
         return np.array(step)
     with suppress(StopIteration):
-        step = steps.send(Irbp.default_max_iter - 1)
+        step = steps.send(Irbp.stop_iter)
     return step.x()
 
 

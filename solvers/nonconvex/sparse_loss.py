@@ -56,6 +56,8 @@ class Distance(NamedTuple):
 
     def steepest_off(self, support: Array, values: Array) -> tuple[int, float]:
         index, slope = 0, 0.0
+        if support.size == self.y.size:
+            return index, slope
         for i in support:
             self.marks[i] = True
         for i in self.order:
