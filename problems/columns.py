@@ -21,34 +21,43 @@ class Columns(NamedTuple):
     is_dense: bool
 
 
-@kernel(reorder=True)
+@kernel(inline=True)
 def column_dot(columns: Columns, j: int, vector: Array) -> float:
     """Return <A_j, vector>."""
-    start, stop = columns.starts[j], columns.starts[j + 1]
-    values = columns.values[start:stop]
-    total = 0.0
+    start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
     if columns.is_dense:
-        for i in range(values.size):
-            total += values[i] * vector[i]
-    else:
-        rows = columns.rows[start:stop]
-        for i in range(values.size):
-            total += values[i] * vector[rows[i]]
+        return _dense_dot(columns.values, start, stop, vector)
+    total = 0.0  # not reordered: on short columns, vector gathers are slower than this loop
+    for i in range(start, stop):
+        total += columns.values[i] * vector[columns.rows[i]]
     return total
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
+def _dense_dot(values: Array, start: np.uint64, stop: np.uint64, vector: Array) -> float:
+    total = 0.0
+    for i in range(stop - start):
+        total += values[start + i] * vector[i]
+    return total
+
+
+@kernel(reorder=True, inline=True)
 def add_column(columns: Columns, j: int, factor: float, vector: Array) -> None:
     """Add ``factor`` times A_j to ``vector`` in place."""
-    start, stop = columns.starts[j], columns.starts[j + 1]
-    values = columns.values[start:stop]
+    start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
     if columns.is_dense:
-        for i in range(values.size):
-            vector[i] += factor * values[i]
+        for i in range(stop - start):
+            vector[i] += factor * columns.values[start + i]
     else:
-        rows = columns.rows[start:stop]
-        for i in range(values.size):
-            vector[rows[i]] += factor * values[i]
+        for i in range(start, stop):
+            vector[columns.rows[i]] += factor * columns.values[i]
+
+
+@kernel
+def column_dots(columns: Columns, indices: Array, vector: Array, dots: Array) -> None:
+    """Set ``dots[j]`` to <A_j, vector> for each j in ``indices``."""
+    for j in indices:
+        dots[j] = column_dot(columns, j, vector)
 
 
 def pack(values: Array, rows: Array | None, starts: Array, n_rows: int) -> Columns:

@@ -29,7 +29,7 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
     options: dict[str, Any] = {
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"} if reorder else False,
-        "inline": "always" if inline else "never",
+        "forceinline": inline,
     }
 
     def decorate(function: Any) -> Any:
