@@ -47,7 +47,10 @@ def feasible_slopes(loss: LinearModel, atoms: Atoms, prediction: Array) -> Array
         return loss.fit_gradient(prediction)
     images = np.stack([loss.operator.apply(direction) for direction in directions], axis=1)
     lengths = np.linalg.norm(images, axis=0)
-    images = images / np.where(lengths > 0, lengths, 1)
+    # A direction that A sends to zero leaves an image of pure rounding, which must not count.
+    generic = np.random.default_rng(0).standard_normal(directions.shape[1:])
+    generic_lengths = [_image_length(loss, generic * (d != 0)) for d in directions]
+    images = images / np.where(lengths > 1e-13 * np.array(generic_lengths), lengths, np.inf)
     for _ in range(50):
         u = loss.fit_gradient(prediction)
         if np.abs(images.conj().T @ u).max() <= 1e-14 * np.linalg.norm(u):
@@ -61,3 +64,7 @@ def feasible_slopes(loss: LinearModel, atoms: Atoms, prediction: Array) -> Array
             newton /= 2
         prediction = prediction + newton
     return np.zeros_like(u)
+
+
+def _image_length(loss: LinearModel, direction: Array) -> float:
+    return float(np.linalg.norm(loss.operator.apply(direction)) / np.linalg.norm(direction))
