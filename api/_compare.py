@@ -107,6 +107,9 @@ class OwnProblems(Experiment):
     budget: Budget
     trials: int
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"problems": self.problems}  # a worker gets each solver apart, with its own files
+
     def cases(self, scale: Scale) -> Iterable[Case]:
         labels = list(self.solvers)
         return [Case(name, labels, {}, self.trials, self.budget) for name in self.problems]

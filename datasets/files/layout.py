@@ -42,6 +42,8 @@ def find_delimiter(text: str, decimal: str | None) -> str:
 
 def split_rows(text: str, delimiter: str) -> list[Row]:
     """Return the rows that are not blank."""
+    if delimiter == NO_DELIMITER:  # how an empty cell is saved where it is alone in its row
+        text = re.sub(r'(?m)^""$', "NaN", text)
     reader = _reader(text.replace("\t", " ") if delimiter == " " else text, delimiter)
     rows, line = [], 0
     try:
@@ -49,7 +51,7 @@ def split_rows(text: str, delimiter: str) -> list[Row]:
             cells, line = list(map(str.strip, raw)), line + 1
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if cells and not cells[0].startswith("```"):
                 rows.append(Row(line, cells))
     except csv.Error as error:
         raise ValueError(
@@ -86,7 +88,15 @@ def split_header(
     if names[:1] == ["#"] and len(names) > width:
         names = names[1:]
     body = [row for row in rows[start:] if not _is_comment(row.cells)]
+    _refuse_totals(body)
     return [name.removeprefix("# ") for name in names], body
+
+
+def _refuse_totals(body: list[Row]) -> None:
+    for cell in body[-1].cells if body else ():
+        is_total = name_key(cell).rstrip(":") in ("total", "totals", "grandtotal", "sum")
+        if is_total and not any(cell in row.cells for row in body[:-1]):
+            raise ValueError(f"row {body[-1].line} holds {cell!r}: remove the row of totals")
 
 
 def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
@@ -109,19 +119,33 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _is_title(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
-    begins_with_text = not (is_number(filled[0]) or is_missing(filled[0]))
+    begins_with_text = _is_name(filled[0]) and not is_missing(filled[0])
     return _is_comment(cells) or (begins_with_text and len(filled) != width)
 
 
+def _is_name(cell: str) -> bool:
+    """Tell a word from a spoiled value such as (0.5), inf or #DIV/0!."""
+    spoiled = re.fullmatch(r"#\w.*[!?]|[+-]?inf(inity)?|\W*\d[\W\d]*", cell, re.IGNORECASE)
+    return cell not in ("", "#") and not spoiled and not is_number(cell)
+
+
 def _header_among(rows: list[Row], width: int, target: str | None) -> int | None:
-    """Prefer the last row that names the target, then the last that is nearest to full."""
-    ranks = {}
-    for i, (_, cells) in enumerate(rows):
-        words = [cell for cell in cells if cell and cell != "#" and not is_number(cell)]
-        named = target is not None and name_key(target) in map(name_key, words)
-        if named or (not any(map(is_number, cells)) and 2 * len(words) >= width + (width > 2)):
-            ranks[i] = named, -abs(len(words) - width), i
-    return max(ranks, key=ranks.__getitem__, default=None)
+    """Return the last row that names the target, or else the fullest row of names."""
+    misfits = {}
+    for i, (_, cells) in reversed(list(enumerate(rows))):
+        names = list(filter(_is_name, cells))
+        if target is not None and name_key(target) in map(name_key, names):
+            return i
+        if not any(map(is_number, cells)) and 2 * len(names) >= width + (width > 2):
+            misfits[i] = abs(len(names) - width)
+    best = min(misfits, key=misfits.__getitem__, default=None)
+    # A row of text right below a row of names is faulty data, unless the upper reads as a title.
+    while best and misfits.get(best - 1) == misfits[best]:
+        upper, lower = (" ".join(rows[i].cells).split() for i in (best - 1, best))
+        if len(upper) >= 1.5 * len(lower) or rows[best].line > rows[best - 1].line + 1:
+            break
+        best -= 1
+    return best
 
 
 def _counts_columns(row: Row) -> bool:

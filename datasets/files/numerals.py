@@ -7,7 +7,7 @@ from math import nan
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?"})
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
-_PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019Dd", "--   'ee")
+_PLAIN = str.maketrans("\u2212\u2013\uff0d\uff0e\u00a0\u202f\u2009\u2019Dd", "---.   'ee")
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:

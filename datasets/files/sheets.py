@@ -106,6 +106,8 @@ class TextSheet(Sheet):
         if not self.rows:
             raise ValueError("it has a header, but no rows of data")
         self.columns = self._pad()
+        if len(self.columns) == 1 and self.rows[-1].line - self.rows[0].line >= len(self.rows):
+            note("blank rows within the column are passed over")
 
     def numbers(self, columns: Sequence[int], gaps: bool = False) -> Array:
         values = np.empty((len(self.rows), len(columns)))
@@ -177,6 +179,8 @@ class TextSheet(Sheet):
                 fault += "; --ignore leaves a column out"
             elif not self.names and line == self.rows[0].line:
                 fault += "; if this row is the header, pass --header"
+            elif line == self.rows[0].line and len(self.columns) == 1:
+                fault += "; if it is the column's name, pass it as --target"
         raise ValueError(f"{self._place(line, column)} {fault}")
 
     def _place(self, line: int, column: int) -> str:

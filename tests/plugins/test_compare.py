@@ -1,0 +1,53 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gaugebench as gb
+from gaugebench._cli import main
+
+PROBLEM = gb.Problem(gb.SquaredDistance([3.0, -0.5]), gb.Linear(1))
+
+
+def test_compare_gives_a_frame_and_plots_whatever_the_solvers_do():
+    @dataclass(frozen=True)
+    class Local(gb.Solver):
+        name = "local"
+        first: float = 2.0
+
+        def iterate(self, problem, x0):
+            yield np.array([4 / self.first, 0])
+
+    smooth = gb.Smooth(lambda x: (x - [3, -0.5]) @ (x - [3, -0.5]) / 2, lambda x: x - [3, -0.5], 2)
+    problems = {"stored": PROBLEM, "lambdas": gb.Problem(smooth, gb.Linear(1))}
+    runs = gb.compare(problems, ["fista", Local, Local(first=0), "lp-global"])
+    assert isinstance(runs, pd.DataFrame)
+    assert runs.groupby("solver")["status"].agg(list).to_dict() == {
+        "fista": 2 * ["converged"],
+        "local": 2 * ["converged"],
+        "local[first=0]": 2 * ["failed"],
+        "lp-global": 2 * ["skipped"],
+    }
+    assert runs["objective"].dropna().tolist() == pytest.approx(4 * [2.625])
+    assert set(runs.figures) == {"convergence-time", "convergence-iterations", "profile"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(([], "fista"), "one problem"), ((PROBLEM, []), "one solver"), ((PROBLEM, "x"), "unknown")],
+)
+def test_bad_arguments_are_refused_before_any_run(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        gb.compare(*arguments)
+
+
+def test_the_command_writes_a_report(tmp_path, capsys):
+    (tmp_path / "a&b.csv").write_text("u;v;y\n1;0;3\n0;1;-0,5\n")
+    words = "--problem lasso --weight 1 --solver fista --solver ista[backtracking=False] --out"
+    assert main(["compare", str(tmp_path / "a&b.csv"), *words.split(), str(tmp_path / "out")]) == 0
+    assert pd.read_csv(tmp_path / "out" / "runs.csv")["objective"].tolist() == pytest.approx(
+        2 * [2.625]
+    )
+    assert "a&amp;b.csv" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
+    assert "ista[backtracking=False]" in capsys.readouterr().out
