@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from gaugebench.problems import checks
 from gaugebench.problems.atoms import oracle
-from gaugebench.problems.atoms.factors import Combination, OnDemand, Vouched
+from gaugebench.problems.atoms.factors import Combination, OnDemand, Vouched, as_low_rank
 from gaugebench.problems.checks import Array
 from gaugebench.problems.operators import Operator
 from gaugebench.problems.penalties import Ball
@@ -42,12 +42,12 @@ class Atoms(ABC):
         """
         if (level := self._vouched_level(x)) is not None:
             return level
-        found = self._decompose(dense(x))
+        found = self._decomposition(dense(x))
         return inf if found is None else float(found.coefficients.sum())
 
     def decompose(self, x: Point) -> Combination:
         """Write x as atoms with positive coefficients that sum to the gauge, plus a free part."""
-        if (found := self._decompose(x)) is None:
+        if (found := self._decomposition(x)) is None:
             raise ValueError(f"x is no nonnegative combination of {type(self).__name__} atoms")
         return found
 
@@ -124,8 +124,18 @@ class Atoms(ABC):
         x = self.prox(v, weight)
         return x, self.gauge(x)
 
-    def _decompose(self, x: Point) -> Combination | None:
+    def _decomposition(self, x: Point) -> Combination | None:
         """Return the decomposition of x, or None if there is none."""
+        if as_low_rank(x) is None:
+            if not np.isfinite(x := dense(x)).all():
+                return None
+            free = oracle.along(self.free_directions(x.shape), x)
+            if np.abs(x - free).max() <= 1e-14 * np.abs(x).max():
+                return Combination([], [], x)
+        return self._decompose(x)
+
+    def _decompose(self, x: Point) -> Combination | None:
+        """Do the same for a finite point that is not all free."""
         return oracle.decompose(self, dense(x))
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
@@ -139,11 +149,11 @@ class Atoms(ABC):
             return x.level(self)
         if not isinstance(x, Combination) or not (x.coefficients >= 0).all():
             return None
-        levels = [self._vouched_level(atom) for atom in x.atoms]
-        if None in levels:
-            return None
-        used = x.coefficients > 0
-        total = float(x.coefficients[used] @ np.array(levels)[used])
+        total = 0.0
+        for coefficient, atom in zip(x.coefficients.tolist(), x.atoms, strict=True):
+            if (level := self._vouched_level(atom)) is None:
+                return None
+            total += coefficient * level if coefficient else 0.0
         return total if x.free is None else total + self.gauge(x.free)
 
 

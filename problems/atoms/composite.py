@@ -59,7 +59,7 @@ class _Composite(Atoms):
         if not all(part.has_prox for part in self.parts):
             return super()._decompose(x)
         pairs = zip(self.parts, self.split(x).atoms, strict=True)
-        pieces = [found for part, c in pairs if (found := part._decompose(c)) is not None]
+        pieces = [found for part, c in pairs if (found := part._decomposition(c)) is not None]
         if len(pieces) < len(self.parts):
             return super()._decompose(x)
         frees = [dense(piece.free) for piece in pieces if piece.free is not None]

@@ -114,7 +114,7 @@ class Combination(_ArrayLike):
         self.atoms = atoms if isinstance(atoms, OnDemand) else tuple(map(_snapshot, atoms))
         self.free = None if free is None else _snapshot(free)
         if self.coefficients.shape != (len(atoms),):
-            raise ValueError(f"{len(atoms)} atoms need as many coefficients, got {coefficients}")
+            raise ValueError(f"{len(atoms)} atoms need as many coefficients: {coefficients!r}")
         if free is None and not len(atoms):
             raise ValueError("a combination of no atoms needs a free part, such as zeros")
 

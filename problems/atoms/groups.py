@@ -41,7 +41,10 @@ class Groups(Blocks):
             raise ValueError("groups must hold at least one position, but every group is empty")
         self.indices = checks.frozen(np.concatenate(self.groups))
         self._owners = np.repeat(np.arange(len(self.groups)), np.diff(self.starts))
-        self._incidence = sparse.csr_array((np.ones(self.starts[-1]), (self.indices, self._owners)))
+        self._incidence = sparse.csr_array(
+            (np.ones(self.starts[-1]), (self.indices, self._owners)),
+            shape=(self.indices.max() + 1, len(self.groups)),
+        )
         self.overlapping = bool(np.bincount(self.indices).max() > 1)
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

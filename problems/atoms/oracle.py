@@ -59,12 +59,7 @@ def decompose(atoms: "Atoms", x: Array) -> Combination | None:
     """
     x = np.asarray(x, np.result_type(x, float))
     directions = atoms.free_directions(x.shape)
-    free = along(directions, x)
-    if not np.isfinite(x).all():
-        return None
-    if np.linalg.norm(x - free) <= 1e-14 * np.linalg.norm(x):
-        return Combination([], [], x)
-    hull = _Hull(atoms, x - free, directions)
+    hull = _Hull(atoms, x - along(directions, x), directions)
     found, upper, slack = None, np.inf, 1.0
     while hull.lower * (1 + ACCURACY) < upper and hull.can_go_on:
         level = hull.lower * (1 + slack) if found is None else 0.9 * hull.lower + 0.1 * upper

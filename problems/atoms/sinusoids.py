@@ -58,9 +58,8 @@ class Sinusoids(Atoms):
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
         return _atoms(*self.peaks(z, 1 - share, limit), like=z)
 
-    def _decompose(self, x: Point) -> Combination | None:
-        if not np.isfinite(x := dense(x)).all():
-            return None
+    def _decompose(self, x: Point) -> Combination:
+        x = dense(x)
         frequencies, amplitudes = self.spectrum(x)
         atoms = _atoms(frequencies, amplitudes, like=x)
         return Combination(np.abs(amplitudes), atoms, np.zeros_like(x))
@@ -95,6 +94,6 @@ def _climb(z: Array, frequencies: Array, cell: float) -> Array:
 def _best_of_neighbours(frequencies: Array, heights: Array, distance: float) -> Array:
     """Return the place of the highest in each run of sorted frequencies that lie close together."""
     runs = np.cumsum(np.diff(frequencies, prepend=frequencies[-1] - 1) > distance)
-    runs %= max(runs[-1], 1)  # the last run may go on past 1 into the first
+    runs = runs % max(runs[-1], 1)  # the last run may go on past 1 into the first
     order = np.argsort(-heights, kind="stable")
     return order[np.unique(runs[order], return_index=True)[1]]

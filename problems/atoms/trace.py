@@ -50,7 +50,7 @@ class Trace(RankOne):
             raise ValueError(f"Trace needs a square matrix unknown, but x has shape {shape}")
         if self.weight is not None and self.weight.shape != shape:
             raise ValueError(f"weight has shape {self.weight.shape}, but x has shape {shape}")
-        if np.iscomplexobj(self.weight) and dtype.kind != "c":
+        if self.weight is not None and np.iscomplexobj(self.weight) and dtype.kind != "c":
             raise ValueError("weight is complex, but x is real")
 
     @property

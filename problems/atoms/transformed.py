@@ -72,7 +72,7 @@ class Transformed(Atoms):
         if (directions := self.atoms.free_directions(self._source(shape))) is None:
             return None
         probe = np.random.default_rng(0).standard_normal(directions.shape[1:])
-        typical = np.linalg.norm(self._push(probe, shape)) / np.linalg.norm(probe)
+        typical = float(np.linalg.norm(self._push(probe, shape)) / np.linalg.norm(probe))
         return orthonormal([self._push(direction, shape) for direction in directions], typical)
 
     @property
@@ -103,7 +103,7 @@ class Transformed(Atoms):
     def _decompose(self, x: Point) -> Combination | None:
         if not self._has_preimages:
             return super()._decompose(x)
-        if (y := self._preimage(x)) is None or (found := self.atoms._decompose(y)) is None:
+        if (y := self._preimage(x)) is None or (found := self.atoms._decomposition(y)) is None:
             return None
         free = None if found.free is None else self._push(found.free, x.shape)
         return Combination(found.coefficients, self._push_all(found.atoms, x.shape), free)
