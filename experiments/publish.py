@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from gaugebench.experiments import registry
 from gaugebench.experiments.base import Experiment
 from gaugebench.reports import plots
@@ -13,10 +15,13 @@ from gaugebench.reports.formats import cells
 from gaugebench.reports.section import Section
 from gaugebench.reports.style import house_style
 from gaugebench.reports.tables import comparison_table
+from gaugebench.reports.text import summary
 from gaugebench.reports.verdicts import Verdict, judge
 from gaugebench.runner.folder import open_folder
 from gaugebench.runner.plan import Scale
 from gaugebench.runner.records import Record, Records
+
+_OWN_PROBLEMS = "compare"  # the name under which `compare` stores its runs
 
 
 def publish(out: Path) -> tuple[list[Section], list[str]]:
@@ -41,10 +46,17 @@ def _stored_section(
     try:
         experiment = registry.create(name)
     except ValueError as error:
-        cause = error if name in registry.names() else "name its file with --plugin"
-        notes.append(f"the experiment {name} is shown without its own table and claims: {cause}")
-        table = comparison_table(records) if records.ran() else None
-        return Section(name, name, records, table, scale=manifest["scale"])
+        plain = Section(name, name, records)
+        if name != _OWN_PROBLEMS:
+            cause = error if name in registry.names() else "name its file with --plugin"
+            notes.append(f"{name} is shown without its own table, figures and claims: {cause}")
+            plain.scale = manifest["scale"]
+        if records.ran():
+            plain.table, plain.figures = (
+                comparison_table(records),
+                plots.comparison_figures(records),
+            )
+        return plain
     max_time = manifest["experiments"].get(name, {}).get("max_time")
     return section(experiment, records, manifest["scale"], max_time)
 
@@ -59,7 +71,7 @@ def section(
 
     ``max_time`` is the user's time limit, if one overrode the protocol's.
     """
-    made = Section(experiment.name, title(experiment), records)
+    made = Section(experiment.name, summary(type(experiment)) or experiment.name, records)
     made.scale, made.source = scale or "", experiment.source
     with made.guarded("the protocol"):
         made.protocol = [(s.text, s.origin) for s in experiment.protocol(scale or "standard")]
@@ -77,12 +89,6 @@ def section(
     return made
 
 
-def title(experiment: Experiment) -> str:
-    """Return the first line of an experiment's docstring, or failing that its name."""
-    first_line = (type(experiment).__doc__ or "").strip().partition("\n")[0]
-    return first_line.rstrip(".") or experiment.name
-
-
 def _departures(records: Records, max_time: float | None) -> list[tuple[str, str]]:
     lines = []
     if added := dict.fromkeys(record.solver for record in records if record.added):
@@ -93,7 +99,7 @@ def _departures(records: Records, max_time: float | None) -> list[tuple[str, str
 
 
 def _draw(experiment: Experiment, made: Section) -> None:
-    figures = {}
+    figures: dict[str, Figure] = {}
     with house_style([(record.solver for record in made.records)]):
         with made.guarded("drawing the figures"):
             figures.update(experiment.figures(made.records.ran()))

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -137,8 +136,3 @@ def to_csv(frame: pd.DataFrame) -> str:
     for name in words:
         safe[name] = frame[name].astype(object).map(text.spreadsheet)
     return safe.rename(columns=text.spreadsheet).to_csv(index=False, lineterminator="\n")
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write `to_csv` in UTF-8."""
-    path.write_bytes(to_csv(frame).encode(errors="backslashreplace"))

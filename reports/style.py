@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's palette without its yellow, then three of Paul Tol's muted colours.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -124,7 +125,7 @@ def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, np.
     kind = options.pop("subplot_kw", {})
     kind = kind if {"projection", "polar"} & set(kind) else {"axes_class": _Panel, **kind}
     look: Any = {
-        "axes.prop_cycle": mpl.cycler(color=_COLOURS),
+        "axes.prop_cycle": cycler(color=_COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
     }

@@ -1,7 +1,7 @@
 """A table of results, independent of the format it is written in."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -28,15 +28,18 @@ class Table:
     formats: Mapping[str, str] = field(default_factory=dict)
 
 
+def count_statuses(statuses: Iterable[str]) -> str:
+    """Return text such as "19 converged, 1 max_iter"."""
+    return ", ".join(f"{count:,} {name}" for name, count in Counter(statuses).most_common())
+
+
 def summarise(runs: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
     """Reduce trials to the mean and standard deviation of ``columns``, and count the statuses."""
     groups = runs.groupby(by, sort=False, dropna=False)
     summary = {}
     for column in columns:
         summary[column], summary[f"{column} sd"] = groups[column].mean(), groups[column].std()
-    summary["status"] = groups["status"].agg(
-        lambda statuses: ", ".join(f"{n} {name}" for name, n in Counter(statuses).most_common())
-    )
+    summary["status"] = groups["status"].agg(count_statuses)
     return pd.DataFrame(summary).reset_index()
 
 

@@ -1,6 +1,5 @@
 """Tables and verdicts in the terminal. No text is read as markup."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 
@@ -12,7 +11,7 @@ from rich.text import Text
 
 from gaugebench.reports.formats import Cells, cells
 from gaugebench.reports.section import Section, unfinished
-from gaugebench.reports.tables import Table
+from gaugebench.reports.tables import Table, count_statuses
 from gaugebench.reports.text import counted, printable
 from gaugebench.reports.verdicts import Verdict, tally
 from gaugebench.runner.records import Records
@@ -35,7 +34,8 @@ def _print(what: Text | Grid, console: Console) -> None:
     """Print what the stream can encode and an escape for the rest, and cut nothing off."""
     with console.capture() as captured:
         console.print(what, soft_wrap=isinstance(what, Text))
-    encoded = captured.get().encode(console.encoding, errors="backslashreplace")
+    lines = "\n".join(line.rstrip() for line in captured.get().split("\n"))
+    encoded = lines.encode(console.encoding, errors="backslashreplace")
     print(encoded.decode(console.encoding), end="", file=console.file, flush=True)
 
 
@@ -90,10 +90,10 @@ def print_section(section: Section) -> None:
 
 def print_summary(sections: Sequence[Section]) -> None:
     """Count the runs by status and the claims by verdict."""
-    statuses = Counter(str(record.status) for section in sections for record in section.records)
+    statuses = count_statuses(run.status for section in sections for run in section.records)
     outcomes = tally(verdict for section in sections for verdict in section.verdicts)
     print()
-    say("Runs: " + ", ".join(f"{n:,} {status}" for status, n in statuses.most_common()), "bold")
+    say(f"Runs: {statuses or 'none'}", "bold")
     if any(outcomes.values()):
         say("Claims: " + ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items()), "bold")
 
@@ -101,7 +101,9 @@ def print_summary(sections: Sequence[Section]) -> None:
 def print_list(heading: str, entries: Mapping[str, tuple[str, str]]) -> None:
     """Print names, each with its description and, under that, any details."""
     say(heading, "bold")
-    grid = Grid.grid(Column(no_wrap=True), Column(overflow="fold"), padding=(0, 0, 0, 2))
+    grid = Grid.grid(
+        Column(no_wrap=True), Column(overflow="fold"), pad_edge=True, padding=(0, 0, 0, 2)
+    )
     for name, (description, details) in entries.items():
         grid.add_row(Text(printable(name), "blue"), Text(printable(description)))
         if details:

@@ -101,3 +101,8 @@ def file_name(name: str) -> str:
 def counted(number: int, noun: str) -> str:
     """Return "1 run" or "2,000 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def summary(kind: type) -> str:
+    """Return the first line of a class's own docstring, without its full stop."""
+    return (kind.__doc__ or "").strip().partition("\n")[0].rstrip(".")

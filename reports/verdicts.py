@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from gaugebench.reports.claims import Claim
 from gaugebench.reports.text import counted
-from gaugebench.runner.records import Records
+from gaugebench.runner.records import Record, Records
 from gaugebench.solvers.result import Status
 
 Outcome = Literal["reproduced", "differs", "not run"]
@@ -24,18 +24,17 @@ class Verdict:
 
 def judge(claim: Claim, records: Records) -> Verdict:
     """Apply a claim's rule to the runs of an experiment's own solvers, if none is missing."""
-    absent = [record for record in records if not record.ran]
-    for record in absent:
-        if record.status == Status.FAILED or record.solver not in claim.optional:
-            return Verdict(claim, _why_not(records))
-    runs = records.ran()
-    if not runs:
-        return Verdict(claim, _why_not(records))
+    runs, absent = records.ran(), [record for record in records if not record.ran]
+    fatal = [
+        run for run in absent if run.status == Status.FAILED or run.solver not in claim.optional
+    ]
+    if fatal or not runs:
+        return Verdict(claim, _why_not(fatal or absent, len(records)))
     finding = claim.check(runs)
     remarks = []
-    for solver, skips in Counter(record.solver for record in absent).items():
+    for (solver, cause), skips in Counter((run.solver, _cause(run)) for run in absent).items():
         partly = f" in {counted(skips, 'run')}" if runs.where(solver=solver) else ""
-        remarks.append(f"without {solver}{partly}: skipped")
+        remarks.append(f"without {solver}{partly}: {cause}")
     if len(machines := {record.machine for record in runs}) > 1:
         remarks.append(f"runs from {len(machines)} machines")
     measured = f"{finding.measured} ({'; '.join(remarks)})" if remarks else str(finding.measured)
@@ -44,14 +43,20 @@ def judge(claim: Claim, records: Records) -> Verdict:
     return Verdict(claim, measured, "reproduced" if finding.holds else "differs")
 
 
-def _why_not(records: Records) -> str:
-    absent = [record for record in records if not record.ran]
+def _why_not(absent: list[Record], planned: int) -> str:
     if not absent:
         return "there are no runs"
     first = min(absent, key=lambda record: record.status != Status.FAILED)
-    cause = first.reason.partition(". ")[0].partition("\n")[0]
-    whose = "every run" if len(absent) == len(records) else first.solver
-    return f"{whose} {'failed' if first.status == Status.FAILED else 'was skipped'}: {cause}"
+    alike = sum(record.status == first.status for record in absent)
+    whose = "every run" if alike == planned else first.solver
+    return (
+        f"{whose} {'failed' if first.status == Status.FAILED else 'was skipped'}: {_cause(first)}"
+    )
+
+
+def _cause(record: Record) -> str:
+    """The first sentence of a reason; the experiment's section has the rest."""
+    return record.reason.partition(". ")[0].partition("\n")[0]
 
 
 def tally(verdicts: Iterable[Verdict]) -> dict[Outcome, int]:

@@ -79,7 +79,6 @@ def command(
         scale=scale.value,
         seed=seed,
         solvers=tuple(solvers or ()),
-        plugins=tuple(plugins or ()),
         max_time=max_time,
         jobs=jobs,
         memory_limit=memory_limit,

@@ -154,10 +154,16 @@ def test_reproduce_writes_the_output_folder_and_report_writes_it_again(reproduce
     for file in "index.html", "runs.csv", "claims.csv", "race/table.tex", "race/profile.pdf":
         assert (copy / file).read_bytes() == (out / file).read_bytes()
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(registry.EXPERIMENTS, "_added", {})
-        assert main(["report", str(copy)]) == 0
-    assert "race is shown without its own table and claims" in capsys.readouterr().err
+
+def test_report_without_an_experiments_plugin_shows_its_runs_and_says_so(
+    reproduce, tmp_path, capsys, monkeypatch
+):
+    assert reproduce("modest") == 0
+    monkeypatch.setattr(registry.EXPERIMENTS, "_added", {})
+    assert main(["report", str(tmp_path / "out")]) == 0
+    assert "modest is shown without its own table, figures and claims" in capsys.readouterr().err
+    assert len(pd.read_csv(tmp_path / "out/modest/table.csv")) == 2
+    assert (tmp_path / "out/modest/profile.png").is_file()
 
 
 def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(reproduce, capsys):
