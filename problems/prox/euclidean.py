@@ -9,9 +9,10 @@ from gaugebench.problems import lp_projection
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.checks import Array
+from gaugebench.problems.jit import kernel
 from gaugebench.problems.penalties import BALL, LINEAR, LOG_BARRIER
 from gaugebench.problems.problem import Problem
-from gaugebench.problems.prox.geometry import GeneralProx, euclidean_step
+from gaugebench.problems.prox.geometry import GeneralProx, Proximal, euclidean_step
 from gaugebench.problems.prox.latent_groups import dykstra
 from gaugebench.problems.prox.multiplier import find_multiplier
 from gaugebench.problems.prox.thresholding import threshold
@@ -59,7 +60,25 @@ def proximal_step(problem: Problem) -> GeneralProx:
     overlapping = isinstance(atoms, Groups) and atoms.overlapping
     if overlapping and penalty.phi.kind != LOG_BARRIER:
         return euclidean_step(WarmDykstra(problem))
+    is_real_vector = len(problem.shape) == 1 and problem.loss.dtype.kind == "f"
+    is_lasso = isinstance(atoms, L1) and penalty.phi.kind == LINEAR and problem.sparsifier is None
+    if is_real_vector and is_lasso:
+        assert isinstance(atoms, L1)
+        weights = penalty.phi.weight * atoms.flat_weights(problem.shape[0])
+        return lambda u, z, lipschitz: Proximal(*_soft_step(weights, u, z, lipschitz))
     return euclidean_step(partial(prox, problem))
+
+
+@kernel(reorder=True)
+def _soft_step(weights: Array, u: Array, z: Array, lipschitz: float) -> tuple[Array, Array, float]:
+    """Take the Lasso's step in one pass; as array operations it rivals a matrix product."""
+    x, momentum, squares, step = np.empty(u.size), np.empty(u.size), 0.0, 1 / lipschitz
+    for i in range(u.size):
+        v, limit = u[i] - step * z[i], step * weights[i]
+        x[i] = 0.0 if abs(v) <= limit else v - np.copysign(limit, v)
+        momentum[i] = lipschitz * (u[i] - x[i])
+        squares += (u[i] - x[i]) ** 2
+    return x, momentum, squares
 
 
 class WarmDykstra:

@@ -66,6 +66,7 @@ class LocalProgram:
         self._prices[: prices.size] = self._phi.weight * prices
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
         self._highs = _load(sparse.csc_array(matrix), floors)
+        self._loaded_bounds = np.zeros((2, matrix.shape[1]))
         self.fine = 100.0
 
     def aim(self, u: Array, z: Array, pull: float) -> None:
@@ -81,8 +82,9 @@ class LocalProgram:
         """Solve the program at one t."""
         n, u = self._size, self._u
         unit = (max(np.abs(u).max(), min(reach, self._phi.radius / self._dearest)) or 1.0) / _SIZE
-        lower, upper = self._bounds(reach)
-        self._highs.changeColsBounds(lower.size, self._columns, lower / unit, upper / unit)
+        bounds, before = self._bounds(reach) / unit, self._loaded_bounds
+        changed, self._loaded_bounds = self._columns[(bounds != before).any(axis=0)], bounds
+        self._highs.changeColsBounds(changed.size, changed, bounds[0][changed], bounds[1][changed])
         values, reduced = self._solve()
         values, reduced = unit * np.where(values > 1e-10, values, 0), self._rate_unit * reduced
         x = values[:n] - values[n : 2 * n]
@@ -95,7 +97,7 @@ class LocalProgram:
         rate = np.linalg.norm(momentum, inf if self._norm == 1 else 1)
         return Tangent(reach, value, float(rate), x, momentum, bool(values[self._fined].any()))
 
-    def _bounds(self, reach: float) -> tuple[Array, Array]:
+    def _bounds(self, reach: float) -> Array:
         n, u = self._size, self._u
         lower, upper = np.zeros(self._columns.size), np.full(self._columns.size, inf)
         if self._phi.kind == BALL:
@@ -106,14 +108,15 @@ class LocalProgram:
             centre = np.concatenate([u, -u])
             lower[: 2 * n] = np.maximum(centre - reach, 0)
             upper[: 2 * n] = np.maximum(centre + reach, 0)
-        return lower, upper
+        return np.array([lower, upper])
 
-    def _solve(self) -> tuple[Array, Array]:
+    def _solve(self) -> list[Array]:
         for _ in range(2):
             self._highs.run()
             if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
                 solution = self._highs.getSolution()
-                return np.array(solution.col_value), np.array(solution.col_dual)
+                parts, width = (solution.col_value, solution.col_dual), self._columns.size
+                return [np.fromiter(part, float, width) for part in parts]
             self._highs.clearSolver()  # an old basis can be ill-conditioned for new data
         raise ArithmeticError(f"HiGHS could not solve the prox's linear program: {status.name}")
 

@@ -40,10 +40,10 @@ class PolyhedralProx:
         return Proximal(found.x.reshape(u.shape), momentum.reshape(u.shape), distance * distance)
 
     def _search(self, reach: float, lipschitz: float) -> tuple[Tangent, Array]:
-        """Return the last program's solution, and the momentum."""
+        """Return the solution at the best t, and the momentum."""
         short: Tangent | None = None
         far: Tangent | None = None
-        retreat = 0.75
+        retreat = 0.9
         for _ in range(_MOST_PROGRAMS):
             latest = self._program.tangent(reach)
             if latest.rate > lipschitz * reach:
@@ -51,7 +51,9 @@ class PolyhedralProx:
             else:
                 far = latest
             reach = _best_reach(short, far, lipschitz)
-            if isclose(reach, latest.reach, rel_tol=1e-12):
+            known = [t for t in (short, far) if t and isclose(reach, t.reach, rel_tol=1e-12)]
+            if known:
+                latest = known[-1]
                 break
             if reach == 0 and short is None:  # a flat tangent; a jump to zero takes many pivots
                 reach, retreat = retreat * latest.reach, retreat**4

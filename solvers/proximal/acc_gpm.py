@@ -8,7 +8,6 @@ import numpy as np
 
 from gaugebench.problems import checks
 from gaugebench.problems.checks import Array
-from gaugebench.problems.points import inner
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox import euclidean, mirror
 from gaugebench.solvers.proximal.norms import NormedSolver
@@ -100,7 +99,7 @@ class AcceleratedGpm(NormedSolver):
             yield here.x
             if move.is_last:
                 return
-            if self.restart and inner(move.momentum, here.x - previous.x) > 0:
+            if self.restart and move.points_uphill(previous):
                 estimate = _Estimate(self, problem, here.x, move.lipschitz)
             else:
                 estimate.add(move)

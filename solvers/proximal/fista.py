@@ -6,7 +6,6 @@ from math import sqrt
 
 from gaugebench.problems import checks
 from gaugebench.problems.checks import Array
-from gaugebench.problems.points import inner
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.proximal.ista import Ista
 from gaugebench.solvers.proximal.probes import Probe, probe
@@ -62,7 +61,7 @@ class Fista(Ista):
             yield here.x
             if move.is_last:
                 return
-            if self.restart and inner(move.momentum, here.x - previous.x) > 0:
+            if self.restart and move.points_uphill(previous):
                 t = 0.0
 
 

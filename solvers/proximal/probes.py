@@ -6,11 +6,40 @@ from typing import Self
 import numpy as np
 
 from gaugebench.problems.checks import Array
+from gaugebench.problems.columns import Columns, add_column
+from gaugebench.problems.jit import kernel
 from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
+from gaugebench.problems.operators import Dense, Operator, Sparse
 from gaugebench.problems.points import dense, inner
 
 # Below this share of the loss, a difference of its values is mostly rounding.
 _RESOLUTION = 1e-10
+
+
+@kernel
+def _blend(start: Array, end: Array, share: float) -> Array:
+    blend = np.empty(start.shape, start.dtype)
+    entries, first, last = blend.ravel(), start.ravel(), end.ravel()
+    for i in range(entries.size):
+        entries[i] = first[i] + share * (last[i] - first[i])
+    return blend
+
+
+@kernel
+def _sum_columns(columns: Columns, x: Array) -> Array:
+    image = np.zeros(columns.n_rows)
+    for j in range(x.size):
+        if x[j] != 0:
+            add_column(columns, j, x[j], image)
+    return image
+
+
+def _apply(operator: Operator, x: Array) -> Array:
+    """Return Ax, from the columns in use if they are few."""
+    stored = type(operator) in (Dense, Sparse) and x.dtype.kind == "f"
+    if stored and 2 * np.count_nonzero(x) < x.size and operator.columns is not None:
+        return _sum_columns(operator.columns, x)
+    return operator.apply(x)
 
 
 class Probe:
@@ -43,8 +72,8 @@ class Probe:
         """Return the probe ``share`` of the way to another; a negative share leads away."""
         if share == 0:
             return self
-        x, image = self.x + share * (other.x - self.x), self.image
-        return type(self)(self.loss, x, image + share * (other.image - image), self.size)
+        x, image = _blend(self.x, other.x, share), _blend(self.image, other.image, share)
+        return type(self)(self.loss, x, image, self.size)
 
     def divergence(self, end: Self) -> float:
         """Return how far f at ``end`` lies above the tangent at this point."""
@@ -82,7 +111,7 @@ class LinearProbe(Probe):
         return dense(self.loss.operator.adjoint(self.slopes))
 
     def moved(self, x: Array) -> Self:
-        return type(self)(self.loss, x, self.loss.operator.apply(x), self.size)
+        return type(self)(self.loss, x, _apply(self.loss.operator, x), self.size)
 
     def curvature_along(self, direction: Array) -> float:
         image = self.loss.operator.apply(direction)
@@ -92,11 +121,25 @@ class LinearProbe(Probe):
 
 
 class QuadraticProbe(LinearProbe):
-    """Least squares, whose distance from a tangent has a closed form."""
+    """Least squares. Its gradient is affine, so a rejected step wastes one product, not two."""
+
+    _gradient: Array | None = None
+
+    @property
+    def gradient(self) -> Array:
+        if self._gradient is None:
+            self._gradient = dense(self.loss.operator.adjoint(self.loss.fit_gradient(self.image)))
+        return self._gradient
+
+    def towards(self, other: Self, share: float) -> Self:
+        x, image = _blend(self.x, other.x, share), _blend(self.image, other.image, share)
+        blend = type(self)(self.loss, x, image, self.size)
+        blend._gradient = _blend(self.gradient, other.gradient, share)
+        return blend
 
     def divergence(self, end: Self) -> float:
         move = end.image - self.image
-        return self.loss.scale * inner(move, move) / 2
+        return self.loss.scale * float(np.vdot(move, move).real) / 2
 
 
 def probe(loss: Loss, x: Array) -> Probe:

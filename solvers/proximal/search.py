@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from math import inf, isfinite
 from typing import NamedTuple
 
+import numpy as np
+
 from gaugebench.problems.checks import Array
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.proximal.probes import Probe
 
-_RAISE, _LOWER, _MARGIN = 2.0, 0.9, 1.2
+_RAISE, _LOWER, _MARGIN = 2.0, 0.95, 1.2
 
 
 class Move(NamedTuple):
@@ -19,6 +21,10 @@ class Move(NamedTuple):
     lipschitz: float
     momentum: Array
     squared_distance: float
+
+    def points_uphill(self, previous: Probe) -> bool:
+        """Whether the way from the previous iterate to this one runs against the step."""
+        return np.vdot(self.momentum, self.end.x - previous.x).real > 0
 
     @property
     def is_last(self) -> bool:

@@ -1,0 +1,89 @@
+"""Proximal methods: the cost of an iteration, iteration counts, and the latent group proxes."""
+
+from math import inf
+
+import numpy as np
+
+import gaugebench as gb
+from gaugebench.datasets import planted
+from gaugebench.problems.prox.latent_groups import cyclic_projections, dykstra
+from gaugebench.problems.prox.polyhedral import PolyhedralProx
+
+from .measure import ratio, seconds, sized
+
+
+def _lasso(nonzeros: int) -> tuple[gb.Problem, planted.Planted]:
+    shape = sized((400, 1000, nonzeros), (40, 100, nonzeros // 10))
+    return planted.lasso(np.random.default_rng(0), *shape)
+
+
+class LassoIteration:
+    """Whole runs to a certified 1e-6 at 400 x 1,000, set-up included, divided by their length."""
+
+    params = [10, 50]
+    param_names = ["nonzeros"]
+
+    def setup(self, nonzeros: int) -> None:
+        self.problem, self.data = _lasso(nonzeros)
+        self.counts = {name: self._solve(name).n_iter for name in ("fista", "gpm")}
+
+    def _solve(self, solver: str) -> gb.Result:
+        return gb.solve(self.problem, solver, tol=1e-6)
+
+    def _products(self) -> float:
+        """Return the seconds that Ax and A'r take together."""
+
+        def hundred() -> None:
+            for _ in range(100):
+                self.data.A.T @ (self.data.A @ self.data.truth)
+
+        return seconds(hundred) / 100
+
+    def _iteration(self, solver: str) -> float:
+        return self._solve(solver).time / self.counts[solver]
+
+    def track_gpm_over_fista(self, nonzeros: int) -> float:
+        rounds = [(self._iteration("gpm"), self._iteration("fista")) for _ in range(sized(5, 1))]
+        return float(np.divide(*np.min(rounds, axis=0)))
+
+    def track_fista_over_its_products(self, nonzeros: int) -> float:
+        rounds = [(self._iteration("fista"), self._products()) for _ in range(sized(5, 1))]
+        return float(np.divide(*np.min(rounds, axis=0)))
+
+
+class LassoIterationCount:
+    """Iterations to a certified 1e-6 with 50 nonzeros."""
+
+    params = ["fista", "gpm", "acc-gpm"]
+    param_names = ["solver"]
+    unit = "iterations"
+
+    def track_iterations(self, solver: str) -> int:
+        return gb.solve(_lasso(50)[0], solver, tol=1e-6).n_iter
+
+
+class LatentGroupProx:
+    """One prox at p = 512, from nothing: the inf-norm prox pays for building its program."""
+
+    def setup(self) -> None:
+        self.problem, self.centre = planted.group_denoising(
+            np.random.default_rng(0), sized(512, 64)
+        )
+        groups = self.problem.atoms
+        assert isinstance(groups, gb.Groups)
+        self.arguments = self.centre, groups.indices, groups.starts, self.problem.penalty.phi.weight
+        self._cyclic(0.1)
+        self.time_inf_prox()
+        self.time_dykstra()
+
+    def _cyclic(self, tol: float) -> None:
+        cyclic_projections(*self.arguments, inf, tol=tol, max_sweeps=10**7)
+
+    def time_inf_prox(self) -> None:
+        PolyhedralProx(self.problem, inf)(self.centre, 0 * self.centre, 1.0)
+
+    def time_dykstra(self) -> None:
+        dykstra(*self.arguments, inf, tol=1e-5)
+
+    def track_cyclic_over_inf_prox(self) -> float:
+        return ratio(lambda: self._cyclic(1e-5), self.time_inf_prox)
