@@ -1,6 +1,7 @@
 """The files of an output folder."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -60,8 +61,9 @@ def _write_section(folder: Path, section: Section) -> page.Part:
                 frame["scale"] = section.scale
             if section.mixed_times:
                 frame["warning"] = section.mixed_times
-            files["table.md"] = formats.to_markdown(table)
-            files["table.tex"] = formats.to_latex(table)
+            titled = replace(table, caption=f"{section.title}. {table.caption}")
+            files["table.md"] = formats.to_markdown(titled)
+            files["table.tex"] = formats.to_latex(titled)
             files["table.csv"] = formats.to_csv(frame)
             part.table = table
     for name, figure in section.figures.items():

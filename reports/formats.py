@@ -1,6 +1,7 @@
 """A table as text: its cells, and Markdown, LaTeX and CSV made of them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +13,7 @@ from gaugebench.reports import text
 from gaugebench.reports.tables import Table
 
 MISSING = "\N{EN DASH}"
+_ROWS_A_PAGE = 36
 
 
 @dataclass(frozen=True)
@@ -96,28 +98,44 @@ def to_markdown(table: Table) -> str:
 
 
 def to_latex(table: Table) -> str:
-    """Return a ``table`` environment that needs only the package booktabs."""
+    """Return a ``table`` environment, or several under one number if it would overrun a page."""
     shown = cells(table)
-    body = []
-    for position, row in enumerate(shown.rows):
-        if position in shown.breaks:
-            body.append(r"\addlinespace")
-        body.append(" & ".join(map(_latex_cell, row, shown.numeric)) + r" \\")
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
-        r"\begin{table}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\caption{{{text.latex(table.caption)}}}",
-        rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in shown.numeric)}}}",
-        r"\toprule",
-        " & ".join(map(text.latex, shown.headers)) + r" \\",
-        r"\midrule",
-        *body,
-        r"\bottomrule",
-        r"\end{tabular}",
-        r"\end{table}",
-    ]
+    lines = [r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to the line."]
+    for rows in _pages(shown):
+        caption = "Continued." if rows.start else text.latex(table.caption)
+        lines += [
+            r"\begin{table}" + (r"\addtocounter{table}{-1}" if rows.start else ""),
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\caption{{{caption}}}\smallskip",
+            r"\sbox0{%",
+            *_tabular(shown, rows),
+            r"}\ifdefined\resizebox\ifdim\wd0>\linewidth",
+            r"\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
+            r"\makebox[\linewidth]{\usebox0}",
+            r"\end{table}",
+        ]
     return "\n".join(lines) + "\n"
+
+
+def _pages(shown: Cells) -> Iterator[range]:
+    """Cut between groups where there are any."""
+    start = 0
+    while len(shown.rows) - start > _ROWS_A_PAGE:
+        limit = start + _ROWS_A_PAGE
+        stop = max((row for row in shown.breaks if start < row <= limit), default=limit)
+        yield range(start, stop)
+        start = stop
+    yield range(start, len(shown.rows))
+
+
+def _tabular(shown: Cells, rows: range) -> Iterator[str]:
+    yield rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in shown.numeric)}}}"
+    yield from (r"\toprule", " & ".join(map(text.latex, shown.headers)) + r" \\", r"\midrule")
+    for row in rows:
+        if row in shown.breaks and row != rows.start:
+            yield r"\addlinespace"
+        yield " & ".join(map(_latex_cell, shown.rows[row], shown.numeric)) + r" \\"
+    yield from (r"\bottomrule", r"\end{tabular}%")
 
 
 def _latex_cell(cell: str, numeric: bool) -> str:

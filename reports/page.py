@@ -59,23 +59,25 @@ def render(parts: Sequence[Part], manifest: Mapping[str, Any], notes: Sequence[s
         scales=list(dict.fromkeys(section.scale for section in sections if section.scale)),
         statuses=Counter(str(run.status) for section in sections for run in section.records),
         outcomes=tally(verdict for section in sections for verdict in section.verdicts),
-        provenance=list(_flattened(manifest)),
+        provenance=list(_provenance(manifest)),
     )
 
 
-def _flattened(manifest: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Give each entry a row, and each entry of a mapping of mappings a row of its own."""
+def _provenance(manifest: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """A row for each entry and each machine, and for each experiment left by another command."""
     for key, value in manifest.items():
-        name = prefix + str(key).replace("_", " ")
-        if isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values()):
-            yield from _flattened(value, f"{name}: ")
+        if key == "machines":
+            yield from ((f"machine {name}", _in_words(about)) for name, about in value.items())
+        elif key == "experiments":
+            for name, invocation in value.items():
+                if other := {k: v for k, v in invocation.items() if v != manifest.get(k)}:
+                    yield name, _in_words(other)
         else:
-            yield name, _in_words(value)
+            yield key.replace("_", " "), _in_words(value)
 
 
-def _in_words(value: Any) -> str:
+def _in_words(value: Any, nested: bool = False) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} {_in_words(entry)}" for key, entry in value.items()) or "none"
-    if isinstance(value, list | tuple):
-        return "; ".join(map(_in_words, value)) or "none"
+        words = ", ".join(f"{key} {_in_words(entry, True)}" for key, entry in value.items())
+        return f"({words})" if nested else words
     return "none" if value is None else str(value)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import ceil
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from gaugebench.problems.checks import Array
 from gaugebench.reports.style import house_style, panels, plain, shared_legend, solver_style
@@ -17,11 +17,12 @@ from gaugebench.solvers.result import Status
 Cost = Literal["time", "n_iter"]
 
 MOST_PANELS = 12
+_MARKERS_A_CURVE = 8
 _AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations"}
 _ROUNDING = 1e-16  # where a gap of zero is drawn
 _ERROR_CAPTION = (
     " The error is the larger of the certificate's relative gap and relative infeasibility;"
-    " zero is drawn at 1e-16, and a lone marker is a run judged only at its end."
+    " zero is drawn at 1e-16, and a lone marker is a run with one judged point."
 )
 
 
@@ -43,15 +44,16 @@ def convergence(
     """
     cases = _first_trials(records)
     columns = 2 if len(cases) == 4 else 4 if len(cases) > 9 else max(1, min(len(cases), 3))
-    figure, grid = panels(max(1, -(-len(cases) // columns)), columns)
+    figure, grid = panels(max(1, ceil(len(cases) / columns)), columns)
     for axes, (case, runs) in zip(grid.flat, cases.items(), strict=False):
         axes.set(xscale="log", yscale="log", xlabel=_AXIS_LABELS[against], title=plain(case))
         axes.grid(color="0.92")
         for run in runs:
-            axes.plot(*_curve(run, against, column), **solver_style(run.solver))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        left, right = axes.get_xlim()
-        axes.set_xlim(left, max(right, 12 * left))  # so that at least one power of ten is labelled
+            cost, error = _curve(run, against, column)
+            marks = _spaced(len(cost), _MARKERS_A_CURVE)
+            axes.plot(cost, error, markevery=marks, **solver_style(run.solver))
+        axes.minorticks_off()  # on logarithmic axes they take most of the time of drawing
+        axes.set(xlim=_a_decade(*axes.get_xlim()), ylim=_a_decade(*axes.get_ylim()))
     for axes in grid[:, 0]:
         axes.set_ylabel(label or plain(column or "certified relative error"))
     for axes in grid.flat[len(cases) :]:
@@ -73,8 +75,17 @@ def _first_trials(records: Records) -> dict[str, list[Record]]:
         if not runs or record.trial == runs[0].trial:
             runs.append(record)
     names = list(cases)
-    shown = np.linspace(0, len(names) - 1, min(len(names), MOST_PANELS)).round().astype(int)
-    return {names[position]: cases[names[position]] for position in shown}
+    return {names[n]: cases[names[n]] for n in _spaced(len(names), MOST_PANELS)}
+
+
+def _spaced(length: int, most: int) -> list[int]:
+    """Evenly spaced positions in a sequence, its ends included."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+
+
+def _a_decade(low: float, high: float) -> tuple[float, float]:
+    """Widen a logarithmic axis until it is sure to label a power of ten."""
+    return low, max(high, 12 * low)
 
 
 def _curve(run: Record, against: Cost, column: str | None) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import product
+from math import ceil
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -140,9 +141,17 @@ def shared_legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
     if entries:
-        entry_inches = 0.7 + 0.075 * max(map(len, entries))
-        columns = max(1, min(len(entries), int(figure.get_figwidth() / entry_inches)))
-        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries) // columns))
+        inches = np.array([0.6 + 0.075 * len(label) for label in entries])
+        columns = len(entries)
+        while columns > 1 and _legend_width(inches, columns) > figure.get_figwidth():
+            columns -= 1
+        rows = ceil(len(entries) / columns)
+        columns = ceil(len(entries) / rows)
+        figure.set_figheight(figure.get_figheight() + 0.2 * rows)
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
         )
+
+
+def _legend_width(entries: np.ndarray, columns: int) -> float:
+    return sum(column.max() for column in np.array_split(entries, columns))

@@ -83,21 +83,36 @@ def test_file_names_are_safe_and_distinct():
     assert text.file_name("lp-projection") == "lp-projection"
 
 
-def test_latex_compiles_and_keeps_names_as_text(tmp_path):
+def typeset(folder, tables, packages):
+    """Return pdflatex's log and the text of its document."""
     pdflatex, pdftotext = program("pdflatex"), program("pdftotext")
+    body = "".join(map(formats.to_latex, tables))
+    preamble = rf"\documentclass{{article}}\usepackage{{{packages}}}"
+    (folder / "paper.tex").write_text(
+        rf"{preamble}\begin{{document}}{body}\end{{document}}", "utf-8"
+    )
+    command = [pdflatex, "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
+    log = done.stdout.decode(errors="replace")
+    assert done.returncode == 0, log[-2000:]
+    return log, subprocess.check_output([pdftotext, folder / "paper.pdf", "-"]).decode()
+
+
+def test_latex_compiles_and_keeps_names_as_text(tmp_path):
     alphabets = [range(1, 0x250), range(0x370, 0x400), range(0x2000, 0x2300), [0x4E2D, 0x1F600]]
     characters = "".join(chr(code) for codes in alphabets for code in codes)
     lines = pd.DataFrame({"text": re.findall("(?s).{1,40}", characters)})
     numbers = pd.DataFrame({"g": [1, 1, 2], "x": [-1e-12, np.inf, np.nan], "x sd": 1e100, "%": 0.5})
     tables = [NAMES, Table(lines, ""), Table(numbers, "", {"x": ".1e", "%": ".0%"})]
-    body = r"\clearpage".join(map(formats.to_latex, tables))
-    source = (
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
-    )
-    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
-    command = [pdflatex, "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
-    log = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
-    assert log.returncode == 0, log.stdout[-2000:]
-    typeset = subprocess.check_output([pdftotext, tmp_path / "paper.pdf", "-"]).decode()
+    _, document = typeset(tmp_path, tables, "booktabs")
     for name in "<b>a", "b&c%", "=1+1", "$x$", "[red]", r"$\nosuch{$":
-        assert name in typeset.replace(" ", "")
+        assert name in document.replace(" ", "")
+
+
+def test_no_cell_of_a_long_wide_table_falls_off_the_page(tmp_path):
+    numbers = 10**6 + np.arange(1500).reshape(100, 15)
+    frame = pd.DataFrame(numbers).assign(group=np.arange(100) // 7)[["group", *range(15)]]
+    log, document = typeset(tmp_path, [Table(frame, "Large.")], "booktabs,graphicx")
+    assert "too large" not in log
+    assert sorted(map(int, re.findall(r"\d{7}", document))) == numbers.ravel().tolist()
+    assert set(re.findall(r"Table \d", document)) == {"Table 1"}
