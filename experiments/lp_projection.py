@@ -98,7 +98,7 @@ class LpProjection(Experiment):
     def table(self, records: Records) -> Table:
         headers = {"r_opt": "R_opt", "r_fea": "R_fea", "time": "time (s)"}
         formats = {"objective": ".2f", "excess": ".4g", "R_opt": ".1e", "R_fea": ".1e"}
-        formats |= {"time (s)": ".3f", "nonzeros": ".0f"}
+        formats |= {"time (s)": ".3g", "nonzeros": ".0f"}
         summary = summarise(records.frame.rename(columns=headers), ["p", "solver"], list(formats))
         summary = summary.drop(columns=["R_opt sd", "R_fea sd", "nonzeros sd"])
         caption = "Means over trials. Excess is the objective less a proved lower bound."

@@ -60,6 +60,16 @@ def column_dots(columns: Columns, indices: Array, vector: Array, dots: Array) ->
         dots[j] = column_dot(columns, j, vector)
 
 
+@kernel
+def combine(columns: Columns, x: Array) -> Array:
+    """Return Ax, at the cost of the columns where x is not zero."""
+    product = np.zeros(columns.n_rows)
+    for j in range(x.size):
+        if x[j] != 0:
+            add_column(columns, j, x[j], product)
+    return product
+
+
 def pack(values: Array, rows: Array | None, starts: Array, n_rows: int) -> Columns:
     """Give the arrays the one set of types for which kernels are compiled."""
     row_numbers = np.empty(0, np.int32) if rows is None else np.ascontiguousarray(rows, np.int32)

@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -45,7 +46,9 @@ def lower_bound(y: Array, p: float, radius: float) -> float:
         return float(y @ y) / 2
     search = _Search(y, p, radius)
     rest = np.delete(y, search.order)
-    return max(search.bound + float(rest @ rest) / 2, 0.0) * (1 - 1e-14)  # less its rounding
+    bound = search.bound + float(rest @ rest) / 2
+    rounding = 1e-14 * bound + 2.3e-16 * (search.count + 8) * search.multiplier * radius
+    return float(max(bound - rounding, 0.0))
 
 
 @kernel
@@ -118,7 +121,7 @@ class _Search:
         change = (x - best) * ((x + best) / 2 - self.sizes[i])
         return change + self.multiplier * (x**self.p - best**self.p)
 
-    def _peak(self, i: int) -> float:
+    def _peak(self, i: int | slice) -> Any:
         """The value of the i-th entry at which its smaller and larger roots meet."""
         return self.sizes[i] * (1 - self.p) / (2 - self.p)
 
@@ -142,18 +145,20 @@ class _Search:
     def _support_sizes(self) -> Iterator[tuple[int, float]]:
         """Yield each size with the regret that it forces on entries other than the last."""
         more, fewer = 0.0, 0.0
+        least_levels = np.cumsum(self._peak(slice(self.count + self.reach)) ** self.p)
+        most = min(np.searchsorted(least_levels, self.radius) + 1, self.sizes.size)
         for distance in range(self.reach):
             if (count := self.count - distance) >= 1 and fewer <= self.excess:
                 yield count, fewer
                 fewer += self._regret(count - 1, 0.0)
-            if (count := self.count + distance + 1) <= self.sizes.size and more <= self.excess:
+            if (count := self.count + distance + 1) <= most and more <= self.excess:
                 yield count, more
                 more += self._inclusion_regret(count - 1)
 
     def _search_last_entry(self, count: int, regret: float) -> None:
         """Offer each local minimiser on this support: where the level rises through the radius."""
         last = count - 1
-        overshoot = partial(self._overshoot, last)
+        overshoot = cache(partial(self._overshoot, last))
         branches = list(pairwise(self._peak(last) * _BRANCH_GRID))
         for low, high in [(self._peak(last), self.sizes[last]), *branches]:
             if high == self.sizes[last]:
@@ -163,7 +168,7 @@ class _Search:
             if regret + least > self.excess:
                 continue
             if (share := _crossing(overshoot, low**self.p, high**self.p)) is not None:
-                overshoot(share)
+                self._overshoot(last, share)
                 self._offer(self.roots[:count])
 
     def _overshoot(self, last: int, share: float) -> float:

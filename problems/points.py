@@ -43,8 +43,10 @@ def dense(x: Point | Gradient) -> Array:
 
 def inner(z: Gradient, x: Point) -> float:
     """The real inner product Re <z, x>, for vectors and matrices alike."""
+    if isinstance(z, np.ndarray) and isinstance(x, np.ndarray):
+        return float(np.vdot(z, x).real)
     if isinstance(x, Factored):
         return x.inner(z)
     if sparse.issparse(z):
         return float(z.conj().multiply(x).sum().real)
-    return float(np.vdot(dense(z), x).real)
+    return inner(dense(z), x)

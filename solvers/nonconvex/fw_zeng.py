@@ -56,7 +56,11 @@ class FwZeng(BallSolver):
             value, gradient = loss.value_and_gradient(x)
             ball = InnerBall(x, p, smoothing)
             direction = _forward(ball, gradient, radius)
-            if direction.descent <= gap_tol * max(abs(value), value_unit):
+            gap = direction.descent / (max(abs(value), value_unit) or 1.0)
+            if gap <= min(gap_tol, 1e-12) and smoothing > 1e-30 * unit:
+                smoothing /= 10  # x is the inner ball's best vertex, and only e holds it back
+                continue
+            if gap <= gap_tol:
                 return
             if self.away_steps:
                 away = _away(ball, gradient, radius)
@@ -70,8 +74,8 @@ class FwZeng(BallSolver):
                 x = enlarged
             yield x
             move = float(np.linalg.norm(x - previous))
-            if direction.emptied is not None and move > 0:
-                continue  # an away step is short when its vertex is little used, and tells nothing
+            if direction.emptied and step == direction.limit:
+                continue  # dropping a little-used vertex is a short move that tells nothing
             if move <= self.stop_tol * unit:
                 return
             smoothing, gap_tol = next_smoothing(smoothing, move, unit), self.stop_tol

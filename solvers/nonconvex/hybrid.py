@@ -8,13 +8,13 @@ import numpy as np
 
 from gaugebench.problems import checks
 from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import COUNT, Gamma, gamma_inverse
+from gaugebench.problems.gammas import COUNT, Gamma, gamma_inverse, gamma_slope
 from gaugebench.problems.jit import kernel
 from gaugebench.problems.losses import Loss
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Batch
 from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
-from gaugebench.solvers.nonconvex.hybrid_steps import Settings, State, advance, start
+from gaugebench.solvers.nonconvex.hybrid_steps import BOUNDARY, Settings, State, advance, start
 from gaugebench.solvers.nonconvex.sparse_loss import AnyLoss, SparseLoss, on_supports
 
 
@@ -57,7 +57,11 @@ class HybridFwGp(BallSolver):
         curvature = loss.lipschitz or (slope or 1.0) / natural_length(loss)
         searches = self.step_size is None and loss.lipschitz is None
         reach = gamma_inverse(gamma, radius * (1 - 1e-15))
-        settings = Settings(gamma, radius, reach, self.stop_tol * slope, 0.9 if searches else 1.0)
+        # Frank-Wolfe steps never reach the boundary of an l1 ball, but its linearisation is exact.
+        straight = gamma_slope(gamma, reach) >= 0.99 * gamma_slope(gamma, 0.0)
+        boundary = np.inf if straight else BOUNDARY * radius
+        relaxation = 0.9 if searches else 1.0
+        settings = Settings(gamma, radius, reach, boundary, self.stop_tol * slope, relaxation)
 
         model = on_supports(loss)
         begin, run = (start, advance) if isinstance(model, AnyLoss) else (_start, _advance)

@@ -20,11 +20,24 @@ BOUNDARY = (
 
 
 class Settings(NamedTuple):
-    """What stays fixed in a run. ``reach`` is the distance to a vertex, gamma^-1(radius)."""
+    """What stays fixed in a run.
+
+    Attributes
+    ----------
+    reach : float
+        The distance to a vertex, gamma^-1(radius).
+    boundary : float
+        The slack up to which a step is a gradient projection.
+    least_slope : float
+        A step that promises less ends the run.
+    relaxation : float
+        The factor by which each gradient projection first lowers its curvature estimate.
+    """
 
     gamma: Gamma
     radius: float
     reach: float
+    boundary: float
     least_slope: float
     relaxation: float
 
@@ -64,7 +77,7 @@ def start(
 def advance(loss: SparseLoss, settings: Settings, state: State, count: int) -> tuple[State, int]:
     """Take up to ``count`` steps; fewer mean that the method's own rule has stopped it."""
     for done in range(count):
-        if settings.radius - state.level > BOUNDARY * settings.radius:
+        if settings.radius - state.level > settings.boundary:
             moved, state = _frank_wolfe(loss, settings, state)
         else:
             moved, state = _gradient_projection(loss, settings, state)
@@ -95,7 +108,7 @@ def _frank_wolfe(loss: SparseLoss, settings: Settings, state: State) -> tuple[bo
         met = _curvature_met(x, state.value, gradient, values, value, new_gradient)
         if met <= curvature * (1 + 1e-6):
             slopes = state.slopes
-            if settings.radius - level <= 2 * BOUNDARY * settings.radius:
+            if settings.radius - level <= 2 * settings.boundary:
                 level, slopes = linearise(settings.gamma, values)
             new = support, values, value, new_gradient, level, slopes
             return met > -np.inf, State(*new, curvature, state.gp_curvature)
