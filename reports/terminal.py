@@ -1,10 +1,11 @@
 """Tables and verdicts in the terminal. No text is read as markup."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Column
 from rich.table import Table as Grid
 from rich.text import Text
@@ -17,12 +18,13 @@ from gaugebench.reports.verdicts import Verdict, tally
 from gaugebench.runner.records import Records
 
 _UNLIMITED = 10_000
+_GAP = 2  # between columns
 _COLOURS = {"reproduced": "blue", "differs": "dark_orange", "not run": "dim"}
 
 
-def say(text: str, style: str = "", *, stderr: bool = False) -> None:
+def say(text: str, style: str = "", *, stderr: bool = False, indent: int = 0) -> None:
     """Print one line."""
-    _print(Text(printable(text), style), Console(stderr=stderr))
+    _print(Text(" " * indent + printable(text), style), Console(stderr=stderr))
 
 
 def warn(text: str) -> None:
@@ -33,30 +35,57 @@ def warn(text: str) -> None:
 def _print(what: Text | Grid, console: Console) -> None:
     """Print what the stream can encode and an escape for the rest, and cut nothing off."""
     with console.capture() as captured:
-        console.print(what, soft_wrap=isinstance(what, Text))
+        console.print(what, soft_wrap=isinstance(what, Text) and not console.is_terminal)
     lines = "\n".join(line.rstrip() for line in captured.get().split("\n"))
     encoded = lines.encode(console.encoding, errors="backslashreplace")
     print(encoded.decode(console.encoding), end="", file=console.file, flush=True)
 
 
 def print_table(table: Table) -> None:
-    """Print a table under its caption. A terminal too narrow for the spreads goes without."""
-    screen, console = Console(), Console(width=_UNLIMITED)
-    grid = _grid(cells(table))
-    say(table.caption, "italic")
-    if screen.is_terminal and console.measure(grid).maximum > screen.width:
-        grid = _grid(cells(table, spreads=False))
-    _print(grid, console)
+    """Print a table under its caption.
+
+    A terminal too narrow for it gets no spreads and, if that is not enough, the columns in blocks.
+    """
+    screen = Console()
+    room = screen.width if screen.is_terminal else _UNLIMITED
+    shown, caption = cells(table), table.caption
+    if sum(_widths(shown)) > room and (bare := cells(table, spreads=False)) != shown:
+        shown, caption = bare, f"{caption} The terminal is too narrow for the spreads."
+    say(caption, "italic")
+    for number, columns in enumerate(_blocks(_widths(shown), room)):
+        if number:
+            print()
+        _print(_grid(shown, columns), Console(width=_UNLIMITED))
 
 
-def _grid(shown: Cells) -> Grid:
-    columns = [
-        Column(Text(header), justify="right" if numeric else "left", no_wrap=True)
-        for header, numeric in zip(shown.headers, shown.numeric, strict=True)
+def _widths(shown: Cells) -> list[int]:
+    """The room that each column takes, when its header is broken between words."""
+    return [
+        _GAP + max(map(cell_len, ["", *header.split(), *(row[column] for row in shown.rows)]))
+        for column, header in enumerate(shown.headers)
     ]
-    grid = Grid(*columns, box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), show_edge=False)
+
+
+def _blocks(widths: list[int], room: int) -> Iterator[list[int]]:
+    """Each block repeats the first two columns, which name the rows."""
+    labels = block = list(range(len(widths)))[:2]
+    for column in range(2, len(widths)):
+        if block != labels and sum(widths[other] for other in [*block, column]) > room:
+            yield block
+            block = labels
+        block = [*block, column]
+    yield block
+
+
+def _grid(shown: Cells, columns: list[int]) -> Grid:
+    grid = Grid(box=box.SIMPLE_HEAD, padding=(0, 0, 0, _GAP - 1), show_edge=False)
+    widths = _widths(shown)
+    for column in columns:
+        side: JustifyMethod = "right" if shown.numeric[column] else "left"
+        grid.add_column(Text(shown.headers[column]), justify=side, width=widths[column] - _GAP)
     for position, row in enumerate(shown.rows):
-        grid.add_row(*map(Text, row), end_section=position + 1 in shown.breaks)
+        ends_group = position + 1 in shown.breaks
+        grid.add_row(*(Text(row[column]) for column in columns), end_section=ends_group)
     return grid
 
 
@@ -71,8 +100,8 @@ def print_verdicts(verdicts: Sequence[Verdict]) -> None:
     """Print each verdict with the published and the measured value."""
     for verdict in verdicts:
         say(f"{verdict.outcome}: {verdict.claim.text}", _COLOURS[verdict.outcome])
-        print("    ", end="")
-        say(f"published: {verdict.claim.published}; measured: {verdict.measured}")
+        say(f"published: {verdict.claim.published}", indent=4)
+        say(f"measured: {verdict.measured}", indent=4)
 
 
 def print_section(section: Section) -> None:

@@ -23,7 +23,7 @@ class _Scale(StrEnum):
 
 def command(
     names: Annotated[
-        list[str] | None, Argument(metavar="[EXPERIMENT]...", help="By default, all of them.")
+        list[str] | None, Argument(metavar="EXPERIMENT", help="By default, all of them.")
     ] = None,
     scale: Annotated[
         _Scale, Option(help="Seconds each; the papers' sizes with fewer trials; or everything.")

@@ -75,6 +75,17 @@ def test_a_wide_table_loses_no_digit_even_on_an_ascii_stream(monkeypatch):
     assert stream.buffer.getvalue().count(b"123456789") == 30
 
 
+def test_a_narrow_terminal_gets_every_value_on_lines_that_fit(capsys, monkeypatch):
+    for variable, value in ("FORCE_COLOR", "1"), ("TERM", "xterm"), ("COLUMNS", "50"):
+        monkeypatch.setenv(variable, value)
+    frame = pd.DataFrame({f"a long header {n}": [10**8 + n] for n in range(12)})
+    terminal.print_table(Table(frame.assign(**{"a long header 0 sd": 7}), "Wide."))
+    shown = re.sub("\x1b[^m]*m", "", capsys.readouterr().out)
+    assert max(map(len, shown.splitlines())) <= 50
+    assert all(str(10**8 + n) in shown for n in range(12))
+    assert "too narrow" in shown
+
+
 def test_file_names_are_safe_and_distinct():
     names = [*AWKWARD, "../up", "a/b", "a b", "a-b", "", ".", "store", "NUL", "runs.csv", "x" * 300]
     files = [text.file_name(name) for name in names]
