@@ -53,11 +53,12 @@ class ReweightedCgm(Solver):
         if not problem.atoms.bounded:
             return "needs bounded atoms"
         if problem.sparsifier is not None:
-            steepest, flattest = problem.sparsifier.slope([0.0, 1e300])
+            steepest, far, farther = problem.sparsifier.slope([0.0, 1e200, 1e300])
+            tamed = self.line_search or problem.penalty.phi.radius < np.inf
             if steepest == np.inf:
                 return "needs a sparsifier with a finite slope at zero: use .stabilized(shift=...)"
-            if flattest == 0:
-                return "needs a sparsifier whose slope never vanishes: use .stabilized(knee=...)"
+            if farther == 0 or (farther < far and not tamed):
+                return "needs a sparsifier whose slope does not vanish: use .stabilized(knee=...)"
         return missing_screening(problem) if self.screening else None
 
     def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import Columns, add_column, column_dot
+from gaugebench.problems.columns import Columns, add_column, column_dots
 from gaugebench.problems.fits import Fit, fit_slope
 from gaugebench.problems.gammas import LP, Gamma, gamma_slope, gamma_value
 from gaugebench.problems.jit import formula, kernel
@@ -208,10 +208,10 @@ def _reweight(data: _Data, state: _State) -> Tangent:
 @kernel
 def _expose(columns: Columns, state: _State, residual: Array) -> tuple[int, float]:
     """Compute z on the kept columns alone; return the best of them and its score."""
-    z, extents = state.z, state.extents
-    best, support = state.kept[0], 0.0
-    for j in state.kept[: state.counts[_KEPT]]:
-        z[j] = column_dot(columns, j, residual)
+    z, extents, kept = state.z, state.extents, state.kept[: state.counts[_KEPT]]
+    column_dots(columns, kept, residual, z)
+    best, support = kept[0], 0.0
+    for j in kept:
         score = abs(z[j]) * extents[j]
         if score > support:
             best, support = j, score

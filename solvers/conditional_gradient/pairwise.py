@@ -15,6 +15,7 @@ from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.conditional_gradient.model import Model
 from gaugebench.solvers.conditional_gradient.oracle_loop import with_free_part
 from gaugebench.solvers.conditional_gradient.transfers import transfer
+from gaugebench.solvers.dual.correction import minimise_quadratic
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.screening import Sieve, missing_screening
 
@@ -32,17 +33,22 @@ class PairwiseCg(Solver):
     Parameters
     ----------
     local_steps : int
-        The most pairwise steps for one call of the oracle. With 1, each step has its own call.
+        The most pairwise steps for one call of the oracle.
+    polish : bool
+        If those steps do not suffice, as among many nearly parallel atoms, finish with an exact
+        solve at the level they reached. The classical method has one local step and no polish.
     screening : bool
         Stop scoring the atoms that the gap rules out; ``result.kept`` holds the others.
     """
 
     name = "pairwise-cg"
-    local_steps: int = 10_000
+    local_steps: int = 2000
+    polish: bool = True
     screening: bool = False
 
     def __post_init__(self) -> None:
         checks.store(self, local_steps=checks.count("local_steps", self.local_steps, 1))
+        checks.one_of("polish", self.polish, (False, True))
         checks.one_of("screening", self.screening, (False, True))
 
     def unsupported(self, problem: Problem) -> str | None:
@@ -64,7 +70,7 @@ class PairwiseCg(Solver):
             if sieve and model.settled:
                 sieve.screen(model.dual, z, model.value() + penalty.value(active.masses.sum()))
             active.offer(z)
-            moved = active.rebalance(self.local_steps)
+            moved = active.rebalance(self.local_steps, self.polish)
             yield Step(active.point, kept=sieve.kept if sieve else None, screening="safe")
 
 
@@ -96,12 +102,15 @@ class _ActiveSet:
         if leads.min(initial=np.inf) > 0:
             self._append(atom, image, 0.0)
 
-    def rebalance(self, local_steps: int) -> bool:
+    def rebalance(self, local_steps: int, polish: bool) -> bool:
         """Take pairwise steps and drop the atoms that they empty; return whether any helped."""
         model = self.model
         images = model.without_free(self._images)
         hessian = self._gram if model.is_quadratic else model.hessian(images)
-        change = transfer(hessian, -(images @ model.slopes), self.masses, self._phi, local_steps)
+        scores = -(images @ model.slopes)
+        change, sufficed = transfer(hessian, scores, self.masses, self._phi, local_steps)
+        if polish and not sufficed:
+            change = _polished(hessian, scores, self.masses, change)
         step = model.search(change @ images, self.masses.sum(), change.sum())
         model.shift_free(step * (change @ images - change @ self._images))
         masses = self.masses + step * change
@@ -119,6 +128,15 @@ class _ActiveSet:
         self._gram = np.pad(self._gram, (0, 1))
         if self.model.is_quadratic:
             self._gram[-1] = self._gram[:, -1] = self.model.gram_row(self._images)
+
+
+def _polished(hessian: Array, scores: Array, masses: Array, change: Array) -> Array:
+    """Return the best change with the same sum, given the scores after ``change``."""
+    signed = np.zeros(masses.size, bool)
+    best = minimise_quadratic(hessian, -scores, masses + change, signed, budgeted=True)
+    polished = best - masses
+    polished[np.argmax(best)] += change.sum() - polished.sum()
+    return polished
 
 
 class _Scattered(Factored):

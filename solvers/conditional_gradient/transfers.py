@@ -14,11 +14,13 @@ _REDUCTION = 1e-2
 
 
 @kernel
-def transfer(hessian: Array, scores: Array, masses: Array, phi: Phi, max_steps: int) -> Array:
-    """Return the change of the masses, once the widest spread of scores is a hundredth as wide.
+def transfer(
+    hessian: Array, scores: Array, masses: Array, phi: Phi, max_steps: int
+) -> tuple[Array, bool]:
+    """Return a change of the masses, and whether it cut the spread of scores to a hundredth.
 
     The change is summed on its own, so that it stays accurate when it is tiny. ``scores`` is
-    overwritten.
+    updated in place.
     """
     change, level, enough = np.zeros(masses.size), masses.sum(), 0.0
     for _ in range(max_steps):
@@ -27,7 +29,7 @@ def transfer(hessian: Array, scores: Array, masses: Array, phi: Phi, max_steps: 
         growth = scores[best] - price if level < phi.radius else -np.inf
         spread = max(scores[best] - lowest, growth, price - lowest)
         if not spread > enough:
-            break
+            return change, True
         if spread == growth:
             mass = _radial(phi, level, 1.0, scores[best], hessian[best, best], phi.radius - level)
             level += mass
@@ -43,7 +45,7 @@ def transfer(hessian: Array, scores: Array, masses: Array, phi: Phi, max_steps: 
             _add(hessian, scores, change, best, mass)
         if mass > 1e-12 * level:  # topping a ball up by a rounding error says nothing of progress
             enough = enough or _REDUCTION * spread
-    return change
+    return change, False
 
 
 @kernel
