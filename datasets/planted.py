@@ -63,8 +63,8 @@ def group_denoising(rng: np.random.Generator, size: int) -> tuple[Problem, Array
 
 
 def group_regression(rng: np.random.Generator, n_rows: int, size: int) -> tuple[Groups, Planted]:
-    """Return random groups, and measurements of a truth of l1 norm one on two of them."""
+    """Return random groups, and measurements of random signs on two of them, of l1 norm one."""
     groups, truth = random_groups(rng, size), np.zeros(size)
     for chosen in rng.choice(len(groups.groups), 2, replace=False):
-        truth[groups.groups[chosen]] = rng.standard_normal(GROUP_SIZE)
+        truth[groups.groups[chosen]] = rng.choice([-1.0, 1.0], GROUP_SIZE)
     return groups, measure(rng, truth / np.abs(truth).sum(), n_rows)

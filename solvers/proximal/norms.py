@@ -23,6 +23,7 @@ from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox import euclidean, greedy
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.problems.prox.polyhedra import is_polyhedral
+from gaugebench.problems.prox.polyhedral import PolyhedralProx
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.probes import Probe
 from gaugebench.solvers.proximal.search import Search
@@ -97,8 +98,6 @@ def general_prox(problem: Problem, norm: float) -> GeneralProx:
             return partial(greedy.norm_prox, phi.weight * atoms.flat_weights(prod(problem.shape)))
         if atoms.weights is None:
             return partial(greedy.ball_prox, phi.radius)
-    from gaugebench.problems.prox.polyhedral import PolyhedralProx  # loads HiGHS
-
     return PolyhedralProx(problem, norm)
 
 

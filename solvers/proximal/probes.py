@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import Columns, add_column
+from gaugebench.problems.columns import combine
 from gaugebench.problems.jit import kernel
 from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
 from gaugebench.problems.operators import Dense, Operator, Sparse
@@ -25,20 +25,11 @@ def _blend(start: Array, end: Array, share: float) -> Array:
     return blend
 
 
-@kernel
-def _sum_columns(columns: Columns, x: Array) -> Array:
-    image = np.zeros(columns.n_rows)
-    for j in range(x.size):
-        if x[j] != 0:
-            add_column(columns, j, x[j], image)
-    return image
-
-
 def _apply(operator: Operator, x: Array) -> Array:
     """Return Ax, from the columns in use if they are few."""
     stored = type(operator) in (Dense, Sparse) and x.dtype.kind == "f"
     if stored and 2 * np.count_nonzero(x) < x.size and operator.columns is not None:
-        return _sum_columns(operator.columns, x)
+        return combine(operator.columns, x)
     return operator.apply(x)
 
 
@@ -139,7 +130,7 @@ class QuadraticProbe(LinearProbe):
 
     def divergence(self, end: Self) -> float:
         move = end.image - self.image
-        return self.loss.scale * float(np.vdot(move, move).real) / 2
+        return self.loss.scale * inner(move, move) / 2
 
 
 def probe(loss: Loss, x: Array) -> Probe:

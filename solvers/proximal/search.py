@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator
 from math import inf, isfinite
 from typing import NamedTuple
 
-import numpy as np
-
 from gaugebench.problems.checks import Array
+from gaugebench.problems.points import inner
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.proximal.probes import Probe
 
@@ -24,7 +23,7 @@ class Move(NamedTuple):
 
     def points_uphill(self, previous: Probe) -> bool:
         """Whether the way from the previous iterate to this one runs against the step."""
-        return np.vdot(self.momentum, self.end.x - previous.x).real > 0
+        return inner(self.momentum, self.end.x - previous.x) > 0
 
     @property
     def is_last(self) -> bool:
