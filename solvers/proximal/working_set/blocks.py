@@ -11,8 +11,8 @@ from gaugebench.problems.jit import kernel
 class Partition(NamedTuple):
     """Block b holds the coordinates ``starts[b]:starts[b + 1]``, and has the gauge w_b ||x_b||.
 
-    ``units`` is 1 / ||A_b||, or zero where the block's columns vanish. It turns a gradient into
-    the length of a residual, in which columns of any scale compare and share one rounding error.
+    ``units`` is 1 / ||A_b||. It turns a gradient into the length of a residual, in which
+    columns of any scale compare and share one rounding error.
     """
 
     starts: Array
@@ -28,7 +28,7 @@ class Partition(NamedTuple):
         return Partition(starts, self.weights[blocks], self.units[blocks]), coordinates
 
 
-@kernel
+@kernel(inline=True)
 def length(x: Array, start: int, stop: int) -> float:
     """Return the Euclidean norm of ``x[start:stop]``."""
     if stop == start + 1:
@@ -39,18 +39,19 @@ def length(x: Array, start: int, stop: int) -> float:
     return np.sqrt(total)
 
 
+@kernel
 def lengths(x: Array, starts: Array) -> Array:
     """Return the Euclidean norm of each block of x."""
-    return np.abs(x) if starts.size > x.size else np.sqrt(np.add.reduceat(x * x, starts[:-1]))
+    sizes = np.empty(starts.size - 1)
+    for b in range(sizes.size):
+        sizes[b] = length(x, starts[b], starts[b + 1])
+    return sizes
 
 
 @kernel
-def violations(blocks: Partition, thresholds: Array, x: Array, gradient: Array) -> Array:
-    """Return each block's distance from 0 in gradient_b + thresholds_b * d||x_b||, in its unit.
-
-    It is negative for a block that is rightly zero, by the margin that the block has to spare.
-    """
-    starts, distances = blocks.starts, np.empty(thresholds.size)
+def largest_violation(blocks: Partition, thresholds: Array, x: Array, gradient: Array) -> float:
+    """Return the most that gradient_b + thresholds_b * d||x_b|| misses zero by, in b's unit."""
+    starts, worst = blocks.starts, 0.0
     for b in range(thresholds.size):
         size = length(x, starts[b], starts[b + 1])
         if size == 0:
@@ -60,5 +61,5 @@ def violations(blocks: Partition, thresholds: Array, x: Array, gradient: Array) 
             for j in range(starts[b], starts[b + 1]):
                 total += (gradient[j] + thresholds[b] * (x[j] / size)) ** 2
             distance = np.sqrt(total)
-        distances[b] = distance * blocks.units[b] if blocks.units[b] > 0 else -np.inf
-    return distances
+        worst = max(worst, distance * blocks.units[b])
+    return worst

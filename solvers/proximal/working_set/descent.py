@@ -58,20 +58,46 @@ def _sweep(
     q: Quadratic, curvatures: Array, thresholds: Array, blocks: Array, x: Array, image: Array
 ) -> float:
     """Take a proximal gradient step in each block; return the largest violation met."""
-    starts, trial, worst = q.blocks.starts, np.empty(x.size), 0.0
+    starts, pulls, worst = q.blocks.starts, np.empty(x.size), 0.0
     for b in blocks:
         start, stop = starts[b], starts[b + 1]
         for j in range(start, stop):
-            trial[j] = curvatures[b] * x[j] - q.gradient[j] - hessian_entry(q, j, image)
-        size = length(trial, start, stop)
-        kept = (size - thresholds[b]) / curvatures[b] / size if size > thresholds[b] else 0.0
+            pulls[j] = curvatures[j] * x[j] - q.gradient[j] - hessian_entry(q, j, image)
+        size = _prox_length(pulls, curvatures, start, stop, thresholds[b])
         for j in range(start, stop):
-            change = kept * trial[j] - x[j]
-            if change != 0:
-                add_column(q.columns, j, change, image)
-                x[j] = kept * trial[j]
-                worst = max(worst, abs(change) * curvatures[b] * q.blocks.units[b])
+            moves = size > 0 and pulls[j] != 0
+            value = pulls[j] * size / (curvatures[j] * size + thresholds[b]) if moves else 0.0
+            if value != x[j]:
+                add_column(q.columns, j, value - x[j], image)
+                worst = max(worst, abs(value - x[j]) * curvatures[j] * q.blocks.units[b])
+                x[j] = value
     return worst
+
+
+@kernel(inline=True)
+def _prox_length(pulls: Array, curvatures: Array, start: int, stop: int, threshold: float) -> float:
+    """Return s = ||y|| for the y that minimises sum_j (D_j y_j^2 / 2 - c_j y_j) + t ||y||.
+
+    Then y_j = c_j s / (D_j s + t), so s makes the vector c / (D s + t) a unit vector. The inverse
+    of its length is concave in s, and Newton's method climbs to the root from below.
+    """
+    excess, stiffest = length(pulls, start, stop) - threshold, 0.0
+    if not excess > 0:
+        return 0.0
+    for j in range(start, stop):
+        stiffest = max(stiffest, curvatures[j])
+    size = excess / stiffest
+    for _ in range(50 if stop > start + 1 and threshold > 0 else 0):
+        square = slope = 0.0
+        for j in range(start, stop):
+            denominator = curvatures[j] * size + threshold
+            square += (pulls[j] / denominator) ** 2
+            slope += (pulls[j] / denominator) ** 2 * curvatures[j] / denominator
+        step = square * (np.sqrt(square) - 1) / slope
+        size += max(step, 0.0)
+        if not step > 1e-9 * size:
+            break
+    return size
 
 
 @kernel(reorder=True)

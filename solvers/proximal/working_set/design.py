@@ -3,68 +3,84 @@
 import numpy as np
 
 from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import Columns, column_dot
+from gaugebench.problems.columns import Columns
 from gaugebench.problems.jit import kernel
 from gaugebench.problems.operators import Dense, Operator
+from gaugebench.solvers.proximal.working_set.algebra import (
+    as_rows,
+    correlate,
+    from_rows,
+)
+from gaugebench.solvers.proximal.working_set.costs import column_cost
 
-_ROWS_PER_TILE = 8  # a cache line of each column that is being written
+_ROWS_PER_TILE = 16  # whole cache lines of each column that is being written
 
 
 class Design:
-    """Products with A' and copies of columns, each by the cheapest route that A's storage has."""
+    """Products with A' and copies of columns, each by the cheapest route that A's storage has.
 
-    def __init__(self, operator: Operator) -> None:
+    Attributes
+    ----------
+    lines : Columns or None
+        The columns of A, or its rows if it is stored by row; None if it is not stored.
+    first_correlations, norms : array
+        A'u for the u given at first, and the norms of the columns: one pass over A finds both.
+    """
+
+    lines: Columns | None
+
+    def __init__(self, operator: Operator, u: Array) -> None:
         self.operator = operator
-        self._by_rows = isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous
-        if isinstance(operator, Dense) and self._by_rows:
-            self._lines = Dense(operator.matrix.T).columns
+        if isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous:
+            self.lines, self._by_rows = from_rows(operator.matrix), True
         else:
-            self._lines = operator.columns
-
-    @property
-    def is_stored(self) -> bool:
-        """Whether the entries of A are at hand."""
-        return self._lines is not None
-
-    @property
-    def is_sparse(self) -> bool:
-        """Whether only the nonzero entries are."""
-        return self._lines is not None and not self._lines.is_dense
-
-    def survey(self, u: Array) -> tuple[Array, Array]:
-        """Return A'u and the squared norms of the columns, from one pass over A."""
-        if self._lines is None:
-            return self.operator.adjoint(u), self.operator.squared_column_norms
-        products, squares = np.zeros((2, *self.operator.shape))
-        (_survey_rows if self._by_rows else _survey_columns)(self._lines, u, products, squares)
-        return products, squares
+            self.lines, self._by_rows = operator.columns, False
+        if self.lines is None:
+            products, squares = operator.adjoint(u), operator.squared_column_norms
+        else:
+            products, squares = np.zeros((2, *operator.shape))
+            (_survey_rows if self._by_rows else _survey_columns)(self.lines, u, products, squares)
+        self.first_correlations, self.norms = products, np.sqrt(squares)
 
     def correlations(self, u: Array, wanted: Array) -> Array:
-        """Return A'u, of which only the ``wanted`` entries need be right."""
-        if self._lines is None or wanted.size > self.operator.shape[0] / (
-            8 if self._by_rows else 2
-        ):
+        """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
+        if self.lines is None:
             return self.operator.adjoint(u)
-        products = np.zeros(self.operator.shape)
-        (_correlate_rows if self._by_rows else _correlate_columns)(self._lines, u, wanted, products)
-        return products
+        worth_picking = 0.1 if self._by_rows else 1.0 if self.lines.is_dense else 0.6
+        if np.count_nonzero(wanted) > worth_picking * wanted.size:
+            return self.operator.adjoint(u)
+        return (_correlate_rows if self._by_rows else correlate)(
+            self.lines, u, np.flatnonzero(wanted)
+        )
+
+    @property
+    def pass_cost(self) -> float:
+        """The cost of a product with A'."""
+        if self.lines is None:
+            return self.operator.n_rows * self.operator.shape[0]
+        return column_cost(self.lines) * (self.lines.starts.size - 1)
 
     def copy_columns(self, indices: Array, out: Array) -> None:
-        """Write the columns at ``indices`` into the rows of ``out``."""
-        if self._lines is not None and self._by_rows:
-            _transpose(self._lines, indices, out)
-        else:
-            for row, j in zip(out, indices.tolist(), strict=True):
+        """Write the columns at ``indices`` of a matrix that is not sparse into rows of ``out``."""
+        if self.lines is None:
+            for row, j in zip(out, indices, strict=True):
                 row[:] = self.operator.column(j)
+        elif self._by_rows:
+            _transpose(self.lines, indices, out)
+        else:
+            as_rows(self.lines).take(indices, axis=0, out=out, mode="clip")  # "raise" buffers
 
 
 @kernel(reorder=True)
 def _survey_columns(columns: Columns, u: Array, products: Array, squares: Array) -> None:
     for j in range(products.size):
-        values, total = columns.values[columns.starts[j] : columns.starts[j + 1]], 0.0
-        for i in range(values.size):
-            total += values[i] * values[i]
-        products[j], squares[j] = column_dot(columns, j, u), total
+        start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
+        product = square = 0.0
+        for i in range(stop - start):
+            value = columns.values[start + i]
+            product += value * u[i if columns.is_dense else columns.rows[start + i]]
+            square += value * value
+        products[j], squares[j] = product, square
 
 
 @kernel(reorder=True)
@@ -72,21 +88,18 @@ def _survey_rows(rows: Columns, u: Array, products: Array, squares: Array) -> No
     for i in range(u.size):
         row, factor = rows.values[rows.starts[i] : rows.starts[i + 1]], u[i]
         for j in range(row.size):
-            products[j] += factor * row[j]
-            squares[j] += row[j] * row[j]
+            value = row[j]
+            products[j] += factor * value
+            squares[j] += value * value
 
 
 @kernel
-def _correlate_columns(columns: Columns, u: Array, wanted: Array, products: Array) -> None:
-    for j in wanted:
-        products[j] = column_dot(columns, j, u)
-
-
-@kernel
-def _correlate_rows(rows: Columns, u: Array, wanted: Array, products: Array) -> None:
+def _correlate_rows(rows: Columns, u: Array, indices: Array) -> Array:
+    products = np.zeros(rows.n_rows)
     for i in range(u.size):
-        for j in wanted:
+        for j in indices:
             products[j] += u[i] * rows.values[rows.starts[i] + j]
+    return products
 
 
 @kernel

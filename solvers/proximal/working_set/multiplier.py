@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaugebench.problems.checks import Array
-from gaugebench.problems.penalties import BALL, LINEAR, Phi, phi_slope
+from gaugebench.problems.penalties import BALL, LINEAR, Phi, phi_best_level, phi_slope
 from gaugebench.solvers.proximal.working_set.blocks import lengths
 from gaugebench.solvers.proximal.working_set.model import Model
 
@@ -23,6 +23,7 @@ class _Trial(NamedTuple):
     """The model's minimiser for one multiplier. ``excess`` is positive if that is too small."""
 
     multiplier: float
+    level: float
     excess: float
     x: Array
     image: Array
@@ -37,7 +38,7 @@ def minimise(model: Model, phi: Phi, tangent: Tangent, guess: float, goal: float
         model.minimise(multiplier * tangent.weights, x, image, goal)
         level = tangent.offset + tangent.weights @ lengths(x, blocks.starts)
         excess = level - phi.radius if phi.kind == BALL else phi_slope(phi, level) - multiplier
-        return _Trial(multiplier, excess, x, image)
+        return _Trial(multiplier, level, excess, x, image)
 
     reach = float(np.max(tangent.weights * blocks.units))
     if phi.kind == LINEAR or reach == 0:
@@ -67,7 +68,14 @@ def minimise(model: Model, phi: Phi, tangent: Tangent, guess: float, goal: float
             (far, 1.0) if trial.excess * np.sign(far.excess) < 0 else (near, damping / 2)
         )
         far = trial
-    return _mix(far, near, far.excess / (far.excess - near.excess)).x if far.excess else far.x
+    return _settle(phi, near, far)
+
+
+def _settle(phi: Phi, *ends: _Trial) -> Array:
+    """Mix the ends of a narrow bracket so that the level is the one the multiplier asks for."""
+    misses = [abs(end.level - phi_best_level(phi, end.multiplier)) for end in ends]
+    closer, further = ends if misses[0] <= misses[1] else ends[::-1]
+    return _mix(closer, further, min(misses) / sum(misses)).x if min(misses) > 0 else closer.x
 
 
 def _mix(first: _Trial, second: _Trial, share: float) -> _Trial:

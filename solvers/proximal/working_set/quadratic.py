@@ -7,6 +7,7 @@ import numpy as np
 from gaugebench.problems.checks import Array
 from gaugebench.problems.columns import Columns, add_column, column_dot
 from gaugebench.problems.jit import kernel
+from gaugebench.solvers.proximal.working_set.algebra import squared_norm
 from gaugebench.solvers.proximal.working_set.blocks import Partition, length
 
 
@@ -25,7 +26,7 @@ class Quadratic(NamedTuple):
     blocks: Partition
 
 
-@kernel(reorder=True, inline=True)
+@kernel(inline=True)
 def hessian_entry(q: Quadratic, j: int, image: Array) -> float:
     """Return entry j of H d, from the image of d."""
     return q.scale * (image[j] if q.is_gram else column_dot(q.columns, j, image))
@@ -67,16 +68,24 @@ def model_value(q: Quadratic, thresholds: Array, x: Array, image: Array) -> floa
 
 
 @kernel
-def block_curvatures(q: Quadratic) -> Array:
-    """Bound the largest eigenvalue of each diagonal block of H by its largest absolute row sum."""
-    starts, image = q.blocks.starts, np.zeros(q.columns.n_rows)
-    curvatures = np.zeros(starts.size - 1)
-    for b in range(curvatures.size):
-        for i in range(starts[b], starts[b + 1]):
+def diagonal_bound(q: Quadratic) -> Array:
+    """Return a diagonal D that is at least H on each block, whatever the scale of its columns.
+
+    D_i sums |H_ij| sqrt(H_ii / H_jj) over the block, which is Gershgorin's bound once H is scaled
+    to a unit diagonal.
+    """
+    starts, image, diagonal = q.blocks.starts, np.zeros(q.columns.n_rows), np.empty(q.anchor.size)
+    for j in range(diagonal.size):
+        entry = q.columns.values[j * image.size + j] if q.is_gram else squared_norm(q.columns, j)
+        diagonal[j] = q.scale * entry
+    bound = diagonal.copy()
+    for b in range(starts.size - 1):
+        for i in range(starts[b] + 1, starts[b + 1]):
             add_column(q.columns, i, 1.0, image)
-            row_sum = 0.0
-            for j in range(starts[b], starts[b + 1]):
-                row_sum += abs(hessian_entry(q, j, image))
+            for j in range(starts[b], i):
+                coupling = abs(hessian_entry(q, j, image))
+                if coupling > 0:
+                    bound[i] += coupling * np.sqrt(diagonal[i] / diagonal[j])
+                    bound[j] += coupling * np.sqrt(diagonal[j] / diagonal[i])
             add_column(q.columns, i, -1.0, image)
-            curvatures[b] = max(curvatures[b], row_sum)
-    return curvatures
+    return bound

@@ -7,14 +7,18 @@ proximal Newton step (Lee, Sun and Saunders 2014) and a reweighting at once.
 import numpy as np
 
 from gaugebench.problems.checks import Array
+from gaugebench.problems.columns import combine
 from gaugebench.problems.fits import SQUARED
 from gaugebench.problems.losses import LinearModel
 from gaugebench.problems.penalties import BALL
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.proximal.working_set.blocks import lengths, violations
-from gaugebench.solvers.proximal.working_set.model import Model, entries_per_column
+from gaugebench.solvers.proximal.working_set.algebra import correlate, from_rows, gram, scale_rows
+from gaugebench.solvers.proximal.working_set.blocks import largest_violation, lengths
+from gaugebench.solvers.proximal.working_set.costs import column_cost
+from gaugebench.solvers.proximal.working_set.model import Model
 from gaugebench.solvers.proximal.working_set.multiplier import Tangent, minimise
-from gaugebench.solvers.proximal.working_set.subset import Subset, gram, scale_rows
+from gaugebench.solvers.proximal.working_set.quadratic import Quadratic
+from gaugebench.solvers.proximal.working_set.subset import Subset
 
 _MODELS = 30
 _EPSILON = float(np.finfo(float).eps)
@@ -23,11 +27,27 @@ _EPSILON = float(np.finfo(float).eps)
 class Restricted:
     """A point x on the working set, with its ``prediction`` Ax and the ``gradient`` of f there."""
 
-    def __init__(self, problem: Problem, loss: LinearModel, subset: Subset) -> None:
+    def __init__(
+        self, problem: Problem, loss: LinearModel, subset: Subset, prediction: Array
+    ) -> None:
         self.loss, self.penalty, self.sparsifier = loss, problem.penalty, problem.sparsifier
-        self.subset = subset
+        self.subset, self.prediction = subset, prediction
         self.x, self.gradient = np.zeros(0), np.zeros(0)
-        self.prediction = np.zeros(loss.operator.n_rows)
+
+    @property
+    def n_used(self) -> int:
+        """The number of nonzero blocks."""
+        return np.count_nonzero(lengths(self.x, self.subset.blocks.starts))
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether one model is the problem itself."""
+        return self.loss.kind == SQUARED and self.sparsifier is None
+
+    @property
+    def is_gram(self) -> bool:
+        """Whether models hold the Gram matrix, as they do while its columns are much shorter."""
+        return 4 * self.x.size <= column_cost(self.subset.columns)
 
     def extend(self, members: Array, x: Array, gradient: Array) -> None:
         """Add blocks, and take up the whole problem's point and gradient."""
@@ -58,23 +78,29 @@ class Restricted:
             return 0.0
         return max(-(self.gradient @ self.x), 0.0) / weighted * (level / phi.radius)
 
+    def entry_score(self) -> float:
+        """Return the score above which a block should not be zero."""
+        return self.multiplier() * (
+            1.0 if self.sparsifier is None else float(self.sparsifier.slope(0))
+        )
+
     def violation(self) -> float:
         """Return the largest violation of the first-order conditions on the working set."""
         thresholds = self.multiplier() * self._tangent().weights
-        return violations(self.subset.blocks, thresholds, self.x, self.gradient).max(initial=0.0)
+        return largest_violation(self.subset.blocks, thresholds, self.x, self.gradient)
 
     def improve(self, goal: float) -> None:
         """Aim for a violation of ``goal``. The gradient is out of date afterwards."""
-        is_quadratic = self.loss.kind == SQUARED
-        sizes = lengths(self.x, self.subset.blocks.starts) / self.subset.blocks.units
-        goal = max(goal, 2 * _EPSILON * self.loss.curvature * sizes.max())  # the grain of x
-        if is_quadratic and self.sparsifier is None:
+        grain = _EPSILON * np.max(np.abs(self.x) * self.subset.norms, initial=0.0)
+        goal = max(goal, 2 * self.loss.curvature * grain)  # rounding x alone does that much
+        if self.is_quadratic:
             self._step(goal)
             return
         violation = self.violation()
         for _ in range(_MODELS):
             self._step(max(goal / 2, violation / 100))
-            self.gradient = self.subset.matrix.T @ self.loss.fit_gradient(self.prediction)
+            u = self.loss.fit_gradient(self.prediction)
+            self.gradient = correlate(self.subset.columns, u, np.arange(self.x.size))
             if (violation := self.violation()) <= goal:
                 return
 
@@ -85,24 +111,23 @@ class Restricted:
         ceiling, start = self.objective() * (1 + 1e-12), self.x
         for halvings in range(60):
             self.x = target if halvings == 0 else (start + self.x) / 2
-            self.prediction = self.subset.matrix @ self.x
+            self.prediction = combine(self.subset.columns, self.x)
             if self.objective() <= ceiling:
                 return
-        self.x, self.prediction = start, self.subset.matrix @ start
+        self.x, self.prediction = start, combine(self.subset.columns, start)
 
     def _model(self) -> Model:
-        matrix, scale = self.subset.matrix, self.loss.scale
-        is_gram = 2 * self.x.size <= entries_per_column(matrix)
+        columns, scale = self.subset.columns, self.loss.scale
+        is_gram = self.is_gram
         if self.loss.kind == SQUARED:
-            matrix = self.subset.gram() if is_gram else matrix
+            columns = from_rows(self.subset.gram()) if is_gram else columns
         else:
             # A sample far on the wrong side has a slope but next to no curvature.
             least = 1e-3 * np.abs(self.loss.fit_gradient(self.prediction)) + 1e-30 * scale
             curvatures = np.maximum(self.loss.fit_curvature(self.prediction), least)
-            matrix, scale = scale_rows(matrix, np.sqrt(curvatures)), 1.0
-            matrix = gram(matrix) if is_gram else matrix
-        matrix = matrix.T if is_gram else matrix  # symmetric, and now stored by column
-        return Model(matrix, is_gram, scale, self.x, self.gradient, self.subset.blocks)
+            columns, scale = scale_rows(columns, np.sqrt(curvatures)), 1.0
+            columns = from_rows(gram(columns)) if is_gram else columns
+        return Model(Quadratic(columns, is_gram, scale, self.x, self.gradient, self.subset.blocks))
 
     def _magnitudes(self, x: Array) -> Array:
         return self.subset.blocks.weights * lengths(x, self.subset.blocks.starts)

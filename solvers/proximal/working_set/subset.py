@@ -1,13 +1,10 @@
 """The working set: a growing list of blocks, with a compact copy of their columns."""
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
 from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import Columns, pack
-from gaugebench.problems.jit import kernel
+from gaugebench.problems.columns import Columns
+from gaugebench.solvers.proximal.working_set.algebra import as_rows, from_rows, gram, select
 from gaugebench.solvers.proximal.working_set.blocks import Partition
 from gaugebench.solvers.proximal.working_set.design import Design
 
@@ -23,14 +20,17 @@ class Subset:
         Of the subset's own coordinates.
     indices : array
         The column of A that each of those coordinates stands for.
-    matrix : array or sparse array
-        These columns, stored by column.
+    columns : Columns
+        A copy of those columns.
+    norms : array
+        Their Euclidean norms.
     """
 
     def __init__(self, design: Design, whole: Partition, order: Array) -> None:
         self._design, self._whole, self._order = design, whole, order
         self._store, self._gram = np.empty((0, design.operator.n_rows)), np.empty((0, 0))
-        self.members = self.indices = np.empty(0, int)
+        self.members = np.empty(0, int)
+        self.indices: Array = np.empty(0, int)
         self.add(self.members)
 
     def add(self, members: Array) -> None:
@@ -39,59 +39,26 @@ class Subset:
         self.members = np.concatenate((self.members, members))
         self.blocks, positions = self._whole.take(self.members)
         self.indices = self._order[positions]
-        self.matrix: Any = self._gather(held)
+        self.columns, self.norms = self._gather(held), self._design.norms[self.indices]
 
     def gram(self) -> Array:
-        """Return the Gram matrix of the columns, computing only what is new since the last call."""
-        held, size = len(self._gram), self.indices.size
-        if held < size:
-            old, new = self.matrix[:, :held], self.matrix[:, held:]
-            grown = np.empty((size, size))
-            cross = old.T @ new
-            grown[:held, :held], grown[held:, held:] = self._gram, gram(new)
-            grown[:held, held:] = cross.toarray() if sparse.issparse(cross) else cross
-            grown[held:, :held] = grown[:held, held:].T
-            self._gram = grown
+        """Return the Gram matrix of the columns. If they are dense, only its new part costs."""
+        held = len(self._gram)
+        if held < self.indices.size and self.columns.is_dense:
+            old, new = np.split(as_rows(self.columns), [held])
+            cross = new @ old.T
+            self._gram = np.block([[self._gram, cross.T], [cross, new @ new.T]])
+        elif held < self.indices.size:
+            self._gram = gram(self.columns)
         return self._gram
 
-    def _gather(self, held: int) -> Any:
-        operator, size = self._design.operator, self.indices.size
-        if self._design.is_sparse:
-            return operator.restricted(self.indices).matrix
+    def _gather(self, held: int) -> Columns:
+        lines, size = self._design.lines, self.indices.size
+        if lines is not None and not lines.is_dense:
+            return select(lines, self.indices)
         if size > len(self._store):  # room to spare is free until it is written to
-            store = np.empty((min(8 * size, self._order.size), operator.n_rows))
+            store = np.empty((min(16 * size, self._order.size), self._store.shape[1]))
             store[:held] = self._store[:held]
             self._store = store
         self._design.copy_columns(self.indices[held:], self._store[held:size])
-        return self._store[:size].T
-
-
-def scale_rows(matrix: Any, factors: Array) -> Any:
-    """Return diag(factors) times a matrix that is stored by column, stored likewise."""
-    if not sparse.issparse(matrix):
-        return matrix * factors[:, None]
-    entries = matrix.data * factors[matrix.indices], matrix.indices, matrix.indptr
-    return sparse.csc_array(entries, shape=matrix.shape)
-
-
-def gram(matrix: Any) -> Array:
-    """Return the dense array B'B."""
-    if not sparse.issparse(matrix):
-        return matrix.T @ matrix
-    if matrix.nnz > 0.15 * matrix.shape[0] * matrix.shape[1]:
-        return gram(matrix.toarray())
-    rows = matrix.tocsr()
-    return _sum_outer_products(pack(rows.data, rows.indices, rows.indptr, matrix.shape[1]))
-
-
-@kernel
-def _sum_outer_products(vectors: Columns) -> Array:
-    total = np.zeros((vectors.n_rows, vectors.n_rows))
-    for k in range(vectors.starts.size - 1):
-        start, stop = vectors.starts[k], vectors.starts[k + 1]
-        values, places = vectors.values[start:stop], vectors.rows[start:stop]
-        for a in range(values.size):
-            row, factor = total[places[a]], values[a]
-            for b in range(values.size):
-                row[places[b]] += factor * values[b]
-    return total
+        return from_rows(self._store[:size])

@@ -1,0 +1,93 @@
+"""Linear algebra on `Columns`. On matrices this small, SciPy's checks would outweigh the work."""
+
+import numpy as np
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.columns import Columns, column_dots, pack
+from gaugebench.problems.jit import kernel
+
+_DENSE_ENOUGH = 0.15  # the share of nonzeros from which BLAS forms a Gram matrix sooner
+
+
+def from_rows(rows: Array) -> Columns:
+    """Return the matrix whose columns are the rows of an array, without a copy if C-ordered."""
+    count, size = rows.shape
+    return pack(rows.ravel(), None, size * np.arange(count + 1), size)
+
+
+def as_rows(columns: Columns) -> Array:
+    """Undo `from_rows`."""
+    return columns.values.reshape(-1, columns.n_rows)
+
+
+def select(columns: Columns, indices: Array) -> Columns:
+    """Return a copy of some columns."""
+    if columns.is_dense:
+        return from_rows(as_rows(columns)[indices])
+    starts = np.concatenate(([0], np.cumsum(columns.starts[indices + 1] - columns.starts[indices])))
+    return pack(*_select_entries(columns, indices, starts[-1]), starts, columns.n_rows)
+
+
+def scale_rows(columns: Columns, factors: Array) -> Columns:
+    """Return diag(factors) B."""
+    if columns.is_dense:
+        return from_rows(as_rows(columns) * factors)
+    return pack(columns.values * factors[columns.rows], columns.rows, *columns[2:4])
+
+
+def correlate(columns: Columns, u: Array, indices: Array) -> Array:
+    """Return B'u at ``indices``, and zero elsewhere."""
+    products = np.zeros(columns.starts.size - 1)
+    column_dots(columns, indices, u, products)
+    return products
+
+
+def gram(columns: Columns) -> Array:
+    """Return the array B'B."""
+    count = columns.starts.size - 1
+    if columns.is_dense:
+        rows = as_rows(columns)
+    elif columns.values.size > _DENSE_ENOUGH * count * columns.n_rows:
+        rows = np.zeros((count, columns.n_rows))
+        rows[np.repeat(np.arange(count), np.diff(columns.starts)), columns.rows] = columns.values
+    else:
+        counts = np.bincount(columns.rows, minlength=columns.n_rows)
+        return _sparse_gram(columns, np.cumsum(counts) - counts)
+    return rows @ rows.T
+
+
+@kernel(reorder=True, inline=True)
+def squared_norm(columns: Columns, j: int) -> float:
+    """Return ||B_j||^2."""
+    total = 0.0
+    for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
+        total += columns.values[i] * columns.values[i]
+    return total
+
+
+@kernel
+def _select_entries(columns: Columns, indices: Array, count: int) -> tuple[Array, Array]:
+    values, rows, k = np.empty(count), np.empty(count, np.int32), 0
+    for j in indices:
+        for i in range(columns.starts[j], columns.starts[j + 1]):
+            values[k], rows[k] = columns.values[i], columns.rows[i]
+            k += 1
+    return values, rows
+
+
+@kernel
+def _sparse_gram(columns: Columns, firsts: Array) -> Array:
+    """File each entry under its row, from ``firsts`` on, and multiply it by those filed there."""
+    count, ends = columns.starts.size - 1, firsts.copy()
+    values, owners = np.empty(columns.values.size), np.empty(columns.values.size, np.uint32)
+    total = np.zeros((count, count))
+    for j in range(count):
+        for entry in range(columns.starts[j], columns.starts[j + 1]):
+            i, value = columns.rows[entry], columns.values[entry]
+            values[ends[i]], owners[ends[i]] = value, j
+            ends[i] += 1
+            for other in range(np.uint64(firsts[i]), np.uint64(ends[i])):
+                total[j, owners[other]] += value * values[other]
+        for k in range(j):
+            total[k, j] = total[j, k]
+    return total

@@ -1,0 +1,110 @@
+"""Every block of the whole problem, with its score: what waits to enter, and what never will."""
+
+import numpy as np
+
+from gaugebench.problems.atoms.groups import Groups
+from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.checks import Array
+from gaugebench.problems.jit import kernel
+from gaugebench.problems.losses import LinearModel
+from gaugebench.problems.penalties import LINEAR
+from gaugebench.problems.problem import Problem
+from gaugebench.problems.screening import dual_radius, is_ruled_out
+from gaugebench.solvers.proximal.working_set.blocks import Partition, lengths
+from gaugebench.solvers.proximal.working_set.design import Design
+
+
+class Pool:
+    """The blocks of a problem, judged by the gradient at a prediction.
+
+    Attributes
+    ----------
+    order : array
+        The columns of A, listed block by block; ``blocks`` partitions this list.
+    kept : boolean array
+        The blocks that are not ruled out. Those whose columns vanish are out from the start.
+    gradient : array
+        Of f; it is right on the blocks that are kept or taken.
+    n_violators : int
+        How many waiting blocks should not be zero, as of the last `rank`.
+    """
+
+    def __init__(self, problem: Problem, loss: LinearModel, prediction: Array) -> None:
+        self._loss, self._penalty, self._atoms = loss, problem.penalty, problem.atoms
+        self.design = Design(loss.operator, loss.fit_gradient(prediction))
+        if isinstance(self._atoms, Groups):
+            self.order, starts = self._atoms.indices, self._atoms.starts.copy()
+            weights = np.ones(starts.size - 1)
+        else:
+            assert isinstance(self._atoms, L1)
+            starts = np.arange(loss.shape[0] + 1)
+            self.order, weights = starts[:-1], self._atoms.flat_weights(loss.shape[0])
+        self.gradient = self.design.first_correlations
+        norms = self._lengths(self.design.norms, starts)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.blocks, self._reaches = Partition(starts, weights, 1 / norms), norms / weights
+        self.kept = norms > 0
+        self._pulls = self._lengths(self.gradient, starts)
+        self._taken, self._margins = np.zeros(norms.size, bool), np.empty(norms.size)
+        self.n_violators = 0
+
+    def update(self, prediction: Array) -> Array:
+        """Bring the gradient up to date, and return it."""
+        wanted = self.kept | self._taken
+        if isinstance(self._atoms, Groups):
+            wanted = self._atoms.coordinates(wanted, self._loss.shape)
+        self.gradient = self.design.correlations(self._loss.fit_gradient(prediction), wanted)
+        self._pulls = self._lengths(self.gradient, self.blocks.starts)
+        return self.gradient
+
+    def rank(self, entry_score: float) -> float:
+        """Compare the waiting blocks with a score, and return the largest violation."""
+        _fill_margins(
+            self.blocks, self._pulls, entry_score, self.kept & ~self._taken, self._margins
+        )
+        self.n_violators = np.count_nonzero(self._margins > 0)
+        return self._margins.max()
+
+    def take_best(self, count: int, floor: float) -> Array:
+        """Hand over up to ``count`` blocks, those that rank highest above the margin ``floor``."""
+        chosen = np.flatnonzero(self._margins > (0.0 if self.n_violators >= count else floor))
+        if chosen.size > count:
+            chosen = np.sort(chosen[np.argpartition(-self._margins[chosen], count)[:count]])
+        self._taken[chosen] = True
+        return chosen
+
+    def take_used(self, x: Array) -> Array:
+        """Hand over the blocks on which x is not zero."""
+        self._taken = self.kept & (self._lengths(x, self.blocks.starts) > 0)
+        return np.flatnonzero(self._taken)
+
+    def screen(self, prediction: Array, objective: float) -> None:
+        """Rule blocks out by the gap of the problem on those kept, which has the same solutions."""
+        loss, phi, scores = self._loss, self._penalty.phi, self._pulls / self.blocks.weights
+        support, linear = scores.max(), phi.kind == LINEAR
+        shrink = phi.weight / support if linear and support > phi.weight else 1.0
+        u = shrink * loss.fit_gradient(prediction)
+        terms = (
+            objective,
+            loss.fit_conjugate(u),
+            0.0 if linear else self._penalty.conjugate(support),
+        )
+        size = loss.fit_value(np.zeros(u.size)) + np.abs(terms).sum()
+        radius = dual_radius(loss.curvature, sum(terms), size, False)
+        bar = phi.weight if linear else np.max(scores - self._reaches * radius)
+        self.kept &= ~is_ruled_out(scores, self._reaches, radius / shrink, bar / shrink)
+
+    def _lengths(self, vector: Array, starts: Array) -> Array:
+        if isinstance(self._atoms, Groups):
+            return lengths(vector[self.order], starts)
+        return np.abs(vector)
+
+
+@kernel
+def _fill_margins(
+    blocks: Partition, pulls: Array, entry_score: float, waiting: Array, margins: Array
+) -> None:
+    weights, units = blocks.weights, blocks.units
+    for b in range(margins.size):
+        margin = (pulls[b] - entry_score * weights[b]) * units[b]
+        margins[b] = margin if waiting[b] else -np.inf
