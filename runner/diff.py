@@ -46,8 +46,8 @@ def compare_records(
     """Compare runs by name.
 
     Numbers agree if they are within ``atol`` plus ``rtol`` of their scale, which is the larger of
-    the two in size; for an array, its largest entry. A gap is a difference of large numbers and
-    may be all rounding, so it is measured against the same scale as ``relative_gap``.
+    the two in size; for an array, its largest entry. Gaps and infeasibilities may be all
+    rounding, so they are measured against the scale that their certificate uses.
     """
     rtol, atol = checks.nonnegative("rtol", rtol), checks.nonnegative("atol", atol)
     left, right = _by_place(first), _by_place(second)
@@ -75,7 +75,7 @@ def _disagreements(a: Record, b: Record, rtol: float, atol: float) -> Iterator[t
         return
     left, right = _quantities(a), _quantities(b)
     floors = {
-        "gap": max(r.gap / r.relative_gap if 0 < r.relative_gap < np.inf else 0 for r in (a, b)),
+        **{name: max(_unit(a, name), _unit(b, name)) for name in ("gap", "infeasibility")},
         "relative_gap": 1.0,
     }
     for name in {**left, **right}:
@@ -86,6 +86,12 @@ def _disagreements(a: Record, b: Record, rtol: float, atol: float) -> Iterator[t
             elif (apart := _apart(x, y, rtol, atol, floors.get(name, 0.0))).any():
                 at = np.unravel_index(apart.argmax(), apart.shape)
                 yield f"{name}{[*map(int, at)] or ''}", x[at], y[at]
+
+
+def _unit(record: Record, name: str) -> float:
+    """Recover the scale by which the certificate made a gap or an infeasibility relative."""
+    relative = record.trace.get(f"relative_{name}", [record.row.get(f"relative_{name}", 0)])[-1]
+    return getattr(record, name) / relative if 0 < relative < np.inf else 0.0
 
 
 def _quantities(record: Record) -> dict[str, Any]:

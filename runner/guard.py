@@ -20,17 +20,21 @@ def parts_of(problem: Judged) -> list[Any]:
         part = queue.pop()
         if isinstance(part, tuple | list):
             queue += part
-        elif id(part) not in found and (_is_part(type(part)) or sparse.issparse(part)):
+        elif id(part) not in found and (_is_part(part) or sparse.issparse(part)):
             found[id(part)] = part
             queue += _fields(part).values()
     return list(found.values())
 
 
 def forget_cached(parts: Iterable[Any]) -> None:
-    """Drop results such as ``squared_norm``, so that a solver pays for those it uses."""
+    """Drop results such as ``squared_norm``, so that a solver pays for those it uses.
+
+    What the problem itself caches serves its certificates, and stays.
+    """
     for part in parts:
-        for name in _computed_on_demand(type(part)):
-            _fields(part).pop(name, None)
+        if not isinstance(part, Judged):
+            for name in _computed_on_demand(part.__class__):
+                _fields(part).pop(name, None)
 
 
 class Seal:
@@ -44,8 +48,7 @@ class Seal:
             (part, name, value)
             for part in parts
             for name, value in _fields(part).items()
-            if not name.startswith("_") or isinstance(value, np.ndarray)
-            if isinstance(value, float) or _is_read_only(value) or _is_part(type(value))
+            if _is_read_only(value) or (_is_setting(value) and not name.startswith("_"))
         ]
         self._checksums = self._sum()
 
@@ -62,6 +65,10 @@ def _fields(part: Any) -> dict[str, Any]:
     return getattr(part, "__dict__", {})
 
 
+def _is_setting(value: Any) -> bool:
+    return isinstance(value, float) or _is_part(value) or sparse.issparse(value)
+
+
 def _is_read_only(value: Any) -> bool:
     return isinstance(value, np.ndarray) and not value.flags.writeable
 
@@ -70,17 +77,16 @@ def _checksum(array: Array) -> int:
     return zlib.crc32(np.ravel(array, order="K").data)
 
 
-@cache
-def _is_part(kind: type) -> bool:
-    return any(base.__module__.startswith("gaugebench.problems.") for base in kind.__mro__)
+def _is_part(value: Any) -> bool:
+    return any(base.__module__.startswith("gaugebench.problems.") for base in type(value).__mro__)
 
 
 @cache
 def _computed_on_demand(kind: type) -> frozenset[str]:
-    """Name a class's public cached properties, but for those whose value a constructor knows."""
+    """Name a class's cached properties, but for those whose value a constructor knows."""
     cached, known = set(), set[str]()
     for members in map(vars, kind.__mro__):
         cached |= {name for name, member in members.items() if isinstance(member, cached_property)}
         for constructor in members.get("__init__"), members.get("__post_init__"):
             known.update(getattr(getattr(constructor, "__code__", None), "co_names", ()))
-    return frozenset(name for name in cached - known if not name.startswith("_"))
+    return frozenset(cached - known)

@@ -21,11 +21,18 @@ def merged(
             entries[name] = planned[name]
         elif name in planned:
             entries[name] = _with_earlier_solvers(planned[name], earlier[name], store, sources)
-        elif changed := sources.changed(earlier[name]["code"]):
+        elif changed := _changes(earlier[name], sources):
             log.warning("%s leaves the report until it is run again: %s changed.", name, changed[0])
         else:
             entries[name] = _without_stale_solvers(name, earlier[name], sources)
     return entries
+
+
+def _changes(entry: Entry, sources: Sources) -> list[str]:
+    """A study cannot lose one of its own solvers: its claims would be judged on the rest."""
+    columns = [column for case in entry["cases"] for column in case["solvers"].values()]
+    own = [entry["solver_code"][column["spec"]] for column in columns if not column["added"]]
+    return [name for stamp in (entry["code"], *own) for name in sources.changed(stamp)]
 
 
 def _without_stale_solvers(name: str, entry: Entry, sources: Sources) -> Entry:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -143,5 +143,5 @@ class Unpacker:
             loader = _FromSource(name, str(file)) if file.suffix == ".py" else None
             return spec_from_file_location(name, file, loader=loader)
         if any(module.startswith(f"{name}.") for module in self._files):
-            return ModuleSpec(name, None, is_package=True)
+            return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
         return None

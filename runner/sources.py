@@ -22,6 +22,8 @@ from importlib import metadata
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
+import numpy as np
+
 Stamp = dict[str, str]
 
 ABSENT = "absent"
@@ -33,7 +35,10 @@ _PACKAGES = (
     *(f"gaugebench.runner.{name}" for name in ("attempt", "guard")),
 )
 # What these import is either among the packages above or has no say in a record.
-_NOT_FOLLOWED = (*_PACKAGES, "gaugebench.runner", "gaugebench.reports", "matplotlib", "seaborn")
+_NOT_FOLLOWED = (
+    *_PACKAGES,
+    *("gaugebench.runner", "gaugebench.reports", "matplotlib", "seaborn", "rich"),
+)
 
 
 class Sources:
@@ -67,7 +72,7 @@ class Sources:
                 names.add("package:gaugebench.solvers")
             elif any(f"{module}.".startswith(f"{name}.") for name in _NOT_FOLLOWED):
                 continue
-            elif top not in ("gaugebench", own) and not _beside(top, beside) and _is_library(top):
+            elif top not in ("gaugebench", own) and self._is_library(top, beside):
                 names.add(f"library:{top}")
             elif path := _beside(module, beside) or locate(module):
                 if top == "gaugebench" or _is_installed(path):
@@ -86,6 +91,14 @@ class Sources:
             if self.state(name) != state
             and not (name.startswith("file:") and self.state(name) == ABSENT)
         ]
+
+    def _is_library(self, top: str, beside: Path | None) -> bool:
+        """Whether a top-level name is a distribution's or missing, and not the user's own code."""
+        if _beside(top, beside):
+            return False
+        if (path := locate(top)) is not None:
+            return _is_installed(path) and self.state(f"library:{top}") != ABSENT
+        return all(_is_installed(Path(folder)) for folder in _namespace_folders(top))
 
     def _state(self, dependency: str) -> str:
         kind, _, name = dependency.partition(":")
@@ -155,18 +168,14 @@ def _read(path: Path) -> bytes:
 
 
 def _is_installed(path: Path) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    beside_numpy = path.is_relative_to(Path(np.__file__).parents[1])
+    return beside_numpy or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
-def _is_library(top: str) -> bool:
-    """Whether a top-level name is installed or missing, rather than the user's own code."""
-    if (path := locate(top)) is not None:
-        return _is_installed(path)
+def _namespace_folders(top: str) -> Iterable[str]:
     if top in sys.modules:
-        folders = getattr(sys.modules[top], "__path__", ())
-    else:
-        folders = getattr(find_spec(top), "submodule_search_locations", None) or ()
-    return all(_is_installed(Path(folder)) for folder in folders)
+        return getattr(sys.modules[top], "__path__", ())
+    return getattr(find_spec(top), "submodule_search_locations", None) or ()
 
 
 @cache

@@ -12,7 +12,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +30,8 @@ from gaugebench.runner.tasks import Task
 from gaugebench.runner.watch import GRACE, Board, Phase
 
 _TICK = 0.1
+_LONGEST_TICK = 0.5  # beyond this the whole command was suspended, and the worker is not to blame
+_OUTPUT_KEPT = 65536
 _START_LIMIT = 600.0  # importing from a cluster's shared disk can be very slow
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
@@ -43,7 +44,11 @@ class Stopped(Exception):
 
 
 class _Lost(Exception):
-    """The worker died or has to; the message is the run's reason."""
+    """The worker died or outgrew its memory; the message is the run's reason."""
+
+
+class _Hung(_Lost):
+    """The worker broke its promise to show life."""
 
 
 class Supervisor:
@@ -55,21 +60,26 @@ class Supervisor:
         self._stopping, self._busy = threading.Event(), threading.Lock()
 
     def run(self, task: Task, parcels: Mapping[str, Parcel]) -> bytes:
-        """Return the encoded outcome of a task."""
+        """Return the encoded outcome of a task.
+
+        An earlier run may have leaked or corrupted memory, so only a fresh worker's death counts.
+        """
         with self._busy:
-            if self._stopping.is_set():
-                raise Stopped
-            if self._child is not None and self._child.process.poll() is not None:
-                self._retire()
-            self._child = self._child or _Child(self._limits, self._jobs)
-            self._child.send(task, parcels, self._core)
-            try:
-                content, spoilt = self._child.wait(task, self._stopping)
-            except _Lost as reason:
-                content, spoilt = Outcome.unfinished(task.key, str(reason)).encode(), True
-            if spoilt:
-                self._retire()
-            return content
+            while not self._stopping.is_set():
+                used = self._child is not None
+                self._child = self._child or _Child(self._limits, self._jobs)
+                self._child.send(task, parcels, self._core)
+                try:
+                    content, spoilt = self._child.wait(task, self._stopping)
+                except _Lost as reason:
+                    self._retire()
+                    if isinstance(reason, _Hung) or not used:
+                        return Outcome.unfinished(task.key, str(reason)).encode()
+                else:
+                    if spoilt:
+                        self._retire()
+                    return content
+        raise Stopped
 
     def stop(self) -> None:
         """End the worker, and any run in it. Any thread may call this."""
@@ -98,7 +108,7 @@ class _Child:
         self._delivered: set[str] = set()
         self._requests: SimpleQueue[bytes] = SimpleQueue()
         self._answers: SimpleQueue[tuple[bytes, bool] | None] = SimpleQueue()
-        self._output: deque[bytes] = deque(maxlen=16)
+        self._output = b""  # the end of what the current run has printed
         self._threads = [
             threading.Thread(target=serve, daemon=True)
             for serve in (self._write_requests, self._read_answers, self._read_output)
@@ -110,12 +120,12 @@ class _Child:
         """Send a task with the parcels that the worker has not had yet."""
         new = {name: parcels[name] for name in {task.study, task.solver} - self._delivered}
         self._delivered.update(new)
-        self._output.clear()
+        self._output = b""
         self._requests.put(pickle.dumps((task, new, core)))
 
     def wait(self, task: Task, stopping: threading.Event) -> tuple[bytes, bool]:
         """Return the answer, and whether the worker is unfit for more."""
-        promise, since = self._board.read(), monotonic()
+        promise, silence, now = self._board.read(), 0.0, monotonic()
         while not stopping.is_set():
             with suppress(Empty):
                 if answer := self._answers.get(timeout=_TICK):
@@ -124,10 +134,12 @@ class _Child:
                 raise _Lost(self._cause_of_death())
             if self._resident_bytes() > self._memory_limit:
                 raise _Lost(f"exceeded the memory limit of {self._memory_limit / 1e6:.0f} MB")
+            before, now = now, monotonic()
+            silence += min(now - before, _LONGEST_TICK)
             if (latest := self._board.read()) != promise:
-                promise, since = latest, monotonic()
-            elif monotonic() - since > (promise.seconds if promise.serial else _START_LIMIT):
-                raise _Lost(self._cause_of_silence(promise.phase, task))
+                promise, silence = latest, 0.0
+            elif silence > (promise.seconds if promise.serial else _START_LIMIT):
+                raise _Hung(self._cause_of_silence(promise.phase, task))
         raise Stopped
 
     def kill(self) -> None:
@@ -165,7 +177,7 @@ class _Child:
         cause = f"the worker exited with code {code}"
         with suppress(ValueError):
             cause = f"the worker was killed by {signal.Signals(-code).name}"
-        text = b"".join(self._output.copy()).decode(errors="replace").strip()
+        text = self._output.decode(errors="replace").strip()
         _, marker, crash = text.rpartition("Fatal Python error: ")
         lines = crash.splitlines()
         if marker:  # its first line and the innermost frame of the thread that crashed
@@ -192,8 +204,8 @@ class _Child:
     def _read_output(self) -> None:
         pipe: Any = self.process.stderr
         with pipe:
-            while chunk := pipe.read1(65536):
-                self._output.append(chunk)
+            while chunk := pipe.read1(_OUTPUT_KEPT):
+                self._output = (self._output + chunk)[-_OUTPUT_KEPT:]
 
 
 def _spawn(*arguments: object) -> subprocess.Popen[bytes]:

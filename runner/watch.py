@@ -59,6 +59,7 @@ class Watch(event.Listener):
     def __init__(self, board: Board, hang_limit: float) -> None:
         self.hang_limit = hang_limit
         self._board, self._serial, self._compilations = board, 0, 0
+        self._imported: set[str] = set()
         self.promise(hang_limit)
 
     def promise(self, seconds: float, phase: Phase = Phase.UNLIMITED) -> None:
@@ -76,9 +77,11 @@ class Watch(event.Listener):
         self._compilations -= 1
         self._publish()
 
-    def find_spec(self, *_: Any) -> None:
-        """As an import hook, find nothing but count the attempt as a sign of life."""
-        self._publish()
+    def find_spec(self, name: str, *_: Any) -> None:
+        """As an import hook, find nothing but count each new module as a sign of life."""
+        if name not in self._imported:
+            self._imported.add(name)
+            self._publish()
 
     def _publish(self) -> None:
         self._serial += 1

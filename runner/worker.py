@@ -5,10 +5,10 @@ import faulthandler
 import os
 import pickle
 import queue
-import shutil
 import signal
 import sys
 import threading
+import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
@@ -32,6 +32,7 @@ from gaugebench.solvers.base import UnsupportedProblem
 from gaugebench.solvers.result import Status
 
 _PR_SET_PDEATHSIG = 1
+_TRIES = 3
 
 
 class Worker:
@@ -43,7 +44,7 @@ class Worker:
         self._studies: dict[str, Any] = {}
         self._warm: dict[Hashable, set[Hashable]] = defaultdict(set)
         self._pools, self._machine = ThreadpoolController(), provenance.machine()
-        self.spoilt = False
+        self.spoilt = self._suspended = False
 
     def answer(self, task: Task, parcels: Mapping[str, Parcel], core: Stamp) -> bytes:
         """Return the encoded outcome of a task, whatever happens in it."""
@@ -51,7 +52,9 @@ class Worker:
         self._watch.promise(self._watch.hang_limit)
         try:
             self._unpacker.verify(core)
-            return Outcome(task.key, self._run(task), self._machine, self._jobs).encode()
+            return Outcome(
+                task.key, self._run_undisturbed(task), self._machine, self._jobs
+            ).encode()
         except UnsupportedProblem as error:
             outcome = replace(Outcome.unfinished(task.key, str(error), Status.SKIPPED), final=True)
         except MissingData as error:
@@ -60,6 +63,18 @@ class Worker:
             self.spoilt |= isinstance(error, MemoryError)
             outcome = Outcome.unfinished(task.key, describe(error))
         return outcome.encode()
+
+    def note_suspension(self, *_: object) -> None:
+        """The process was stopped, as by Ctrl-Z, while the clock ran on."""
+        self._suspended = True
+
+    def _run_undisturbed(self, task: Task) -> dict[str, Any]:
+        for _ in range(_TRIES):
+            self._suspended = False
+            values = self._run(task)
+            if not self._suspended:
+                return values
+        raise RuntimeError(f"the worker was suspended in each of {_TRIES} tries to time the run")
 
     def _run(self, task: Task) -> dict[str, Any]:
         """The solver is unpacked anew, in case it keeps state."""
@@ -70,7 +85,8 @@ class Worker:
         attempt = Attempt(solver, task.case, [task.seed, task.trial], self._watch, warm)
         self._pools.limit(limits=1)  # an earlier solver may have asked for more
         try:
-            return attempt.run(self._studies[task.study])
+            with warnings.catch_warnings():  # a solver's filters end with its run
+                return attempt.run(self._studies[task.study])
         finally:
             self.spoilt |= attempt.tampered
 
@@ -83,8 +99,9 @@ def main(scratch: Path, hang_limit: float, jobs: int) -> None:
     requests, answers = _take_standard_streams()
     faulthandler.enable()
     watch = Watch(Board(scratch / "board"), hang_limit)
-    shutil.rmtree(scratch, ignore_errors=True)  # nothing is then left behind by a SIGKILL
     worker = Worker(scratch, watch, jobs)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGCONT, worker.note_suspension)
     event.register("numba:compiler_lock", watch)
     sys.meta_path.insert(0, watch)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
