@@ -38,7 +38,7 @@ class Design:
         """Return x and c on the scale of the user's data."""
         x = solution[: self.scales.size] / self.scales
         free = 0.0 if self.constant is None else self.constant * solution[-1]
-        return x, self.offset + free - self.centres @ x
+        return x, (self.offset + free - self.centres @ x).item()
 
 
 def prepare(

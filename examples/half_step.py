@@ -20,7 +20,6 @@ class HalfStep(gb.Solver):
     def iterate(self, problem, x0):
         x, step = x0, self.damping / problem.loss.lipschitz
         while True:
-            x = problem.atoms.prox(
-                x - step * problem.loss.gradient(x), step * problem.penalty.weight
-            )
+            descended = x - step * problem.loss.gradient(x)
+            x = problem.atoms.prox(descended, step * problem.penalty.weight)
             yield x

@@ -18,7 +18,7 @@ _BEST_FIRST = (
     "fista",
     "level-set",
     "pairwise-cg",
-    "rp-cgm",
+    "rp-cgm[line_search=True]",
     "fc-cg",
 )
 
@@ -86,5 +86,5 @@ def best_for(problem: Judged) -> Solver:
         solver = create(name)
         if (reason := refusal(solver, problem)) is None:
             return solver
-        reasons.append(f"{name} {reason}")
+        reasons.append(f"{solver.name} {reason}")
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))

@@ -14,7 +14,6 @@ from scipy.sparse.linalg import aslinearoperator
 import gaugebench as gb
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import Loss
-from gaugebench.problems.penalties import Penalty
 from gaugebench.problems.points import inner
 from gaugebench.problems.problem import Judged
 from gaugebench.problems.sparsifiers import Sparsifier
@@ -101,6 +100,18 @@ def _other_atoms(z: Array) -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
     left, right = rotation[:, :3], np.linalg.qr(rotation[:4, 3:6])[0]
     x, z = ((left * values) @ right.T for values in ([3, 2, 0], [1, 1, 0.4]))
     yield "a matrix of low rank", gb.ObservedEntries(sparse.coo_array(x + z)), gb.Nuclear(), x
+    x, z = ((right * values) @ right.T for values in ([3, 2, 0], [1, 1, 0.4]))
+    yield "a semidefinite matrix", gb.SquaredDistance(x + z), gb.Trace(), x
+    x, weights = np.repeat([2.0, -1, 0], 4), np.linspace(2, 1, _N)
+    yield (
+        "ordered weights",
+        gb.LeastSquares(*_regression(x, np.sign(x) * weights)),
+        gb.OWL(weights),
+        x,
+    )
+    jumps = np.sign(np.diff(x))
+    z = -np.diff(jumps, prepend=0, append=0)
+    yield "total variation", gb.LeastSquares(*_regression(x, z)), gb.TotalVariation(), x
 
 
 def _forms(loss: Loss, atoms: gb.Atoms, x: Array) -> dict[str, Judged]:
@@ -143,10 +154,12 @@ def _nonconvex() -> Iterator[Planted]:
 def _nonconvex_forms(name: str, loss: Loss, sparsifier: Sparsifier, x: Array) -> Iterator[Planted]:
     level = float(sparsifier.value(x).sum())
     slope = float(-loss.gradient(x)[0] / sparsifier.slope(x[0]))
-    penalties: dict[str, tuple[Penalty, Array | None]] = {
-        "ball": (gb.Ball(level), None),
-        "penalty": (gb.Linear(slope), 0.7 * x),  # zero can be a local solution of these
-        "squared penalty": (gb.Power(slope / level, 2), 0.7 * x),
-    }
-    for form, (penalty, start) in penalties.items():
-        yield Planted(f"{name} {form}", gb.Problem(loss, penalty, sparsifier=sparsifier), x, start)
+    start = 0.7 * x  # zero can be a local solution under a penalty
+    # Reweighting methods assume that the slope stays above zero, unless a ball bounds the steps.
+    with_knee = sparsifier.stabilized(knee=np.abs(x).max())
+    ball = gb.Problem(loss, gb.Ball(level), sparsifier=sparsifier)
+    linear = gb.Problem(loss, gb.Linear(slope), sparsifier=sparsifier)
+    squared = gb.Problem(loss, gb.Power(slope / level, 2), sparsifier=with_knee)
+    yield Planted(f"{name} ball", ball, x)
+    yield Planted(f"{name} linear penalty", linear, x, start)
+    yield Planted(f"{name} squared penalty", squared, x, start)

@@ -6,6 +6,7 @@ from contextlib import redirect_stdout
 from math import isfinite
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from gaugebench._cli.options import Plugins
@@ -71,9 +72,9 @@ def _plain(value: Any) -> Any:
     """JSON has no arrays, no complex numbers and no infinity."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if hasattr(value, "dtype"):
-        if value.dtype.kind == "c":
-            return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+    if np.iscomplexobj(value):
+        return {"real": _plain(value.real), "imag": _plain(value.imag)}
+    if isinstance(value, np.ndarray):
         return value.tolist()
     return None if isinstance(value, float) and not isfinite(value) else value
 

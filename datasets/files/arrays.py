@@ -71,7 +71,7 @@ def parse_matrix_market(text: str) -> Variables:
     banner, _, rest = text.lstrip().partition("\n")
     banner = " ".join(banner.lower().split()[1:]).replace("integer", "real")
     n_words = 2 * ("coordinate" in banner) + ("pattern" not in banner) + ("complex" in banner)
-    lines = []
+    lines: list[str] = []
     for number, line in enumerate(rest.split("\n"), text[: text.index("%")].count("\n") + 2):
         if words := line.partition("%")[0].split():
             # SciPy reads as much of an entry as it can, so 1,5 would pass for 1.

@@ -27,7 +27,7 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     if declared := re.match(r'\s*"?sep=(.)', text, re.IGNORECASE):
         return declared[1]
     tail = text.rstrip().rsplit("\n", _SAMPLE)[-_SAMPLE:]
-    lines = [line for line in tail if re.search(r"\d", line) and not line.startswith("# ")]
+    lines = [line[:2000] for line in tail if re.search(r"\d", line) and not line.startswith("# ")]
     scores = {}
     for delimiter in _DELIMITERS:
         if decimal == delimiter and not any('"' in line for line in lines):

@@ -16,6 +16,7 @@ def _grammar(mark: str, other: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_EITHER = re.compile("|".join([*(grammar.pattern for grammar in _GRAMMARS.values()), *_TRUTHS]))
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -29,7 +30,7 @@ def parse(cell: str, mark: str = ".") -> float:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with one decimal mark or the other."""
-    return any(parse(cell, mark) == parse(cell, mark) for mark in ".,")
+    return bool(_EITHER.fullmatch(cell) or _EITHER.fullmatch(cell.translate(_PLAIN).lower()))
 
 
 def is_missing(cell: str) -> bool:

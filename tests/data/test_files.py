@@ -172,6 +172,10 @@ def test_a_spoiled_first_value_is_not_taken_for_a_header(saved, content):
         read_vector(saved(content))
 
 
+def test_a_row_may_be_very_long(saved):
+    assert read_vector(saved(",".join(40_000 * ["1.25"]))).tolist() == 40_000 * [1.25]
+
+
 def test_classes_may_be_words(saved):
     samples = read_samples(saved("a,sick\n1,Yes\n2,no\n3, YES\n"), classes=True)
     assert samples.targets.tolist() == ["yes", "no", "yes"]

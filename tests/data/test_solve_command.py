@@ -83,6 +83,11 @@ def test_projection(solve):
     assert_allclose(answer["x"], [2, 0, 0], atol=1e-7)
 
 
+def test_complex_data(solve):
+    answer = solve(np.array([[1, 1j], [-1, 3j]]), "lasso", "--weight", 1, "--intercept")
+    assert_allclose([answer["x"]["imag"][0], answer["intercept"]["imag"]], [-0.5, 2], atol=1e-4)
+
+
 def test_matrix_completion_agrees_with_cvxpy(solve):
     grid = np.outer([1, 2, 3.0], [1, -1, 2, 0.5])
     seen = ~np.eye(3, 4, dtype=bool)
