@@ -103,8 +103,12 @@ def _stored_entries(observed: Any) -> sparse.csr_array:
         missing = np.ma.getmaskarray(observed) | (values != values)
         values = finite_array("observed", np.where(missing, np.zeros_like(values), values))
         observed = sparse.coo_array((values[~missing], np.nonzero(~missing)), shape=shape)
-    matrix = sparse.csr_array(observed.astype(np.result_type(observed.dtype, float)))
+    dtype = np.result_type(observed.dtype, float)
+    matrix = sparse.csr_array(observed.astype(dtype, copy=False), copy=True)
     matrix.sum_duplicates()
+    if max(matrix.nnz, *shape) < 2**31:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     if not np.isfinite(matrix.data).all():
         raise ValueError("observed must be finite, but it stores a NaN or infinite entry")
     return matrix

@@ -17,8 +17,8 @@ class AugmentedLagrangianCg(Collecting):
     """Fully corrective conditional gradient, tied to the atoms by an augmented Lagrangian.
 
     For f(x) = h(Ax), each step minimises h(w) + lambda / 2 ||w + y / lambda - Au||^2 over w and
-    over u in the collected atoms' hull, then sets y = -h'(w). The paper's iterate is w, which is
-    infeasible, so u is judged. Working on Ax gives the strong convexity that the method assumes
+    over u in the collected atoms' hull, then sets y = -h'(w). The paper's iterate is w, but u comes
+    with its atoms, so u is judged. Working on Ax gives the strong convexity that the method assumes
     for every A; for `SquaredDistance` it changes nothing.
 
     Parameters

@@ -86,15 +86,19 @@ class DualCg(Solver):
             change = misfit(recent[-1], radius if inner(z, recent[-1]) > 0 else 0.0)
             change -= y
             gap, squared_length = -inner(change, y), inner(change, change)
-            change *= min(gap / squared_length, 1.0) if gap > 0 else 0.0
+            theta = min(gap / squared_length, 1.0) if gap > 0 else 0.0
+            change *= theta
             y += change
             n_iter, moving = n_iter + 1, bool(np.linalg.norm(change) > 1e-16 * scale * size)
             del change  # recovery and judging need the room
-            yield Step(partial(self._recover, problem, y, recent, n_iter), dual=y)
+            slack = 1e-4 * theta * gap / scale  # a trifle of this step's gain
+            yield Step(partial(self._recover, problem, y, recent, n_iter, slack), dual=y)
 
-    def _recover(self, problem: Problem, y: Array, recent: deque[Point], n_iter: int) -> Point:
+    def _recover(
+        self, problem: Problem, y: Array, recent: deque[Point], n_iter: int, slack: float
+    ) -> Point:
         if self.exposure is None and self.max_atoms is None:
             assert isinstance(problem.loss, LeastSquares)
-            goal = inner(y, y) / (2 * problem.loss.scale)
+            goal = inner(y, y) / (2 * problem.loss.scale) + slack
             return recover_to(problem, recent, goal, steps=min(max(n_iter, 5), 1_000))
         return recover(problem, y, 1.0 if self.exposure is None else self.exposure, self.max_atoms)

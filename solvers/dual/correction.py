@@ -7,9 +7,9 @@ from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
 from gaugebench.problems.penalties import BALL, LINEAR, Penalty
 from gaugebench.problems.points import dense
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers.conditional_gradient.model import Model
 from gaugebench.solvers.dual.hull import Hull
-
-_DIFFERENCE = 1e-6  # the relative step of finite differences
 
 
 def descent(loss: Loss, prediction: Array) -> Array:
@@ -21,95 +21,39 @@ def descent(loss: Loss, prediction: Array) -> Array:
 
 def correct(hull: Hull, loss: Loss, penalty: Penalty) -> None:
     """Give the hull the weights c that minimise h(sum_i c_i A a_i) + phi(sum_i c_i)."""
-    reduced, ball = _Reduced(hull, loss, penalty), penalty.phi.kind == BALL
-    quadratic = isinstance(loss, LeastSquares) and penalty.phi.kind in (BALL, LINEAR)
-    weights, gain = reduced.feasible(hull.weights), np.inf
-    for _ in range(1 if quadratic else 100):
-        gradient = reduced.gradient(weights)
-        best = minimise_quadratic(reduced.hessian(weights), gradient, weights, hull.free, ball)
-        if quadratic:
-            weights = best
-            break
-        previous, gain = gain, -float(gradient @ (best - weights))
-        rounding = 1e-15 * float(np.abs(gradient) @ np.abs(weights) + abs(reduced.value(weights)))
-        weights = best if gain <= rounding else reduced.search(weights, best, gain)
+    costs, ball = hull.costs, penalty.phi.kind == BALL
+    scale = loss.scale if isinstance(loss, LeastSquares) else 0.0
+    quadratic = scale > 0 and penalty.phi.kind in (BALL, LINEAR)
+    # The hull weighs the free directions itself, so the model's problem has none.
+    model = None if quadratic else Model(Problem(loss, penalty), loss.origin())
+    gain = np.inf
+    hull.fit_into(penalty)
+    for _ in range(100):
+        weights, prediction = hull.weights, hull.prediction
+        level = float(costs @ weights)
+        gradient = costs * penalty.slope(level) - hull.images @ hull.flat(descent(loss, prediction))
+        if model is not None:
+            model.move_to(hull.flat(prediction))
+        hessian = model.hessian(hull.images) if model and not scale else scale * hull.gram
+        if (bend := _curvature(penalty, level)) > 0:
+            hessian = hessian + bend * np.outer(costs, costs)
+        step = minimise_quadratic(hessian, gradient, weights, hull.free, ball) - weights
+        rise = float(costs @ step)
+        share = 1.0 if model is None else model.search(step @ hull.images, level, rise)
+        hull.weights = weights + share * step
+        hull.fit_into(penalty)
+        if model is None:
+            return
+        previous, gain = gain, -float(gradient @ step)
+        rounding = 1e-15 * (np.abs(gradient) @ np.abs(weights) + abs(model.value()))
         if not gain > rounding and (gain <= 1e-8 * rounding or not gain < previous / 4):
-            break
-    hull.weights = reduced.feasible(weights)
+            return
 
 
-class _Reduced:
-    """The objective as a function of the weights."""
-
-    def __init__(self, hull: Hull, loss: Loss, penalty: Penalty) -> None:
-        self.hull, self.loss, self.penalty = hull, loss, penalty
-        self.costs = (np.arange(len(hull.members)) >= hull.first_atom).astype(float)
-
-    def feasible(self, weights: Array) -> Array:
-        """Shrink the atoms' weights into the penalty's domain, and give the origin the rest."""
-        phi, weights = self.penalty.phi, weights.copy()
-        room = phi.radius if phi.kind == BALL else phi.radius * (1 - 1e-15)
-        if (level := self.costs @ weights) > room:
-            weights[self.hull.first_atom :] *= room / level
-        weights[0] = room - level if phi.kind == BALL and level < room * (1 - 1e-15) else 0.0
-        return weights
-
-    def prediction(self, weights: Array) -> Array:
-        return (weights @ self.hull.images).view(self.hull.dtype)
-
-    def value(self, weights: Array) -> float:
-        loss, prediction = self.loss, self.prediction(weights)
-        if isinstance(loss, LinearModel):
-            fit = loss.fit_value(prediction)
-        else:
-            fit = loss.value(prediction.reshape(loss.shape))
-        return fit + self.penalty.value(self.costs @ weights)
-
-    def fit_gradient(self, weights: Array) -> Array:
-        return -self.hull.images @ self.hull.flat(descent(self.loss, self.prediction(weights)))
-
-    def gradient(self, weights: Array) -> Array:
-        return self.fit_gradient(weights) + self.costs * self.penalty.slope(self.costs @ weights)
-
-    def hessian(self, weights: Array) -> Array:
-        loss, images = self.loss, self.hull.images
-        if isinstance(loss, LeastSquares):
-            hessian = loss.scale * self.hull.gram
-        elif isinstance(loss, LinearModel):
-            hessian = (images * loss.fit_curvature(self.prediction(weights))) @ images.T
-        else:
-            hessian = self._differenced(weights)
-        if (level := self.costs @ weights) == 0:
-            return hessian
-        step = _DIFFERENCE * min(level, self.penalty.phi.radius - level)
-        rise = self.penalty.slope(level) - self.penalty.slope(level - step)
-        return hessian + rise / step * np.outer(self.costs, self.costs) if rise > 0 else hessian
-
-    def _differenced(self, weights: Array) -> Array:
-        """Estimate the Hessian of a loss that reveals only its gradient."""
-        gradient, lengths = self.fit_gradient(weights), np.sqrt(self.hull.gram.diagonal())
-        lengths = np.where(lengths > 0, lengths, 1.0)
-        reach = np.linalg.norm(self.prediction(weights))
-        if reach == 0:  # at the origin, the distance in which the value could fall to zero
-            slope = np.abs(gradient / lengths).max()
-            reach = (abs(self.value(weights)) or slope**2) / slope if slope > 0 else 1.0
-        steps = _DIFFERENCE * reach / lengths
-        moved = np.array([self.fit_gradient(weights + step) for step in np.diag(steps)])
-        hessian = (moved - gradient) / steps[:, None]
-        return (hessian + hessian.T) / 2
-
-    def search(self, start: Array, end: Array, gain: float) -> Array:
-        """Halve a step until the value falls enough, or the slope shows that it must have."""
-        value, share = self.value(start), 1.0
-        while share > 1e-300:
-            trial = start + share * (end - start)
-            reached = self.value(trial)
-            if reached < value - 1e-4 * share * gain:
-                return trial
-            if reached < np.inf and self.gradient(trial) @ (end - start) <= 0:
-                return trial
-            share /= 2
-        return start
+def _curvature(penalty: Penalty, level: float) -> float:
+    """Estimate phi'' from a backward difference."""
+    step = 1e-6 * min(level, penalty.phi.radius - level)
+    return (penalty.slope(level) - penalty.slope(level - step)) / step if step > 0 else 0.0
 
 
 def minimise_quadratic(

@@ -9,6 +9,7 @@ from gaugebench.problems.atoms.factors import Combination, Vouched, as_low_rank
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LinearModel
 from gaugebench.problems.operators import Identity
+from gaugebench.problems.penalties import BALL, Penalty
 from gaugebench.problems.points import Gradient, Point
 from gaugebench.problems.problem import Problem
 
@@ -67,6 +68,11 @@ class Hull:
         return (rows > 0) & (rows < self.first_atom)
 
     @property
+    def costs(self) -> Array:
+        """What a unit of each weight adds to the gauge."""
+        return (np.arange(len(self.members)) >= self.first_atom).astype(float)
+
+    @property
     def prediction(self) -> Array:
         """Ax."""
         return (self.weights @ self.images).view(self.dtype)
@@ -83,6 +89,14 @@ class Hull:
             self.images = np.vstack([self.images, image])
             self.gram = np.block([[self.gram, products[:, None]], [products, image @ image]])
             self.weights = np.append(self.weights, weight)
+
+    def fit_into(self, penalty: Penalty) -> None:
+        """Shrink the atoms' weights into the penalty's domain, and give the origin the rest."""
+        ball, radius = penalty.phi.kind == BALL, penalty.phi.radius
+        level, inside = self.costs @ self.weights, radius * (1 - 1e-15)
+        if level > (room := radius if ball else inside):
+            self.weights[self.first_atom :] *= room / level
+        self.weights[0] = radius - level if ball and level < inside else 0.0
 
     def compress(self) -> None:
         """Forget the atoms without weight."""

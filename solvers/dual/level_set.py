@@ -2,9 +2,10 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import inf, prod, sqrt
 from typing import Any
 
+from gaugebench.problems.atoms.base import Blocks
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LeastSquares, LinearModel
 from gaugebench.problems.minimum_gauge import MinimumGauge
@@ -14,7 +15,9 @@ from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Solver, Step, refusal
 
-_PATIENCE = 200  # iterations without progress, at the least, before a radius is given up
+_BLUR = 5e-9  # a relative Newton step this short is below what a vanishing residual can prove
+_ROUNDING = 1e-14
+_FEW_ATOMS = 300  # up to here, exact corrective steps are quick
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +32,8 @@ class LevelSet(Solver):
     Parameters
     ----------
     inner : str, optional
-        The solver of the ball problems. By default ``fista``, or ``fc-cg`` for atoms without a
-        projection.
+        The solver of the ball problems. By default ``fc-cg`` for small polyhedral problems and
+        for atoms without a projection, and otherwise ``fista``.
 
     References
     ----------
@@ -59,7 +62,11 @@ class LevelSet(Solver):
         return reason and f"its inner solver {method.name} {reason}"
 
     def _method(self, problem: MinimumGauge) -> Solver:
-        return registry.create(self.inner or ("fista" if problem.atoms.has_prox else "fc-cg"))
+        loss, atoms = problem.loss, problem.atoms
+        finite = isinstance(atoms, Blocks) and atoms.starts is None and loss.dtype.kind != "c"
+        samples = loss.operator.n_rows if isinstance(loss, LinearModel) else inf
+        exact = finite and min(samples, prod(loss.shape)) <= _FEW_ATOMS
+        return registry.create(self.inner or ("fc-cg" if exact or not atoms.has_prox else "fista"))
 
     def iterate(self, problem: MinimumGauge, x0: Point) -> Iterator[Step]:
         method, root, x = self._method(problem), _Root(problem), problem.loss.origin()
@@ -69,9 +76,9 @@ class LevelSet(Solver):
             x = x0
         radius, idle = root.bound, 0
         while radius < inf and idle < 3:
-            x = yield from _approach(root, method, radius, x)
-            previous, radius = radius, root.next_radius(radius)
-            idle = 0 if radius > previous * (1 + 1e-15) else idle + 1
+            x = yield from _approach(root, method, radius, x, patience=100 * 8**idle)
+            previous, radius = radius, root.next_radius(radius, retried=idle > 0)
+            idle = 0 if radius > previous * (1 + _ROUNDING) else idle + 1
 
 
 class _Root:
@@ -81,14 +88,14 @@ class _Root:
     ----------
     bound, dual, slope
         The best lower bound, the y that proves it, and how fast the misfit fell there.
-    excess, estimate
-        The last point's misfit above the level, and where Newton's step from it would lead.
+    excess, step
+        The last point's misfit above the level, and the most that Newton's step can then be.
     """
 
     def __init__(self, problem: MinimumGauge) -> None:
         self.problem, self.bound, self.slope = problem, 0.0, 0.0
         self.dual: Array | None = None
-        self.excess = self.estimate = inf
+        self.excess = self.step = inf
 
     def learn(self, x: Point) -> None:
         """Take in what a point shows."""
@@ -101,7 +108,12 @@ class _Root:
             slope = support / (2 * sqrt(value)) if value > 0 else 0.0
         if (bound := problem.lower_bound(offset, support)) > self.bound:
             self.bound, self.dual, self.slope = bound, y, slope
-        self.estimate = problem.atoms.gauge(x) + self.excess / slope if slope > 0 else self.bound
+        slope = min(slope, self.slope)  # an inexact point overstates it
+        self.step = self.excess / slope if slope > 0 else 0.0
+
+    def doubt(self, radius: float) -> float:
+        """Return how much of Newton's step the bound has yet to gain."""
+        return radius + self.step - self.bound
 
     def is_settled(self, radius: float) -> bool:
         """Whether the bound has gained enough of Newton's step.
@@ -109,18 +121,24 @@ class _Root:
         Near a root where the residual vanishes, rounding will soon blur the direction y. So the
         last steps are taken accurately, while that is still possible.
         """
-        step = self.estimate - radius
-        return self.estimate - self.bound <= step * (0.2 if step > 1e-4 * radius else 1e-6)
+        problem = self.problem
+        vanishing = isinstance(problem.loss, LeastSquares) and (
+            problem.level < 1e-6 * problem.loss_floor
+        )
+        exacting = vanishing and _BLUR * radius < self.step < 1e-4 * radius
+        allowed = 1e-11 * radius if exacting else max(0.1 * self.step, _ROUNDING * radius)
+        return self.doubt(radius) <= allowed
 
-    def next_radius(self, radius: float) -> float:
+    def next_radius(self, radius: float, retried: bool) -> float:
         """Return the bound; but once rounding keeps that from rising, finish on its slope."""
-        if self.bound > radius or self.slope == 0:
-            return max(self.bound, radius)
-        step = self.excess / self.slope
-        return radius + step if 0 < step <= 1e-7 * radius else radius
+        if self.bound <= radius and 0 < self.step <= (1e-6 if retried else _BLUR) * radius:
+            return radius + self.step
+        return max(self.bound, radius)
 
 
-def _approach(root: _Root, method: Solver, radius: float, x: Point) -> Generator[Step, None, Point]:
+def _approach(
+    root: _Root, method: Solver, radius: float, x: Point, patience: int
+) -> Generator[Step, None, Point]:
     """Work on one ball problem until the bound is settled or progress ends; return the point."""
     ball = Problem(root.problem.loss, Ball(radius), root.problem.atoms)
     step, due, progress_at, least_doubt, least_excess = Step(x), 1, 0, inf, inf
@@ -130,11 +148,11 @@ def _approach(root: _Root, method: Solver, radius: float, x: Point) -> Generator
             continue
         root.learn(x := _built(step))
         yield Step(x, step.n_iter, root.dual)
-        due, doubt = count + 1 + min(count // 5, 20), root.estimate - root.bound
+        due, doubt = count + 1 + min(count // 5, 20), root.doubt(radius)
         if doubt < 0.99 * least_doubt or 0 < root.excess < (1 - 1e-6) * least_excess:
             progress_at, least_doubt = count, min(doubt, least_doubt)
             least_excess = min(root.excess, least_excess)
-        if root.is_settled(radius) or count > 2 * progress_at + _PATIENCE:
+        if root.is_settled(radius) or count > 2 * progress_at + patience:
             return x
     root.learn(x := _built(step))
     return x

@@ -30,10 +30,12 @@ def recover(problem: Problem, y: Array, tolerance: float, limit: int | None) -> 
 def recover_to(problem: Problem, seed: Sequence[Point], goal: float, steps: int) -> Point:
     """Fit on the atoms of ``seed``, adding those that the fit exposes until f <= ``goal``."""
     loss, atoms, face = _least_squares(problem), problem.atoms, _face(problem, steps)
-    x, value, count = face.fit(seed), np.inf, 4
+    x, value, count = face.fit(seed), np.inf, 8
     while True:
         previous, value = value, loss.value(x)
-        if value <= goal * (1 + 1e-12) or not value < previous * (1 - 1e-12):
+        # One round is cheap unless it takes an SVD, and often completes a polytope's face.
+        may_stop = previous < np.inf or isinstance(face, _Subspace)
+        if may_stop and (value <= goal * (1 + 1e-12) or not value < previous * (1 - 1e-12)):
             return x
         z, count = -loss.gradient(x), min(2 * count, 256)
         searched = atoms.gauge_is_searched
