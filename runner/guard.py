@@ -53,8 +53,15 @@ class Seal:
         self._checksums = self._sum()
 
     def broken(self) -> bool:
-        """Whether any has since been replaced or overwritten."""
-        replaced = any(_fields(part).get(name) is not value for part, name, value in self._held)
+        """Whether any has since been overwritten or, in a built-in part, replaced.
+
+        A user's own loss or atoms may rebind its attributes, say to count or time its calls.
+        """
+        replaced = any(
+            _fields(part).get(name) is not value
+            for part, name, value in self._held
+            if _is_built_in(type(part)) or sparse.issparse(part)
+        )
         return replaced or self._sum() != self._checksums
 
     def _sum(self) -> list[int]:
@@ -78,7 +85,11 @@ def _checksum(array: Array) -> int:
 
 
 def _is_part(value: Any) -> bool:
-    return any(base.__module__.startswith("gaugebench.problems.") for base in type(value).__mro__)
+    return any(map(_is_built_in, type(value).__mro__))
+
+
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("gaugebench.problems.")
 
 
 @cache

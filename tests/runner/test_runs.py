@@ -201,6 +201,21 @@ def test_a_known_norm_is_not_forgotten_and_sparse_data_are_sealed():
     assert seal.broken()
 
 
+def test_a_user_s_loss_may_keep_its_own_accounts():
+    class Metered(gb.SquaredDistance):
+        spent = 0.0
+
+        def value(self, x):
+            self.spent += 1
+            return super().value(x)
+
+    problem = gb.Problem(Metered([1.0, 2.0]), gb.Ball(1))
+    problem.objective(np.zeros(2))
+    seal = guard.Seal(guard.parts_of(problem))
+    problem.objective(np.ones(2))
+    assert not seal.broken()
+
+
 @pytest.mark.parametrize(
     ("study", "message"),
     [
