@@ -1,4 +1,4 @@
-"""Gauges that are a least value over an affine set, found from proxes and projections."""
+"""Gauges that are a least value over an affine set, found by operator splitting."""
 
 from collections.abc import Callable
 
@@ -24,13 +24,15 @@ def least_preimage(atoms: Atoms, start: Array, onto_kernel: Step) -> Array:
     found = douglas_rachford(
         lambda v: atoms.prox(v, weight), lambda v: start + onto_kernel(v - start), start
     )
-    return found if atoms.gauge(found) <= level else start
+    move = onto_kernel(found - start)
+    # The end of the move may lie just outside the atoms' cone, so shorter ones are tried too.
+    return min((start + (1 - cut) * move for cut in (0, 1e-9, 1e-6, 1e-3, 1)), key=atoms.gauge)
 
 
 def douglas_rachford(prox: Step, project: Step, start: Array) -> Array:
     """Minimise a function over an affine set, with safeguarded Anderson acceleration.
 
-    The answer lies in the affine set even if the budget ends the run early.
+    The answer is a value of ``prox``: in the function's domain, but only near the affine set.
     """
 
     def move(w: Array) -> tuple[Array, Array]:
@@ -50,7 +52,7 @@ def douglas_rachford(prox: Step, project: Step, start: Array) -> Array:
         changes = [*changes[1 - _MEMORY :], (shift + following - step).ravel()]
         turns = [*turns[1 - _MEMORY :], (following - step).ravel()]
         w, step = w + shift, following
-    return project(y)
+    return y
 
 
 def _extrapolation(changes: list[Array], turns: list[Array], step: Array) -> Array:

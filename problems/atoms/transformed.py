@@ -54,7 +54,7 @@ class Transformed(Atoms):
     def gauge(self, x: Point) -> float:
         if (level := self._vouched_level(x)) is not None:
             return level
-        if not self._has_preimages:
+        if not self._map.injective:
             return super().gauge(x)
         return inf if (y := self._preimage(x)) is None else self.atoms.gauge(y)
 
@@ -101,16 +101,11 @@ class Transformed(Atoms):
         return self._push_all(self.atoms._exposed(self._pull(z), share, limit), z.shape)
 
     def _decompose(self, x: Point) -> Combination | None:
-        if not self._has_preimages:
-            return super()._decompose(x)
-        if (y := self._preimage(x)) is None or (found := self.atoms._decomposition(y)) is None:
-            return None
+        y = self._preimage(x) if self._map.injective or self.atoms.has_prox else None
+        if y is None or (found := self.atoms._decomposition(y)) is None:
+            return None if self._map.injective else super()._decompose(x)
         free = None if found.free is None else self._push(found.free, x.shape)
         return Combination(found.coefficients, self._push_all(found.atoms, x.shape), free)
-
-    @property
-    def _has_preimages(self) -> bool:
-        return self._map.injective or self.atoms.has_prox
 
     def _preimage(self, x: Point) -> Array | None:
         """Return the y of least gauge with M y = x."""
