@@ -25,6 +25,7 @@ from .problems.penalties import Ball as Ball
 from .problems.penalties import Linear as Linear
 from .problems.penalties import LogBarrier as LogBarrier
 from .problems.penalties import Power as Power
+from .problems.phase_lift import PhaseLift as PhaseLift
 from .problems.problem import Problem as Problem
 from .problems.sparsifiers import L0 as L0
 from .problems.sparsifiers import MCP as MCP

@@ -28,12 +28,13 @@ def value_and_bound(loss: Loss, penalty: Penalty, atoms: Atoms, x: Point) -> tup
         return value, value - inner(gradient, x) - penalty.conjugate(atoms.support(-gradient))
 
     prediction = loss.operator.apply(x)
-    u = feasible_slopes(loss, atoms, prediction)
+    value, u = loss.fit_value(prediction), feasible_slopes(loss, atoms, prediction)
+    del prediction  # in matrix completion these vectors decide the peak memory
     support = atoms.support(loss.operator.adjoint(-u))
     if penalty.phi.kind == LINEAR and support > penalty.phi.weight:
         u, support = u * (penalty.phi.weight / support), penalty.phi.weight
     bound = -loss.fit_conjugate(u) - penalty.conjugate(support)
-    return loss.fit_value(prediction), bound if bound > 0 else 0.0  # u = 0 proves the bound 0
+    return value, bound if bound > 0 else 0.0  # u = 0 proves the bound 0
 
 
 def feasible_slopes(loss: LinearModel, atoms: Atoms, prediction: Array) -> Array:

@@ -171,6 +171,10 @@ class LeastSquares(LinearModel):
         targets = checks.finite_array("b", b, ndim=1)
         super().__init__(as_operator("A", A), targets, checks.positive("scale", scale))
 
+    def fit_value(self, prediction: Array) -> float:
+        residual = prediction - self.targets  # one temporary: there may be millions of samples
+        return self.scale * inner(residual, residual) / 2
+
     def fit_conjugate(self, u: Array) -> float:
         return inner(u, self.targets) + inner(u, u) / (2 * self.scale)
 
