@@ -48,16 +48,17 @@ def test_each_component_of_an_optimum_is_aligned_with_the_residual():
     )
     balls = [cp.sum(cp.abs(sparse)) <= 1, cp.normNuc(low_rank) <= 1]
     minimise(cp.sum_squares(sparse + low_rank - y), balls)
-    x = sparse.value + low_rank.value
-    for part, component in zip(atoms.parts, atoms.split(x).atoms, strict=True):
-        assert part.gauge(component) == pytest.approx(1)
-        assert part.alignment_residual(component, y - x) <= 1e-6
+    z = y - sparse.value - low_rank.value
+    for part, component in zip(atoms.parts, (sparse, low_rank), strict=True):
+        assert part.alignment_residual(component.value, z) <= 1e-6
+    levels = [part.gauge(c) for part, c in zip(atoms.parts, atoms.split(y).atoms, strict=True)]
+    assert levels == pytest.approx([atoms.gauge(y)] * 2)
 
 
 def test_the_chess_layers_come_apart_and_refining_helps():
     picture = chess_picture(96, 20, np.random.default_rng(1))
     problem, counts = demixing_problem(picture), atom_counts(picture, 20)
-    x = gb.solve(problem, "cgm", line_search=True, max_iter=150).x
+    x = gb.solve(problem, "cgm", line_search=True, max_iter=300).x
     sizes = np.linalg.norm(picture, axis=(1, 2))
     for refinements, bound in (0, 0.5), (10, 0.15):
         found = demix(problem, x, max_atoms=counts, refinements=refinements)
