@@ -21,8 +21,8 @@ def descend(
     image: Array,
     goal: float,
     rounds: int,
-) -> tuple[float, int]:
-    """Lower q(x) + sum_b thresholds_b ||x_b|| in place; return the violation and rounds used.
+) -> float:
+    """Lower q(x) + sum_b thresholds_b ||x_b|| in place; return the latest violation.
 
     A round sweeps every block, then the nonzero ones a few times, and then extrapolates.
     """
@@ -30,10 +30,10 @@ def descend(
     support = np.empty(thresholds.size, np.int64)
     points, images = np.empty((_MEMORY + 1, x.size)), np.empty((_MEMORY + 1, image.size))
     violation = np.inf
-    for done in range(rounds):
+    for _ in range(rounds):
         violation = _sweep(q, curvatures, thresholds, everything, x, image)
         if not violation > goal:
-            return violation, done
+            break
         size = 0
         for b in everything:
             if length(x, starts[b], starts[b + 1]) > 0:
@@ -50,7 +50,7 @@ def descend(
         if model_value(q, thresholds, points[0], images[0]) < model_value(q, thresholds, x, image):
             _copy(points[0], x)
             _copy(images[0], image)
-    return violation, rounds
+    return violation
 
 
 @kernel

@@ -7,7 +7,7 @@ from gaugebench.solvers.proximal.working_set.algebra import as_rows, gram, selec
 from gaugebench.solvers.proximal.working_set.blocks import lengths
 from gaugebench.solvers.proximal.working_set.costs import column_cost, newton_cost
 from gaugebench.solvers.proximal.working_set.descent import SWEEPS_PER_ROUND, descend
-from gaugebench.solvers.proximal.working_set.newton import newton_point
+from gaugebench.solvers.proximal.working_set.newton import newton_points
 from gaugebench.solvers.proximal.working_set.quadratic import (
     Quadratic,
     diagonal_bound,
@@ -38,13 +38,16 @@ class Model:
         the two suits the problem, at most about half the time is then lost on the other.
         """
         state = self.q, self._curvatures, thresholds, x, image, goal
-        violation, _ = descend(*state, 1)
+        violation, value = descend(*state, 1), np.inf
         for _ in range(_TURNS):
+            if violation > goal:
+                violation = descend(*state, self._rounds_per_newton_step(np.count_nonzero(x)))
             if not violation > goal:
                 return
-            violation, _ = descend(*state, self._rounds_per_newton_step(np.count_nonzero(x)))
-            if violation > goal:
-                self._newton_step(thresholds, x, image)
+            self._newton_step(thresholds, x, image)
+            before, value = value, model_value(self.q, thresholds, x, image)
+            if not value < before:
+                return
 
     def _rounds_per_newton_step(self, size: int) -> int:
         q = self.q
@@ -63,12 +66,10 @@ class Model:
             hessian = gram(select(q.columns, support))
         hessian *= q.scale
         gradient = partials(q, support, image)
-        target = newton_point(hessian, gradient, x[support], blocks.starts, thresholds[used])
         value = model_value(q, thresholds, x, image)
-        for _ in range(10):  # a group's norm is not quadratic, so the step may overshoot
+        for point in newton_points(hessian, gradient, x[support], blocks.starts, thresholds[used]):
             trial = x.copy(), image.copy()
-            move(q, support, target, *trial)
+            move(q, support, point, *trial)
             if model_value(q, thresholds, *trial) <= value + 1e-14 * abs(value):
                 x[:], image[:] = trial
                 return
-            target = (target + x[support]) / 2

@@ -1,5 +1,7 @@
 """Newton steps on the support, where the penalty is smooth."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
@@ -11,13 +13,14 @@ from gaugebench.solvers.proximal.working_set.blocks import length
 _RIDGES = (1e-12, 1e-9, 1e-6)
 
 
-def newton_point(
+def newton_points(
     hessian: Array, gradient: Array, x: Array, starts: Array, thresholds: Array
-) -> Array:
-    """Return the end of the Newton path from x, none of whose blocks is zero.
+) -> Iterator[Array]:
+    """Yield points to try in place of x, none of whose blocks is zero, the boldest first.
 
-    ``hessian`` and ``gradient`` are those of the quadratic; both are overwritten, and only the
-    upper triangle is read. Under l1, the result minimises the model on a face of x's orthant.
+    ``hessian`` and ``gradient`` are those of the quadratic, and are overwritten. Under l1 the
+    first point minimises the model on a face of x's orthant. A group's norm is not quadratic, so
+    the plain Newton step follows, at ever shorter lengths.
     """
     _add_penalty(hessian, gradient, x, starts, thresholds)
     diagonal = hessian.diagonal().copy()
@@ -25,8 +28,11 @@ def newton_point(
         np.fill_diagonal(hessian, diagonal * (1 + ridge))
         factor, failed = dpotrf(hessian.T, lower=True, clean=False)
         if not failed:
-            return _follow(factor.T, gradient, x.copy(), starts, thresholds)
-    return x
+            pull, step = _forward(factor.T, gradient), np.empty(x.size)
+            _backward(factor.T, pull, step)
+            yield _follow(factor.T, pull, x.copy(), starts, thresholds)
+            yield from (x - step / 2**halvings for halvings in range(20))
+            return
 
 
 @kernel
@@ -43,12 +49,13 @@ def _add_penalty(
 
 
 @kernel
-def _follow(factor: Array, gradient: Array, x: Array, starts: Array, thresholds: Array) -> Array:
+def _follow(factor: Array, pull: Array, x: Array, starts: Array, thresholds: Array) -> Array:
     """Step until a block turns back on itself, set it to zero, and go on without it.
 
-    ``factor`` is the upper triangular R with R'R = H; each block that leaves is cut out of it.
+    ``factor`` is the upper triangular R with R'R = H, and R'pull is the gradient. Each block
+    that leaves is cut out of both.
     """
-    pull, step = _forward(factor, gradient), np.empty(x.size)
+    step = np.empty(x.size)
     for _ in range(thresholds.size + 1):
         _backward(factor, pull, step)
         share, leaving = 1.0, -1
@@ -65,6 +72,8 @@ def _follow(factor: Array, gradient: Array, x: Array, starts: Array, thresholds:
         if leaving < 0:
             break
         for j in range(starts[leaving], starts[leaving + 1]):
+            for i in range(j + 1):
+                pull[i] -= factor[i, j] * x[j]
             x[j] = 0.0
             _delete(factor, pull, j)
     return x

@@ -62,21 +62,26 @@ class Restricted:
 
     def objective(self) -> float:
         """Return the objective at x."""
-        return self.loss.fit_value(self.prediction) + self.penalty.value(self.level(self.x))
+        return self._objective_at(self.x, self.prediction)
 
     def multiplier(self) -> float:
         """Return the slope of the penalty at x.
 
-        In a ball it is the one that the gradient suggests, discounted by any radius left unused,
-        so that the violation vanishes only where complementary slackness holds too.
+        In a ball it is the one that best explains the gradient on the support, discounted by any
+        radius left unused: the violation then vanishes only with complementary slackness.
         """
         phi, level = self.penalty.phi, self.level(self.x)
         if phi.kind != BALL:
             return self.penalty.slope(level)
-        weighted = self._tangent().weights @ lengths(self.x, self.subset.blocks.starts)
-        if weighted == 0:
+        starts, _, units = self.subset.blocks
+        sizes = lengths(self.x, starts)
+        reaches = np.where(sizes > 0, self._tangent().weights * units, 0.0)
+        if not reaches.any():
             return 0.0
-        return max(-(self.gradient @ self.x), 0.0) / weighted * (level / phi.radius)
+        pulls = -np.add.reduceat(self.gradient * self.x, starts[:-1]) / np.where(
+            sizes > 0, sizes, 1
+        )
+        return max((pulls * units) @ reaches, 0.0) / (reaches @ reaches) * (level / phi.radius)
 
     def entry_score(self) -> float:
         """Return the score above which a block should not be zero."""
@@ -91,30 +96,46 @@ class Restricted:
 
     def improve(self, goal: float) -> None:
         """Aim for a violation of ``goal``. The gradient is out of date afterwards."""
-        grain = _EPSILON * np.max(np.abs(self.x) * self.subset.norms, initial=0.0)
-        goal = max(goal, 2 * self.loss.curvature * grain)  # rounding x alone does that much
-        if self.is_quadratic:
-            self._step(goal)
-            return
-        violation = self.violation()
+        grain = self._grain()
+        goal = max(goal, grain)
+        accuracy = goal if self.is_quadratic else max(goal / 2, self.violation() / 100)
         for _ in range(_MODELS):
-            self._step(max(goal / 2, violation / 100))
+            if not self._step(max(accuracy, grain)):
+                if accuracy <= grain or accuracy < 1e-6 * goal:
+                    return
+                accuracy /= 1000  # an ill-conditioned model was solved too roughly to show the way
+                continue
+            if self.is_quadratic:
+                return
             u = self.loss.fit_gradient(self.prediction)
             self.gradient = correlate(self.subset.columns, u, np.arange(self.x.size))
             if (violation := self.violation()) <= goal:
                 return
+            accuracy = max(goal / 2, violation / 100)
 
-    def _step(self, goal: float) -> None:
-        """Move towards the model's minimiser, as far as the objective falls."""
+    def _step(self, accuracy: float) -> bool:
+        """Move towards the model's minimiser, as far as the objective falls; say if it does."""
         guess = self.multiplier() or self._steepest()
-        target = minimise(self._model(), self.penalty.phi, self._tangent(), guess, goal)
-        ceiling, start = self.objective() * (1 + 1e-12), self.x
-        for halvings in range(60):
-            self.x = target if halvings == 0 else (start + self.x) / 2
-            self.prediction = combine(self.subset.columns, self.x)
-            if self.objective() <= ceiling:
-                return
-        self.x, self.prediction = start, combine(self.subset.columns, start)
+        x = minimise(self._model(), self.penalty.phi, self._tangent(), guess, accuracy)
+        before = self.objective()
+        ceiling = before * (1 + 1e-12)  # the last steps gain less than rounding hides
+        for _ in range(40):
+            prediction = combine(self.subset.columns, x)
+            if self._objective_at(x, prediction) <= ceiling:
+                self.x, self.prediction = x, prediction
+                return True
+            x, ceiling = (self.x + x) / 2, before * (1 - 1e-14)
+        return False
+
+    def _grain(self) -> float:
+        """Return the violation that comes of merely rounding x and the gradient."""
+        curvature = self.loss.fit_curvature(self.prediction).max()
+        from_x = curvature * np.max(np.abs(self.x) * self.subset.norms)
+        starts, _, units = self.subset.blocks
+        return 2 * _EPSILON * (from_x + np.max(lengths(self.gradient, starts) * units))
+
+    def _objective_at(self, x: Array, prediction: Array) -> float:
+        return self.loss.fit_value(prediction) + self.penalty.value(self.level(x))
 
     def _model(self) -> Model:
         columns, scale = self.subset.columns, self.loss.scale
