@@ -14,7 +14,7 @@ S = TypeVar("S", bound=type[Solver])
 _BEST_FIRST = (
     "lp-global",
     "working-set",
-    "hybrid-fw-gp",
+    "hybrid-fw-gp[line_search=True]",
     "fista",
     "level-set",
     "pairwise-cg",

@@ -29,8 +29,11 @@ class HybridFwGp(BallSolver):
     Parameters
     ----------
     step_size : float, optional
-        The gradient projection step (beta). By default 1 / L, or a line search's choice where L
-        is unknown. A step that proves too long is halved.
+        The gradient projection step (beta). By default 1 / L. A step that proves too long is
+        halved.
+    line_search : bool
+        Also let that step grow, as the curvature on a small support may be far below L. It
+        always does if L is unknown and no step is given.
     stop_tol : float
         Stop once a step promises less than this share of the gradient's size at the origin.
     """
@@ -39,10 +42,12 @@ class HybridFwGp(BallSolver):
     default_max_iter = 1_000_000
 
     step_size: float | None = None
+    line_search: bool = False
     stop_tol: float = 1e-14
 
     def __post_init__(self) -> None:
         checks.nonnegative("stop_tol", self.stop_tol)
+        checks.one_of("line_search", self.line_search, (False, True))
         if self.step_size is not None:
             checks.positive("step_size", self.step_size)
 
@@ -55,7 +60,7 @@ class HybridFwGp(BallSolver):
     ) -> Generator[Batch, int, None]:
         slope = float(np.abs(loss.gradient(loss.origin())).max())
         curvature = loss.lipschitz or (slope or 1.0) / natural_length(loss)
-        searches = self.step_size is None and loss.lipschitz is None
+        searches = self.line_search or (self.step_size is None and loss.lipschitz is None)
         reach = gamma_inverse(gamma, radius * (1 - 1e-15))
         # Frank-Wolfe steps never reach the boundary of an l1 ball, but its linearisation is exact.
         straight = gamma_slope(gamma, reach) >= 0.99 * gamma_slope(gamma, 0.0)

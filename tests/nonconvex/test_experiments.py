@@ -25,7 +25,7 @@ def test_house_reaches_the_reference_psnr():
     house = SparseImage(set12()["02"])
     operator = as_operator("A", np.random.default_rng(0).standard_normal((200, 256)))
     problems = [noiseless_recovery(operator, column, 0.8) for column in house.coefficients.T]
-    found = np.transpose([gb.solve(problem, tol=1e-4).x for problem in problems])
+    found = np.transpose([gb.solve(problem, "hybrid-fw-gp", tol=1e-4).x for problem in problems])
     assert house.psnr(house.coefficients) == pytest.approx(38.06, abs=0.005)
     assert 37.3 <= house.psnr(found) <= 38.07
 

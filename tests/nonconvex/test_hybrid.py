@@ -120,3 +120,14 @@ def test_recovers_a_sparse_signal():
     result = gb.solve(problem)
     assert result.solver == "hybrid-fw-gp"
     np.testing.assert_allclose(result.x, truth, atol=1e-6)
+
+
+def test_line_search_outruns_the_global_step_when_an_unused_column_is_long():
+    A, b = data(3)
+    residual = b - A @ np.linalg.lstsq(A, b)[0]
+    unused = np.linalg.svd(np.c_[A, residual])[0][:, -1]
+    problem = gb.Problem(
+        gb.LeastSquares(np.c_[A, 1e3 * unused], b), gb.Ball(2), sparsifier=gb.Lp(0.7)
+    )
+    assert gb.solve(problem, "hybrid-fw-gp", max_iter=2000).status == "max_iter"
+    assert gb.solve(problem, max_iter=2000).status == "converged"
