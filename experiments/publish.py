@@ -1,6 +1,6 @@
 """From records to an output folder. An experiment's fault is named and stops nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,11 @@ from gaugebench.runner.records import Record, Records
 _OWN_PROBLEMS = "compare"  # the name under which `compare` stores its runs
 
 
-def publish(out: Path) -> tuple[list[Section], list[str]]:
-    """Write the report of the runs stored in a folder. Returns its sections and its warnings."""
+def publish(out: Path, warnings: Sequence[str] = ()) -> tuple[list[Section], list[str]]:
+    """Write the report of the runs stored in a folder, with ``warnings`` at its head.
+
+    Returns its sections, and the further warnings that arose.
+    """
     stored = open_folder(out)
     runs: dict[str, list[Record]] = {}
     for record in stored.records:
@@ -36,7 +39,7 @@ def publish(out: Path) -> tuple[list[Section], list[str]]:
         sections = [
             _stored_section(name, Records(runs[name]), stored.manifest, notes) for name in order
         ]
-        write_folder(out, sections, stored.manifest, notes)
+        write_folder(out, sections, stored.manifest, [*warnings, *notes])
     return sections, notes
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import ceil
+from math import ceil, floor, log10
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from gaugebench.problems.checks import Array
 from gaugebench.reports.style import house_style, panels, plain, shared_legend, solver_style
+from gaugebench.reports.text import counted
 from gaugebench.runner.records import Record, Records
 from gaugebench.solvers.result import Status
 
@@ -53,7 +54,10 @@ def convergence(
             marks = _spaced(len(cost), _MARKERS_A_CURVE)
             axes.plot(cost, error, markevery=marks, **solver_style(run.solver))
         axes.minorticks_off()  # on logarithmic axes they take most of the time of drawing
-        axes.set(xlim=_a_decade(*axes.get_xlim()), ylim=_a_decade(*axes.get_ylim()))
+        axes.set_ylim(_two_powers(*axes.get_ylim()))
+        axes.set_xlim(_two_powers(*axes.get_xlim()))
+        if against == "n_iter" and axes.get_xlim()[0] < 0.5:
+            axes.set_xlim(0.8, max(axes.get_xlim()[1], 10))
     for axes in grid[:, 0]:
         axes.set_ylabel(label or plain(column or "certified relative error"))
     for axes in grid.flat[len(cases) :]:
@@ -83,9 +87,10 @@ def _spaced(length: int, most: int) -> list[int]:
     return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
 
 
-def _a_decade(low: float, high: float) -> tuple[float, float]:
-    """Widen a logarithmic axis until it is sure to label a power of ten."""
-    return low, max(high, 12 * low)
+def _two_powers(low: float, high: float) -> tuple[float, float]:
+    """Widen a logarithmic axis, if need be, until it shows two powers of ten."""
+    top = max(floor(log10(high)), ceil(log10(low)))
+    return min(low, 10.0 ** (top - 1)), max(high, 10.0**top)
 
 
 def _curve(run: Record, against: Cost, column: str | None) -> tuple[Array, Array]:
@@ -152,7 +157,11 @@ def performance_profile(
         axes.plot(factors, shares, drawstyle="steps-post", markevery=marks, **style)
     axes.set_xscale("log", base=2 if end < 200 else 10)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlim=(1, end), ylim=(-0.03, 1.03), ylabel=f"share of {len(ratios)} instances solved")
+    axes.set(
+        xlim=(1, end),
+        ylim=(-0.03, 1.03),
+        ylabel=f"share solved, of {counted(len(ratios), 'instance')}",
+    )
     axes.set_xlabel(
         f"{'iterations' if cost == 'n_iter' else plain(cost)}, as a multiple of the best"
     )

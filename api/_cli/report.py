@@ -1,6 +1,6 @@
 """``gaugebench report``."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -23,13 +23,15 @@ def command(
         raise typer.Exit(1)
 
 
-def publish_and_print(folder: Path, only: Collection[str] | None = None) -> bool:
+def publish_and_print(
+    folder: Path, only: Collection[str] | None = None, warnings: Sequence[str] = ()
+) -> bool:
     """Write the report, print its sections or ``only`` those, and say whether these are whole."""
     from gaugebench.experiments.publish import publish
     from gaugebench.reports import terminal
 
     with terminal.busy("Writing the report"):
-        sections, notes = publish(folder)
+        sections, notes = publish(folder, warnings)
     shown = [section for section in sections if only is None or section.name in only]
     for section in shown:
         terminal.print_section(section)

@@ -166,7 +166,9 @@ def test_report_without_an_experiments_plugin_shows_its_runs_and_says_so(
     assert (tmp_path / "out/modest/profile.png").is_file()
 
 
-def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(reproduce, capsys):
+def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(
+    reproduce, tmp_path, capsys
+):
     assert reproduce("tableless", "modest") == 1
     printed, warned = capsys.readouterr()
     assert "tableless: the table raised KeyError: 'psnr'" in warned
@@ -177,6 +179,7 @@ def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(repr
 
     assert reproduce("caseless", "modest") == 1
     assert "'caseless' is broken: KeyError" in capsys.readouterr().err
+    assert "caseless&#39; is broken" in (tmp_path / "out/index.html").read_text("utf-8")
 
     assert reproduce("modest", "--solver", "creep[step=-1]") == 1
     printed = capsys.readouterr().out
@@ -256,10 +259,10 @@ def test_an_error_is_one_line_and_no_traceback(tmp_path, capsys):
     assert line.startswith(f"error: {tmp_path} holds no results")
 
 
-def test_help_names_every_command_and_loads_no_numerical_library():
+def test_help_names_every_command_and_loads_no_slow_library():
     command = [sys.executable, "-X", "importtime", "-m", "gaugebench", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     for name in "reproduce", "report", "diff", "solve", "compare", "check-solver", "list", "data":
         assert f"\n  {name} " in done.stdout
     imported = {line.split()[-1] for line in done.stderr.splitlines()}
-    assert not imported & {"numpy", "pandas", "matplotlib", "numba"}
+    assert not imported & {"scipy", "pandas", "matplotlib", "numba"}

@@ -98,6 +98,16 @@ def test_convergence_draws_the_certified_error_of_the_first_trial():
     assert untraced.get_xydata().tolist() == [[3, 1e-9]]
 
 
+@pytest.mark.parametrize("against", ["time", "n_iter"])
+@pytest.mark.parametrize("gap", [0.3, 0.0, np.inf, np.nan, 1e250])
+def test_a_run_of_one_point_has_readable_axes(against, gap):
+    record = run(trace={}, n_iter=1, relative_gap=gap)
+    (axes,) = plots.convergence(Records([record]), against).axes
+    for axis in axes.xaxis, axes.yaxis:
+        low, high = axis.get_view_interval()
+        assert sum(low <= tick <= high for tick in axis.get_majorticklocs()) >= 2
+
+
 def test_convergence_says_when_it_leaves_cases_out():
     figure = plots.convergence(Records(run(case=str(n)) for n in range(30)))
     assert [figure.axes[0].get_title(), figure.axes[-1].get_title()] == ["0", "29"]
