@@ -1,0 +1,104 @@
+"""What the adapters share: how another package's solver is run, and what it is charged for."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any, ClassVar
+
+from gaugebench.problems import checks
+from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import LeastSquares, Logistic
+from gaugebench.problems.operators import Dense, Identity, Sparse
+from gaugebench.problems.penalties import Linear
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers.base import Restart, Solver
+from gaugebench.solvers.clock import untimed
+from gaugebench.solvers.peers.rescaled import Rescaled, rescale
+from gaugebench.solvers.requirements import needs, needs_real_vector
+
+Run = Callable[[float], tuple[Array | None, bool]]
+"""From a tolerance to the peer's answer, if it has one, and whether it met that tolerance."""
+
+
+@dataclass(frozen=True)
+class Peer(Solver):
+    """Another package's solver, timed as a user who knew the right tolerance would time it.
+
+    Every package stops by a rule of its own. So an iteration here is a whole run from x0, each
+    at a tighter tolerance, until the certificate is satisfied; and a run's time is its own alone.
+    Imports, compilation and putting the data in the package's best layout are not timed.
+
+    Parameters
+    ----------
+    coarse_until : float
+        The tolerances start at 0.1, fall a hundredfold at a time as far as this one, and by
+        sqrt(10) from there. Each adapter scales them to be of the order of the relative gap.
+        Lowering it saves runs when ``tol`` is far below it.
+    """
+
+    module: ClassVar[str]
+    needs_feasible_start = False
+
+    coarse_until: float = 0.1
+
+    def __post_init__(self) -> None:
+        checks.store(self, coarse_until=checks.positive("coarse_until", self.coarse_until))
+
+    @abstractmethod
+    def outside_scope(self, problem: Any) -> str | None:
+        """Return the reason why the package cannot state the problem, or None."""
+
+    @abstractmethod
+    def prepare(self, data: Rescaled) -> Run:
+        """Import the package, and return the call that is timed."""
+
+    def unsupported(self, problem: Any) -> str | None:
+        if reason := needs(problem, "loss", LeastSquares, Logistic) or needs_real_vector(problem):
+            return reason
+        if not isinstance(problem.loss.operator, Dense | Sparse | Identity):
+            return "needs A as a dense or sparse matrix"
+        if isinstance(problem, Problem) and (reason := needs(problem, "sparsifier", None)):
+            return reason
+        if (reason := self.outside_scope(problem)) is None and find_spec(self.module) is None:
+            return f"needs {self.module}, which is not installed: install gaugebench[peers]"
+        return reason
+
+    def iterate(self, problem: Any, x0: Array) -> Iterator[Restart]:
+        with untimed(), warnings.catch_warnings(action="ignore"):
+            data = rescale(problem, x0)
+            run = self.prepare(data)
+            run(0.1)
+        for tolerance in tolerances(self.coarse_until):
+            with warnings.catch_warnings(action="ignore"):
+                answer, met = run(tolerance)
+            if answer is not None:
+                with untimed():
+                    x = data.restore(answer)
+                yield Restart(x)
+            if not met:
+                return
+
+
+def tolerances(coarse_until: float) -> Iterator[float]:
+    """Yield the tolerances to try, down to where rounding takes over."""
+    half_decades = 2
+    while half_decades <= 30:
+        yield 10 ** (-half_decades / 2)
+        half_decades += 4 if 10 ** (-half_decades / 2 - 2) >= 0.99 * coarse_until else 1
+
+
+def needs_l1(problem: Any) -> str | None:
+    """Require an l1 gauge that leaves no coordinate free."""
+    if isinstance(problem.atoms, L1) and not problem.atoms.flat_weights(1).all():
+        return "needs every weight to be positive"
+    return needs(problem, "atoms", L1)
+
+
+def needs_lasso(problem: Problem) -> str | None:
+    """Require the penalty of the Lasso and of sparse logistic regression."""
+    if problem.penalty.phi.weight == 0:
+        return "needs a penalty with a positive weight"
+    return needs(problem, "penalty", Linear) or needs_l1(problem)

@@ -1,0 +1,103 @@
+"""A problem in the units, the normalisation and the layout that other packages expect.
+
+Their tolerances and safeguards are partly absolute, so they get data of size about one.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gaugebench.problems.atoms.groups import Groups
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import Logistic
+from gaugebench.problems.operators import Identity
+from gaugebench.problems.penalties import Phi
+from gaugebench.problems.problem import Problem
+
+
+class Rescaled(NamedTuple):
+    """The mean loss of ``matrix @ y`` plus phi(gauge(y)), where y is x in other coordinates.
+
+    Attributes
+    ----------
+    matrix : Fortran-ordered array or CSC matrix with 32-bit indices
+        A copy. It has l1 weights folded into it, and overlapping groups' columns repeated.
+    targets : array
+    is_logistic : bool
+        Otherwise a sample's loss is half its squared residual.
+    phi : Phi or None
+        None for the least gauge with a mean loss of at most ``level``.
+    level : float
+    atoms : L1 or Groups
+    start : array
+    restore : callable
+        From y to x.
+    """
+
+    matrix: Any
+    targets: Array
+    is_logistic: bool
+    phi: Phi | None
+    level: float
+    atoms: Any
+    start: Array
+    restore: Callable[[Array], Array]
+
+    @property
+    def weight(self) -> float:
+        """The weight of a linear penalty."""
+        assert self.phi is not None
+        return self.phi.weight
+
+
+def rescale(problem: Any, x0: Array) -> Rescaled:
+    """Restate a `Problem` or `MinimumGauge` with a stored matrix and l1 or group atoms."""
+    loss, atoms, size = problem.loss, problem.atoms, problem.shape[0]
+    matrix = (
+        sparse.eye_array(size, format="csc")
+        if isinstance(loss.operator, Identity)
+        else loss.operator.matrix
+    )
+    if isinstance(atoms, Groups):
+        matrix, weights = matrix[:, atoms.indices], np.ones(atoms.indices.size)
+        start = np.zeros(weights.size)  # no peer that takes groups takes a start
+    else:
+        weights = atoms.flat_weights(size)
+        weights[weights == 0] = 1
+        start = x0 * weights
+    target_unit = _unit(loss.targets)
+    unit = target_unit / _unit(matrix.data if sparse.issparse(matrix) else matrix) * _unit(weights)
+    loss_unit = loss.scale * loss.targets.size * target_unit**2
+
+    def restore(y: Array) -> Array:
+        return (
+            atoms.synthesise(unit * y, (size,)) if isinstance(atoms, Groups) else unit * y / weights
+        )
+
+    phi, level = None, np.nan
+    if isinstance(problem, Problem):
+        phi = problem.penalty.phi
+        phi = phi._replace(
+            weight=phi.weight * unit**phi.shape / loss_unit, radius=phi.radius / unit
+        )
+    else:
+        level = problem.level / loss_unit
+    matrix = _scale_columns(matrix, unit / target_unit / weights)
+    targets, is_logistic = loss.targets / target_unit, isinstance(loss, Logistic)
+    return Rescaled(matrix, targets, is_logistic, phi, level, atoms, start / unit, restore)
+
+
+def _unit(values: Array) -> float:
+    """Return a power of two near the largest magnitude, so that dividing by it is exact."""
+    largest = max(values.max(initial=0.0), -values.min(initial=0.0))
+    return float(2.0 ** np.round(np.log2(largest))) if largest > 0 else 1.0
+
+
+def _scale_columns(matrix: Any, factors: Array) -> Any:
+    if not sparse.issparse(matrix):
+        return np.multiply(matrix, factors, order="F")
+    values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    indices = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csc_matrix((values, *indices), shape=matrix.shape)

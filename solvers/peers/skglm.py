@@ -1,0 +1,87 @@
+"""The adapter for skglm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gaugebench.problems import checks
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import LeastSquares
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers.peers.base import Peer, Run, needs_lasso
+from gaugebench.solvers.peers.rescaled import Rescaled
+from gaugebench.solvers.requirements import needs
+
+
+@dataclass(frozen=True)
+class Skglm(Peer):
+    """skglm: working sets with Anderson coordinate descent, or proximal Newton for logistic loss.
+
+    Its solvers are called directly, which spares the estimators' input checks.
+
+    Parameters
+    ----------
+    initial_size : int
+        The first working set's size, skglm's ``p0``.
+    gram : bool
+        Use greedy descent on the Gram matrix of all nonzero columns instead, which pays for
+        least squares on a tall A with a small weight.
+
+    References
+    ----------
+    https://contrib.scikit-learn.org/skglm
+    """
+
+    name = module = "skglm"
+
+    initial_size: int = 100
+    gram: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.store(self, initial_size=checks.count("initial_size", self.initial_size, 1))
+        checks.one_of("gram", self.gram, (True, False))
+
+    def outside_scope(self, problem: Problem) -> str | None:
+        return needs_lasso(problem) or (needs(problem, "loss", LeastSquares) if self.gram else None)
+
+    def prepare(self, data: Rescaled) -> Run:
+        return _greedy_on_gram(data) if self.gram else _working_sets(data, self.initial_size)
+
+
+def _working_sets(data: Rescaled, initial_size: int) -> Run:
+    from skglm import datafits, penalties, solvers
+
+    method = solvers.ProxNewton if data.is_logistic else solvers.AndersonCD
+    datafit = datafits.Logistic() if data.is_logistic else datafits.Quadratic()
+    prediction = data.matrix @ data.start
+
+    def run(tolerance: float) -> tuple[Array, bool]:
+        goal = tolerance * data.weight
+        solver = method(p0=initial_size, tol=goal, max_iter=100, fit_intercept=False)
+        start = data.start.copy(), prediction.copy()
+        y, _, violation = solver.solve(
+            data.matrix, data.targets, datafit, penalties.L1(data.weight), *start
+        )
+        return y, violation <= goal
+
+    return run
+
+
+def _greedy_on_gram(data: Rescaled) -> Run:
+    from skglm import penalties, solvers
+
+    norm = sparse.linalg.norm if sparse.issparse(data.matrix) else np.linalg.norm
+    used = np.flatnonzero(norm(data.matrix, axis=0))  # GramCD divides by each column's norm
+    matrix = data.matrix[:, used]
+
+    def run(tolerance: float) -> tuple[Array, bool]:
+        goal, y = tolerance * data.weight, np.zeros(data.start.size)
+        solver = solvers.GramCD(tol=goal, max_iter=10_000, fit_intercept=False)
+        y[used], _, violation = solver.solve(
+            matrix, data.targets, None, penalties.L1(data.weight), data.start[used]
+        )
+        return y, violation <= goal
+
+    return run

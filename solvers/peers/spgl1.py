@@ -1,0 +1,63 @@
+"""The adapter for SPGL1."""
+
+import io
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from math import sqrt
+from typing import Any
+
+from gaugebench.problems.checks import Array
+from gaugebench.problems.losses import LeastSquares
+from gaugebench.problems.minimum_gauge import MinimumGauge
+from gaugebench.problems.penalties import Ball
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers.peers.base import Peer, Run, needs_l1
+from gaugebench.solvers.peers.rescaled import Rescaled
+from gaugebench.solvers.requirements import needs
+
+_MAX_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Spgl1(Peer):
+    """SPGL1: spectral projected gradient on an l1 ball, and root finding for the least l1 norm.
+
+    References
+    ----------
+    https://github.com/drrelyea/spgl1
+    """
+
+    name = module = "spgl1"
+    forms = (Problem, MinimumGauge)
+
+    def outside_scope(self, problem: Any) -> str | None:
+        if isinstance(problem, Problem) and problem.penalty.phi.radius == 0:
+            return "needs a positive radius"
+        return (
+            needs(problem, "loss", LeastSquares)
+            or (needs(problem, "penalty", Ball) if isinstance(problem, Problem) else None)
+            or needs_l1(problem)
+        )
+
+    def prepare(self, data: Rescaled) -> Run:
+        from spgl1 import spgl1
+
+        if data.phi is None:
+            form = {"sigma": sqrt(2 * data.targets.size * data.level)}
+        else:
+            form = {"tau": data.phi.radius}
+
+        def run(tolerance: float) -> tuple[Array, bool]:
+            rules = dict.fromkeys(("opt_tol", "bp_tol", "ls_tol"), tolerance)
+            with redirect_stdout(io.StringIO()):  # it prints whatever its verbosity
+                y, _, _, report = spgl1(
+                    data.matrix,
+                    data.targets,
+                    x0=data.start.copy(),
+                    iter_lim=_MAX_STEPS,
+                    **form,
+                    **rules,
+                )
+            return y, report["niters"] < _MAX_STEPS
+
+        return run
