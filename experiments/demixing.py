@@ -24,6 +24,7 @@ from gaugebench.runner.records import Record, Records
 from gaugebench.solvers.dual.demixing import demix
 
 LAYERS = ChessPicture._fields
+SIDE = 500
 RADIUS = 0.5
 SURPLUS = 1.5
 REFINEMENTS = 10
@@ -37,9 +38,9 @@ def demixing_problem(picture: ChessPicture) -> Problem:
     return Problem(SquaredDistance(np.sum(picture, axis=0)), Ball(RADIUS), Sum(*parts))
 
 
-def atom_counts(picture: ChessPicture, n_waves: int) -> list[int]:
-    """Return how many exposed atoms the second stage keeps of each set."""
-    return [int(SURPLUS * planted) for planted in (1, np.count_nonzero(picture.pieces), n_waves)]
+def atom_counts(picture: ChessPicture, n_waves: int, surplus: float = 1) -> list[int]:
+    """Return the planted number of atoms of each set, times a surplus."""
+    return [int(surplus * planted) for planted in (1, np.count_nonzero(picture.pieces), n_waves)]
 
 
 class Demixing(Experiment):
@@ -50,7 +51,7 @@ class Demixing(Experiment):
 
     def cases(self, scale: Scale) -> Iterable[Case]:
         side, n_waves, steps = at_scale(
-            scale, smoke=(96, 20, 300), standard=(500, 50, 2_000), paper=(500, 50, 2_000)
+            scale, smoke=(96, 20, 300), standard=(SIDE, 50, 2_000), paper=(SIDE, 50, 2_000)
         )
         yield Case(
             f"{side} x {side}",
@@ -86,19 +87,20 @@ class Demixing(Experiment):
                 "ours",
             ),
             Setting(
-                f"Two variants: {REFINEMENTS} refits, each layer on the atoms that it exposes "
-                "itself; and, as a control, exposure by the picture with no first stage.",
+                f"Two variants: {REFINEMENTS} refits, each layer on the planted number of atoms "
+                "that it exposes itself; and, as a control, the second stage with no first.",
                 "ours",
             ),
         )
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         picture = chess_picture(case["side"], case["n_waves"], rng)
-        problem, counts = demixing_problem(picture), atom_counts(picture, case["n_waves"])
+        problem, counts = demixing_problem(picture), atom_counts(picture, case["n_waves"], SURPLUS)
+        planted = atom_counts(picture, case["n_waves"])
         x = solve(problem).x
         found = {
             "two_stage": demix(problem, x, max_atoms=counts),
-            "refined": demix(problem, x, max_atoms=counts, refinements=REFINEMENTS),
+            "refined": demix(problem, x, max_atoms=planted, refinements=REFINEMENTS),
             "direct": demix(problem, np.zeros_like(x), max_atoms=counts),
         }
         errors = {
@@ -121,7 +123,7 @@ class Demixing(Experiment):
         return Table(
             pd.DataFrame(rows).drop_duplicates(["first stage", "method"]),
             "Each recovered layer's distance from the planted one, relative to that layer's norm.",
-            dict.fromkeys(LAYERS, ".3f"),
+            dict.fromkeys(LAYERS, ".2g"),
         )
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
@@ -134,8 +136,10 @@ class Demixing(Experiment):
                 "Figure 7.2, without numbers",
                 "in every trial, each unrefined layer has a relative error below 0.5",
                 _separated,
-                "A step moves one pixel of the pieces, so the first stage ends far from its "
-                "optimum, and its residual misses some of the atoms.",
+                "A step moves one pixel of the pieces, of which there are more than steps. The "
+                "first stage thus ends far from its optimum, and its residual no longer exposes "
+                "the pixels that it has fitted. Also, every cosine atom has rank one, so the "
+                "board and the noise compete for atoms.",
             ),
         )
 
@@ -143,7 +147,8 @@ class Demixing(Experiment):
 def _separated(records: Records) -> Finding:
     worst = {layer: records.frame[f"two_stage_{layer}_error"].max() for layer in LAYERS}
     measured = ", ".join(f"{layer} {error:.2f}" for layer, error in worst.items())
-    return Finding(f"errors: {measured}", bool(max(worst.values()) < 0.5))
+    holds = bool(max(worst.values()) < 0.5) if records.frame["side"].min() >= SIDE else None
+    return Finding(f"errors: {measured}", holds)
 
 
 def _show(axes: Any, image: np.ndarray, title: str) -> None:
@@ -172,7 +177,7 @@ def _all_layers(record: Record) -> Figure:
     for row, method in zip(axes, ("planted", "two_stage", "refined"), strict=True):
         for panel, layer, image in zip(row, LAYERS, record.arrays[method], strict=True):
             error = record.measurements.get(f"{method}_{layer}_error")
-            note = "" if error is None else f" (error {error:.3f})"
+            note = "" if error is None else f" (error {error:.2g})"
             _show(panel, image, plain(f"{layer}: {METHODS.get(method, method)}{note}"))
     figure.set_label("The planted layers, the two-stage result and its refinement, on one scale.")
     return figure

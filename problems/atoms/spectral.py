@@ -3,15 +3,19 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from gaugebench.problems.atoms.factors import LowRank
 from gaugebench.problems.checks import Array
+from gaugebench.problems.columns import Columns, add_column, column_dot, pack
+from gaugebench.problems.jit import kernel
 from gaugebench.problems.points import Gradient
 
 Product = Callable[[Array], Array]
 
 _DIRECT_SIDE = 96  # up to here, LAPACK is quicker than Lanczos iteration
+_FUSED_ENTRIES = 10_000
 
 
 def leading_singular(z: Gradient, count: int = 1, tol: float = 1e-13) -> LowRank:
@@ -21,7 +25,14 @@ def leading_singular(z: Gradient, count: int = 1, tol: float = 1e-13) -> LowRank
     """
     wide = z.shape[0] < z.shape[1]
     forward, backward = (_adjoint(z), z.__matmul__) if wide else (z.__matmul__, _adjoint(z))
-    _, basis = _leading(lambda v: backward(forward(v)), min(z.shape), z.dtype, count, tol)
+    rows = None if wide else _stored_rows(z)
+
+    def gram(v: Array) -> Array:
+        if rows is None or v.ndim > 1:
+            return backward(forward(v))
+        return _gram_product(rows, np.array(v))
+
+    _, basis = _leading(gram, min(z.shape), z.dtype, count, tol)
     if not np.isfinite(image := forward(basis)).all():
         image, basis = np.zeros_like(image), np.full_like(basis, np.nan)
     long, values, rotation = np.linalg.svd(image, full_matrices=False)
@@ -44,6 +55,22 @@ def hermitian_part(z: Gradient) -> Product:
     except NotImplementedError:  # an operator without an adjoint is its own
         return z.__matmul__
     return lambda v: (z @ v + backward(v)) / 2
+
+
+def _stored_rows(z: Gradient) -> Columns | None:
+    """Return a large real CSR matrix as the columns of its transpose, without a copy."""
+    if sparse.issparse(z) and z.format == "csr" and z.dtype == float and z.nnz >= _FUSED_ENTRIES:
+        return pack(z.data, z.indices, z.indptr, z.shape[1])
+    return None
+
+
+@kernel(reorder=True)
+def _gram_product(rows: Columns, v: Array) -> Array:
+    """Return z^T z v, reading each row of z from memory once."""
+    image = np.zeros(v.size)
+    for i in range(rows.starts.size - 1):
+        add_column(rows, i, column_dot(rows, i, v), image)
+    return image
 
 
 def _adjoint(z: Gradient) -> Product:

@@ -57,10 +57,11 @@ def test_each_component_of_an_optimum_is_aligned_with_the_residual():
 
 def test_the_chess_layers_come_apart_and_refining_helps():
     picture = chess_picture(96, 20, np.random.default_rng(1))
-    problem, counts = demixing_problem(picture), atom_counts(picture, 20)
+    problem = demixing_problem(picture)
     x = gb.solve(problem, "cgm", line_search=True, max_iter=300).x
     sizes = np.linalg.norm(picture, axis=(1, 2))
-    for refinements, bound in (0, 0.5), (10, 0.15):
+    for surplus, refinements, bound in (1.5, 0, 0.5), (1, 10, 1e-2):
+        counts = atom_counts(picture, 20, surplus)
         found = demix(problem, x, max_atoms=counts, refinements=refinements)
         assert (np.linalg.norm(np.subtract(found, picture), axis=(1, 2)) < bound * sizes).all()
 

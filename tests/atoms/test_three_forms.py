@@ -37,3 +37,11 @@ def test_the_three_forms_share_cvxpys_solution(entry):
         assert result.objective == pytest.approx(expected, rel=1e-6)
         assert result.certificate.lower_bound <= expected * (1 + 1e-6)
         np.testing.assert_allclose(result.x, x.value, atol=3e-3)
+
+
+@pytest.mark.parametrize("name", ["dictionary wide", "owl", "sinusoids", "union", "user curved"])
+def test_the_default_solver_takes_sets_with_and_without_a_prox(name):
+    entry = CATALOGUE[name]
+    loss = gb.SquaredDistance(entry.point(np.random.default_rng(3)))
+    for penalty in gb.Linear(0.5), gb.Ball(0.3), gb.Power(1, 2):
+        assert gb.solve(gb.Problem(loss, penalty, entry.atoms)).status == "converged"
