@@ -49,7 +49,7 @@ def _stored_section(
     try:
         experiment = registry.create(name)
     except ValueError as error:
-        plain = Section(name, name, records)
+        plain = Section(name, "A comparison of solvers", records)
         if name != _OWN_PROBLEMS:
             cause = error if name in registry.names() else "name its file with --plugin"
             notes.append(f"{name} is shown without its own table, figures and claims: {cause}")
