@@ -181,6 +181,6 @@ def _coefficients(records: Records) -> Figure:
 def _rises_with_p(records: Records) -> Finding:
     means = records.frame.groupby("p")["psnr"].mean()
     measured = ", ".join(f"{psnr:.2f} dB at p = {p}" for p, psnr in means.items())
-    if missing := set(NAMES) - set(records.frame["image"]):
-        return Finding(f"{measured}, without {len(missing)} of Set12's seven images", None)
+    if (images := set(records.frame["image"])) != set(NAMES):
+        return Finding(f"{measured}, on {', '.join(sorted(images))} alone", None)
     return Finding(measured, bool((means.diff().dropna() > 0).all()))
