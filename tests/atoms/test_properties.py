@@ -10,7 +10,7 @@ from gaugebench.problems.operators import as_operator
 from gaugebench.problems.points import dense, inner
 from tests.atoms.catalogue import CATALOGUE, gaussian, minimise
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy")
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
 def over(keep=lambda entry: True):

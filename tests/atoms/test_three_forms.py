@@ -7,7 +7,7 @@ import pytest
 import gaugebench as gb
 from tests.atoms.catalogue import CATALOGUE, flat, gaussian, minimise
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy")
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
 @pytest.mark.parametrize("entry", CATALOGUE.values(), ids=CATALOGUE)
