@@ -44,6 +44,7 @@ from .solvers.base import Solver as Solver
 from .solvers.base import Step as Step
 from .solvers.base import UnsupportedProblem as UnsupportedProblem
 from .solvers.driver import solve as solve
+from .solvers.dual.demixing import demix as demix
 from .solvers.registry import register as register
 from .solvers.result import Result as Result
 from .solvers.result import Status as Status

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gaugebench.problems.checks import Array
+from gaugebench.problems.checks import Array, finite_array
 
 Gradient = Any
 """A dense array or, where a dense one would not fit, a sparse array or a linear operator."""
@@ -38,6 +38,8 @@ def dense(x: Point | Gradient) -> Array:
         return x
     if isinstance(x, Factored):
         return x.dense()
+    if isinstance(x, list | tuple):
+        return finite_array("x", x)
     return x.toarray() if sparse.issparse(x) else x @ np.eye(x.shape[1])
 
 

@@ -1,7 +1,7 @@
 """The least decomposition of a vector into sinusoids, through a semidefinite program.
 
 The gauge of x is the least (T_00 + t) / 2 over Toeplitz matrices T for which [[T, x], [x^H, t]]
-is positive semidefinite (Tang, Bhaskar, Shah and Recht, 2013).
+is positive semidefinite.
 """
 
 import numpy as np

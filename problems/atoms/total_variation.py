@@ -52,7 +52,7 @@ class TotalVariation(Blocks):
 
 @kernel
 def _denoise(v: Array, weight: float) -> Array:
-    """Return the prox in linear time, by dynamic programming (Johnson, 2013).
+    """Return the prox in linear time, by dynamic programming.
 
     The least cost of the entries so far has a piecewise linear derivative in the last entry.
     Each new entry clips that derivative to [-weight, weight] and adds x - v_i. Its knots are
