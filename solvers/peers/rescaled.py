@@ -32,6 +32,7 @@ class Rescaled(NamedTuple):
     level : float
     atoms : L1 or Groups
     start : array
+        Zero on zero columns, where not every package would move it.
     restore : callable
         From y to x.
     """
@@ -85,8 +86,11 @@ def rescale(problem: Any, x0: Array) -> Rescaled:
     else:
         level = problem.level / loss_unit
     matrix = _scale_columns(matrix, unit / target_unit / weights)
+    is_nonzero = np.diff(matrix.indptr) > 0 if sparse.issparse(matrix) else matrix.any(axis=0)
     targets, is_logistic = loss.targets / target_unit, isinstance(loss, Logistic)
-    return Rescaled(matrix, targets, is_logistic, phi, level, atoms, start / unit, restore)
+    return Rescaled(
+        matrix, targets, is_logistic, phi, level, atoms, is_nonzero * start / unit, restore
+    )
 
 
 def _unit(values: Array) -> float:
@@ -100,4 +104,6 @@ def _scale_columns(matrix: Any, factors: Array) -> Any:
         return np.multiply(matrix, factors, order="F")
     values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     indices = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return sparse.csc_matrix((values, *indices), shape=matrix.shape)
+    scaled = sparse.csc_matrix((values, *indices), shape=matrix.shape)
+    scaled.eliminate_zeros()
+    return scaled

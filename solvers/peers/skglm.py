@@ -1,6 +1,7 @@
 """The adapter for skglm."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -53,8 +54,11 @@ class Skglm(Peer):
 def _working_sets(data: Rescaled, initial_size: int) -> Run:
     from skglm import datafits, penalties, solvers
 
-    method = solvers.ProxNewton if data.is_logistic else solvers.AndersonCD
-    datafit = datafits.Logistic() if data.is_logistic else datafits.Quadratic()
+    # The limits on inner iterations end a run whose tolerance rounding puts out of reach.
+    if data.is_logistic:
+        method, datafit = partial(solvers.ProxNewton, max_pn_iter=50), datafits.Logistic()
+    else:
+        method, datafit = partial(solvers.AndersonCD, max_epochs=2000), datafits.Quadratic()
     prediction = data.matrix @ data.start
 
     def run(tolerance: float) -> tuple[Array, bool]:

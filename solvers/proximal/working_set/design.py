@@ -21,54 +21,46 @@ class Design:
 
     Attributes
     ----------
-    lines : Columns or None
-        The columns of A, or its rows if it is stored by row; None if it is not stored.
+    lines : Columns
+        The columns of A, or its rows if it is stored by row. A matrix-free A is written out.
     first_correlations, norms : array
         A'u for the u given at first, and the norms of the columns: one pass over A finds both.
     """
 
-    lines: Columns | None
-
     def __init__(self, operator: Operator, u: Array) -> None:
+        self._by_rows = isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous
+        if isinstance(operator, Dense) and self._by_rows:
+            self.lines = from_rows(operator.matrix)
+        else:
+            self.lines = operator.columns or _write_out(operator)
         self.operator = operator
-        if isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous:
-            self.lines, self._by_rows = from_rows(operator.matrix), True
-        else:
-            self.lines, self._by_rows = operator.columns, False
-        if self.lines is None:
-            products, squares = operator.adjoint(u), operator.squared_column_norms
-        else:
-            products, squares = np.zeros((2, *operator.shape))
-            (_survey_rows if self._by_rows else _survey_columns)(self.lines, u, products, squares)
+        products, squares = np.zeros((2, *operator.shape))
+        (_survey_rows if self._by_rows else _survey_columns)(self.lines, u, products, squares)
         self.first_correlations, self.norms = products, np.sqrt(squares)
-
-    def correlations(self, u: Array, wanted: Array) -> Array:
-        """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
-        if self.lines is None:
-            return self.operator.adjoint(u)
-        worth_picking = 0.1 if self._by_rows else 1.0 if self.lines.is_dense else 0.6
-        if np.count_nonzero(wanted) > worth_picking * wanted.size:
-            return self.operator.adjoint(u)
-        return (_correlate_rows if self._by_rows else correlate)(
-            self.lines, u, np.flatnonzero(wanted)
-        )
 
     @property
     def pass_cost(self) -> float:
         """The cost of a product with A'."""
-        if self.lines is None:
-            return self.operator.n_rows * self.operator.shape[0]
         return column_cost(self.lines) * (self.lines.starts.size - 1)
 
+    def correlations(self, u: Array, wanted: Array) -> Array:
+        """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
+        worth_picking = 0.1 if self._by_rows else 1.0 if self.lines.is_dense else 0.6
+        if np.count_nonzero(wanted) > worth_picking * wanted.size:
+            return self.operator.adjoint(u)
+        indices = np.flatnonzero(wanted)
+        return (_correlate_rows if self._by_rows else correlate)(self.lines, u, indices)
+
     def copy_columns(self, indices: Array, out: Array) -> None:
-        """Write the columns at ``indices`` of a matrix that is not sparse into rows of ``out``."""
-        if self.lines is None:
-            for row, j in zip(out, indices, strict=True):
-                row[:] = self.operator.column(j)
-        elif self._by_rows:
+        """Write the columns at ``indices`` of a dense A into the rows of ``out``."""
+        if self._by_rows:
             _transpose(self.lines, indices, out)
         else:
             as_rows(self.lines).take(indices, axis=0, out=out, mode="clip")  # "raise" buffers
+
+
+def _write_out(operator: Operator) -> Columns:
+    return from_rows(np.array([operator.column(j) for j in range(operator.shape[0])], float))
 
 
 @kernel(reorder=True)

@@ -54,7 +54,7 @@ class Subset:
 
     def _gather(self, held: int) -> Columns:
         lines, size = self._design.lines, self.indices.size
-        if lines is not None and not lines.is_dense:
+        if not lines.is_dense:
             return select(lines, self.indices)
         if size > len(self._store):  # room to spare is free until it is written to
             store = np.empty((min(16 * size, self._order.size), self._store.shape[1]))
