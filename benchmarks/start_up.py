@@ -1,0 +1,61 @@
+"""What a new process pays: the import, and a first small Lasso with the kernels cached on disk."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+
+from .measure import seconds, sized
+
+_DATA = """
+import numpy as np
+rng = np.random.default_rng(0)
+A, b = rng.standard_normal((50, 100)), rng.standard_normal(50)
+weight = 0.1 * np.abs(A.T @ b).max()
+"""
+_OURS = f"""{_DATA}
+import gaugebench as gb
+assert gb.solve(gb.Problem(gb.LeastSquares(A, b), gb.Linear(weight))).status == "converged"
+"""
+_SKGLM = f"""{_DATA}
+import skglm
+skglm.Lasso(weight / 50, fit_intercept=False, tol=1e-8).fit(A, b)
+"""
+
+
+def _in_new_process(code: str) -> float:
+    return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True))
+
+
+class Import:
+    """Names load on first use, so the second of these is the import that users wait for."""
+
+    def timeraw_package(self) -> str:
+        return "import gaugebench"
+
+    def timeraw_solve_function(self) -> str:
+        return "from gaugebench import solve"
+
+
+class FirstSolve:
+    """Imports and a 50 x 100 Lasso."""
+
+    def setup(self) -> None:
+        _in_new_process(_OURS)
+
+    def timeraw_lasso(self) -> str:
+        return _OURS
+
+
+class FirstSolveOverSkglm:
+    """The same from the start of the process to its end, over skglm's time."""
+
+    unit = "ratio"
+
+    def setup(self) -> None:
+        if find_spec("skglm") is None:
+            raise NotImplementedError("skglm is not installed")
+        _in_new_process(_OURS)
+
+    def track_ratio(self) -> float:
+        rounds = [(_in_new_process(_OURS), _in_new_process(_SKGLM)) for _ in range(sized(2, 1))]
+        return min(ours for ours, _ in rounds) / min(theirs for _, theirs in rounds)
