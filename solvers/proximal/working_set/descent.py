@@ -3,10 +3,10 @@
 import numpy as np
 
 from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import add_column
+from gaugebench.problems.columns import add_column, column_dot
 from gaugebench.problems.jit import kernel
 from gaugebench.solvers.proximal.working_set.blocks import length
-from gaugebench.solvers.proximal.working_set.quadratic import Quadratic, hessian_entry, model_value
+from gaugebench.solvers.proximal.working_set.quadratic import Quadratic, model_value
 
 _MEMORY = 5  # sweeps of the support from which a point is extrapolated
 SWEEPS_PER_ROUND = _MEMORY + 1
@@ -58,38 +58,48 @@ def _sweep(
     q: Quadratic, curvatures: Array, thresholds: Array, blocks: Array, x: Array, image: Array
 ) -> float:
     """Take a proximal gradient step in each block; return the largest violation met."""
-    starts, pulls, worst = q.blocks.starts, np.empty(x.size), 0.0
+    # Handing q to a helper inside the loop would cost more in reference counts than the work.
+    columns, is_gram, scale, _, gradient, (starts, _, units) = q
+    pulls, worst = np.empty(x.size), 0.0
     for b in blocks:
-        start, stop = starts[b], starts[b + 1]
+        start, stop, threshold = starts[b], starts[b + 1], thresholds[b]
+        square = 0.0
         for j in range(start, stop):
-            pulls[j] = curvatures[j] * x[j] - q.gradient[j] - hessian_entry(q, j, image)
-        size = _prox_length(pulls, curvatures, start, stop, thresholds[b])
+            partial = gradient[j] + scale * (image[j] if is_gram else column_dot(columns, j, image))
+            pulls[j] = pull = curvatures[j] * x[j] - partial
+            square += pull * pull
+        is_group = stop > start + 1
+        size = (np.sqrt(square) if is_group else abs(pull)) - threshold
+        if is_group and size > 0:
+            size = _prox_length(pulls[start:stop], curvatures[start:stop], threshold, size)
         for j in range(start, stop):
-            moves = size > 0 and pulls[j] != 0
-            value = pulls[j] * size / (curvatures[j] * size + thresholds[b]) if moves else 0.0
+            if not size > 0 or pulls[j] == 0:
+                value = 0.0
+            elif is_group:
+                value = pulls[j] * size / (curvatures[j] * size + threshold)
+            else:
+                value = np.copysign(size, pull) / curvatures[j]
             if value != x[j]:
-                add_column(q.columns, j, value - x[j], image)
-                worst = max(worst, abs(value - x[j]) * curvatures[j] * q.blocks.units[b])
+                add_column(columns, j, value - x[j], image)
+                worst = max(worst, abs(value - x[j]) * curvatures[j] * units[b])
                 x[j] = value
     return worst
 
 
-@kernel(inline=True)
-def _prox_length(pulls: Array, curvatures: Array, start: int, stop: int, threshold: float) -> float:
+@kernel
+def _prox_length(pulls: Array, curvatures: Array, threshold: float, excess: float) -> float:
     """Return s = ||y|| for the y that minimises sum_j (D_j y_j^2 / 2 - c_j y_j) + t ||y||.
 
     Then y_j = c_j s / (D_j s + t), so s makes the vector c / (D s + t) a unit vector. The inverse
     of its length is concave in s, and Newton's method climbs to the root from below.
     """
-    excess, stiffest = length(pulls, start, stop) - threshold, 0.0
-    if not excess > 0:
-        return 0.0
-    for j in range(start, stop):
+    stiffest = 0.0
+    for j in range(pulls.size):
         stiffest = max(stiffest, curvatures[j])
     size = excess / stiffest
-    for _ in range(50 if stop > start + 1 and threshold > 0 else 0):
+    for _ in range(50 if threshold > 0 else 0):
         square = slope = 0.0
-        for j in range(start, stop):
+        for j in range(pulls.size):
             denominator = curvatures[j] * size + threshold
             square += (pulls[j] / denominator) ** 2
             slope += (pulls[j] / denominator) ** 2 * curvatures[j] / denominator

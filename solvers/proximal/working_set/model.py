@@ -41,7 +41,7 @@ class Model:
         violation, value = descend(*state, 1), np.inf
         for _ in range(_TURNS):
             if violation > goal:
-                violation = descend(*state, self._rounds_per_newton_step(np.count_nonzero(x)))
+                violation = descend(*state, self._rounds_per_newton_step(x))
             if not violation > goal:
                 return
             self._newton_step(thresholds, x, image)
@@ -49,8 +49,8 @@ class Model:
             if not value < before:
                 return
 
-    def _rounds_per_newton_step(self, size: int) -> int:
-        q = self.q
+    def _rounds_per_newton_step(self, x: Array) -> int:
+        q, size = self.q, int(np.count_nonzero(x))
         one_round = (SWEEPS_PER_ROUND * size + q.anchor.size) * column_cost(q.columns)
         return 1 + int(newton_cost(q.columns, q.is_gram, size) / one_round)
 

@@ -62,7 +62,7 @@ class Pool:
         _fill_margins(
             self.blocks, self._pulls, entry_score, self.kept & ~self._taken, self._margins
         )
-        self.n_violators = np.count_nonzero(self._margins > 0)
+        self.n_violators = int(np.count_nonzero(self._margins > 0))
         return self._margins.max()
 
     def take_best(self, count: int, floor: float) -> Array:

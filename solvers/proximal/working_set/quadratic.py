@@ -26,8 +26,8 @@ class Quadratic(NamedTuple):
     blocks: Partition
 
 
-@kernel(inline=True)
-def hessian_entry(q: Quadratic, j: int, image: Array) -> float:
+@kernel
+def _hessian_entry(q: Quadratic, j: int, image: Array) -> float:
     """Return entry j of H d, from the image of d."""
     return q.scale * (image[j] if q.is_gram else column_dot(q.columns, j, image))
 
@@ -37,7 +37,7 @@ def partials(q: Quadratic, coordinates: Array, image: Array) -> Array:
     """Return some partial derivatives of q."""
     values = np.empty(coordinates.size)
     for i, j in enumerate(coordinates):
-        values[i] = q.gradient[j] + hessian_entry(q, j, image)
+        values[i] = q.gradient[j] + _hessian_entry(q, j, image)
     return values
 
 
@@ -83,7 +83,7 @@ def diagonal_bound(q: Quadratic) -> Array:
         for i in range(starts[b] + 1, starts[b + 1]):
             add_column(q.columns, i, 1.0, image)
             for j in range(starts[b], i):
-                coupling = abs(hessian_entry(q, j, image))
+                coupling = abs(_hessian_entry(q, j, image))
                 if coupling > 0:
                     bound[i] += coupling * np.sqrt(diagonal[i] / diagonal[j])
                     bound[j] += coupling * np.sqrt(diagonal[j] / diagonal[i])

@@ -37,7 +37,7 @@ class Restricted:
     @property
     def n_used(self) -> int:
         """The number of nonzero blocks."""
-        return np.count_nonzero(lengths(self.x, self.subset.blocks.starts))
+        return int(np.count_nonzero(lengths(self.x, self.subset.blocks.starts)))
 
     @property
     def is_quadratic(self) -> bool:
@@ -98,7 +98,7 @@ class Restricted:
         """Aim for a violation of ``goal``. The gradient is out of date afterwards."""
         grain = self._grain()
         goal = max(goal, grain)
-        accuracy = goal if self.is_quadratic else max(goal / 2, self.violation() / 100)
+        accuracy = goal if self.is_quadratic else max(goal / 10, self.violation() / 100)
         for _ in range(_MODELS):
             if not self._step(max(accuracy, grain)):
                 if accuracy <= grain or accuracy < 1e-6 * goal:
@@ -111,7 +111,7 @@ class Restricted:
             self.gradient = correlate(self.subset.columns, u, np.arange(self.x.size))
             if (violation := self.violation()) <= goal:
                 return
-            accuracy = max(goal / 2, violation / 100)
+            accuracy = max(goal / 1000, min(accuracy / 4, violation / 100))
 
     def _step(self, accuracy: float) -> bool:
         """Move towards the model's minimiser, as far as the objective falls; say if it does."""
