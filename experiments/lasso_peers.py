@@ -53,9 +53,9 @@ class LassoPeers(Experiment):
             "Every solver gets the same matrix stored by column, the layout that all of them "
             "prefer. Peers' other conversions (32-bit indices, rows for LIBLINEAR, dropping zero "
             "columns for skglm's Gram solver) are not timed, and their input checks are off.",
-            "A peer runs from scratch at its tolerances 0.1, 1e-3 and 1e-5, then in steps of "
-            "sqrt(10), and is charged only for the first run that the certificate confirms. Each "
-            "point of its curves is one such run.",
+            "A peer runs from scratch at its tolerances 0.1, 1e-3 and (but for skglm) 1e-5, then "
+            "in steps of sqrt(10), and is charged only for the first run that the certificate "
+            "confirms. Each point of its curves is one such run.",
             "Peers use the fastest settings found for each case: a first working set of 10 or 100, "
             "and the Gram matrix on MNIST where it pays. working-set keeps its defaults.",
             "spgl1 has no penalised form, and cvxpy is not meant for these sizes.",
@@ -72,9 +72,13 @@ class LassoPeers(Experiment):
     def cases(self, scale: Scale) -> Iterator[Case]:
         for (model, data), fraction in product(_TASKS, (0.1, 0.01)):
             name, is_slow = f"{model}, {data}, {fraction}", (data, fraction) == ("MNIST", 0.01)
-            solvers = {_OURS: _OURS} | {peer: f"{peer}[coarse_until=1e-5]" for peer in _PEERS}
-            if name in _SKGLM_OPTIONS:
-                solvers["skglm"] = f"skglm[coarse_until=1e-5, {_SKGLM_OPTIONS[name]}]"
+            skglm_option = _SKGLM_OPTIONS.get(name, "initial_size=100")
+            solvers = {
+                _OURS: _OURS,
+                "celer": "celer[coarse_until=1e-5]",
+                "skglm": f"skglm[coarse_until=1e-3, {skglm_option}]",
+                "sklearn": "sklearn[coarse_until=1e-5]",
+            }
             if scale == "smoke" or (scale == "standard" and is_slow and model == "logistic"):
                 del solvers["skglm"]
             yield Case(

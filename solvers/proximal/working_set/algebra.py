@@ -67,11 +67,11 @@ def squared_norm(columns: Columns, j: int) -> float:
 
 @kernel
 def _select_entries(columns: Columns, indices: Array, count: int) -> tuple[Array, Array]:
-    values, rows, k = np.empty(count), np.empty(count, np.int32), 0
+    values, rows, k = np.empty(count), np.empty(count, np.int32), np.uint64(0)
     for j in indices:
-        for i in range(columns.starts[j], columns.starts[j + 1]):
+        for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
             values[k], rows[k] = columns.values[i], columns.rows[i]
-            k += 1
+            k += np.uint64(1)
     return values, rows
 
 

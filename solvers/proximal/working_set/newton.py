@@ -9,8 +9,9 @@ from gaugebench.problems.checks import Array
 from gaugebench.problems.jit import kernel
 from gaugebench.solvers.proximal.working_set.blocks import length
 
-# Supports with duplicate columns, or with more columns than rows, have a singular Hessian.
-_RIDGES = (1e-12, 1e-9, 1e-6)
+# Duplicate columns, or more columns than rows, make the Hessian singular. This share of its
+# diagonal, for each unknown, outweighs what rounding can take from its least eigenvalue.
+_RIDGE = 1e-14
 
 
 def newton_points(
@@ -23,16 +24,14 @@ def newton_points(
     the plain Newton step follows, at ever shorter lengths.
     """
     _add_penalty(hessian, gradient, x, starts, thresholds)
-    diagonal = hessian.diagonal().copy()
-    for ridge in _RIDGES:
-        np.fill_diagonal(hessian, diagonal * (1 + ridge))
-        factor, failed = dpotrf(hessian.T, lower=True, clean=False)
-        if not failed:
-            pull, step = _forward(factor.T, gradient), np.empty(x.size)
-            _backward(factor.T, pull, step)
-            yield _follow(factor.T, pull, x.copy(), starts, thresholds)
-            yield from (x - step / 2**halvings for halvings in range(20))
-            return
+    np.fill_diagonal(hessian, hessian.diagonal() * (1 + _RIDGE * x.size))
+    factor, failed = dpotrf(hessian.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        return
+    pull, step = _forward(factor.T, gradient), np.empty(x.size)
+    _backward(factor.T, pull, step)
+    yield _follow(factor.T, pull, x.copy(), starts, thresholds)
+    yield from (x - step / 2**halvings for halvings in range(20))
 
 
 @kernel
