@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,13 +35,22 @@ SQUARED = {
 OWN_SOLVERS = {label for solvers in SQUARED.values() for label in solvers}
 
 
-def _design(scale: Scale) -> tuple[int, Sequence[int], int, int]:
-    """Return n, the numbers of measurements, the number of trials and the iteration limit."""
+class _Design(NamedTuple):
+    """``ball_limit`` is the iteration limit on the squared loss's lp ball, where IRBP is dear."""
+
+    size: int
+    rows: Sequence[int]
+    trials: int
+    limit: int
+    ball_limit: int
+
+
+def _design(scale: Scale) -> _Design:
     return at_scale(
         scale,
-        smoke=(50, (10, 50), 1, 300),
-        standard=(PAPER_SIZE, (50, 200, 300, 350, 400, 450, 500, 600, 800, 1000), 5, 10_000),
-        paper=(PAPER_SIZE, range(50, 1001, 50), 20, 50_000),
+        smoke=_Design(50, (10, 50), 1, 300, 300),
+        standard=_Design(PAPER_SIZE, (100, 200, 300, 400, 500, 600, 800, 1000), 4, 10_000, 3000),
+        paper=_Design(PAPER_SIZE, range(50, 1001, 50), 20, 50_000, 50_000),
     )
 
 
@@ -55,7 +64,7 @@ class SparseRecovery(Experiment):
     )
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
-        size, rows, trials, limit = _design(scale)
+        size, rows, trials, limit, ball_limit = _design(scale)
         return [
             Setting(f"n = {size:,}, a tenth of it nonzero; the noise is 1e-4.", "authors"),
             Setting("A is standard normal. Nonzeros are +-1; for the Cauchy loss, Gaussian too."),
@@ -66,21 +75,24 @@ class SparseRecovery(Experiment):
             Setting("lp-PGD projects by IRBP. All methods share the lp ball's start.", "ours"),
             Setting("Half thresholding's weight is m / 1000, tuned on other draws.", "ours"),
             Setting(
-                f"A run ends at a certified 1e-6 or after {limit:,} iterations. Its time to "
-                "recovery ends at the first iterate seen to succeed, checked every 20.",
+                f"A run ends at a certified 1e-6 or after {limit:,} iterations "
+                f"({ball_limit:,} for the squared loss on the lp ball). Its time to recovery ends "
+                "at the first iterate seen to succeed, checked every 20.",
                 "ours",
             ),
         ]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
-        size, rows, trials, limit = _design(scale)
+        size, rows, trials, limit, ball_limit = _design(scale)
         studies = [("squared", "+-1", model, solvers) for model, solvers in SQUARED.items()]
         studies += [("Cauchy", kind, "lp ball", {HYBRID: HYBRID}) for kind in ("+-1", "Gaussian")]
         for loss, nonzeros, model, solvers in studies:
+            dear = (loss, model) == ("squared", "lp ball")
+            budget = Budget(1e-6, ball_limit if dear else limit)
             for m in rows:
                 parameters = {"loss": loss, "nonzeros": nonzeros, "model": model, "n": size, "m": m}
                 name = f"{loss}, {nonzeros}, {model}, m={m}"
-                yield Case(name, solvers, parameters, trials, Budget(1e-6, limit))
+                yield Case(name, solvers, parameters, trials, budget)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         truth = planted.sparse_vector(rng, case["n"], case["n"] // 10, case["nonzeros"] == "+-1")

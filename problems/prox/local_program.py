@@ -13,14 +13,12 @@ from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox.polyhedra import polyhedron
 
 # HiGHS's tolerances are absolute and at least 1e-10. On data of this size they amount to 1e-13.
-_SIZE = 1e3
-_OPTIONS = {
+_TOLERANCE, _SIZE = 1e-10, 1e3
+_OPTIONS: dict[str, bool | str | int] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
 }
 
 
@@ -49,7 +47,7 @@ class LocalProgram:
 
     def __init__(self, problem: Problem, norm: float) -> None:
         self._size, self._norm, self._phi = prod(problem.shape), norm, problem.penalty.phi
-        matrix, costs, exact = polyhedron(problem.atoms, problem.shape)
+        matrix, costs, exact, self._synthesis = polyhedron(problem.atoms, problem.shape)
         self._fined = 2 * self._size + np.flatnonzero(costs == inf)
         prices = np.concatenate([np.zeros(2 * self._size), np.where(costs < inf, costs, 0)])
         self._dearest, floors = prices.max() or 1.0, np.full(matrix.shape[0], 0 if exact else -inf)
@@ -67,14 +65,13 @@ class LocalProgram:
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
         self._highs = _load(sparse.csc_array(matrix), floors)
         self._loaded_bounds = np.zeros((2, matrix.shape[1]))
-        self.fine = 100.0
 
-    def aim(self, u: Array, z: Array, pull: float) -> None:
-        """Set the flat centre and gradient. ``pull`` is the size of rate to expect."""
+    def aim(self, u: Array, z: Array, pull: float, fine: float) -> None:
+        """Set the flat centre and gradient. ``pull`` is the rate to expect, and scales ``fine``."""
         steepest = max(np.abs(z).max(), self._prices.max()) or pull or 1.0
         costs = self._prices.copy()
         costs[: 2 * self._size] = np.concatenate([z, -z])
-        costs[self._fined] = self.fine * max(steepest, pull)
+        costs[self._fined] = fine * max(steepest, pull)
         self._u, self._z, self._costs, self._rate_unit = u, z, costs, steepest / _SIZE
         self._highs.changeColsCost(costs.size, self._columns, costs / self._rate_unit)
 
@@ -86,14 +83,16 @@ class LocalProgram:
         changed, self._loaded_bounds = self._columns[(bounds != before).any(axis=0)], bounds
         self._highs.changeColsBounds(changed.size, changed, bounds[0][changed], bounds[1][changed])
         values, reduced = self._solve()
-        values, reduced = unit * np.where(values > 1e-10, values, 0), self._rate_unit * reduced
+        values, reduced = unit * np.where(values > _TOLERANCE, values, 0), self._rate_unit * reduced
         x = values[:n] - values[n : 2 * n]
+        value = self._z @ (x - u) + self._costs[2 * n :] @ values[2 * n :]
+        if self._synthesis is not None:
+            x = self._synthesis @ values[2 * n : self._level]
         if self._norm == 1:
             momentum = reduced[-n - 1 : -1]
         else:  # any entry between the two reduced costs is a subgradient: take the tightest
             low, high = -reduced[n : 2 * n], reduced[:n]
             momentum = np.where(u > reach, high, np.where(u < -reach, low, np.clip(0, low, high)))
-        value = self._z @ (x - u) + self._costs[2 * n :] @ values[2 * n :]
         rate = np.linalg.norm(momentum, inf if self._norm == 1 else 1)
         return Tangent(reach, value, float(rate), x, momentum, bool(values[self._fined].any()))
 
@@ -111,13 +110,18 @@ class LocalProgram:
         return np.array([lower, upper])
 
     def _solve(self) -> list[Array]:
-        for _ in range(2):
+        """Return the columns' values and reduced costs. A fine can put rounding above 1e-10."""
+        for tolerance in _TOLERANCE, 1e-8, 1e-6:
+            self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+            self._highs.setOptionValue("dual_feasibility_tolerance", tolerance)
             self._highs.run()
-            if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+            # The status would not do: it doubts an optimum whose objective cancels to nearly zero.
+            info, status = self._highs.getInfo(), self._highs.getModelStatus()
+            if max(info.max_primal_infeasibility, info.max_dual_infeasibility) <= tolerance:
                 solution = self._highs.getSolution()
                 parts, width = (solution.col_value, solution.col_dual), self._columns.size
                 return [np.fromiter(part, float, width) for part in parts]
-            self._highs.clearSolver()  # an old basis can be ill-conditioned for new data
+            self._highs.clearSolver()
         raise ArithmeticError(f"HiGHS could not solve the prox's linear program: {status.name}")
 
 

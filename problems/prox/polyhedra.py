@@ -19,12 +19,14 @@ class Polyhedron(NamedTuple):
     """gauge(x) is the least <costs, c> with ``matrix`` @ (x+, x-, c) <= 0, or = 0 if ``exact``.
 
     The three parts are nonnegative, and x = x+ - x-. A column of infinite cost stands for a
-    direction that the atoms cannot reach.
+    direction that the atoms cannot reach. Where rounding could take x+ - x- off the atoms' span,
+    ``synthesis`` @ c gives x within it.
     """
 
     matrix: sparse.csc_array
     costs: Array
     exact: bool
+    synthesis: Array | None = None
 
 
 def is_polyhedral(atoms: Atoms) -> bool:
@@ -47,9 +49,11 @@ def polyhedron(atoms: Atoms, shape: tuple[int, ...]) -> Polyhedron:
     assert isinstance(atoms, Dictionary)
     columns = dense(atoms.matrix)
     heights = np.abs(columns).max(axis=0)
-    columns, heights = columns[:, heights > 0], heights[heights > 0]
-    costs = np.concatenate([1 / heights, np.full(size, inf)])
-    return _signed(identity, sparse.hstack([columns / heights, identity]), costs)
+    columns = columns[:, heights > 0] / heights[heights > 0]
+    costs = np.concatenate([1 / heights[heights > 0], np.full(size, inf)])
+    half = np.hstack([columns, np.zeros((size, size))])
+    described = _signed(identity, sparse.hstack([columns, identity]), costs)
+    return described._replace(synthesis=np.hstack([half, -half]))
 
 
 def _covering(size: int, members: Array, lengths: Array, costs: Array) -> Polyhedron:

@@ -10,6 +10,7 @@ from gaugebench.problems.prox.geometry import Proximal
 from gaugebench.problems.prox.local_program import LocalProgram, Tangent
 
 _MOST_PROGRAMS = 100
+_FINES = (1e2, 1e3, 1e5, 1e7)  # the first that keeps x in the penalty's domain is exact
 
 
 class PolyhedralProx:
@@ -28,12 +29,11 @@ class PolyhedralProx:
             return Proximal(step, z, inf)
         centre, gradient = u.ravel(), z.ravel()
         reach = self._pull / lipschitz or float(np.linalg.norm(step.ravel(), self._norm))
-        for _ in range(8):
-            self._program.aim(centre, gradient, lipschitz * reach)
+        for fine in _FINES:
+            self._program.aim(centre, gradient, lipschitz * reach, fine)
             found, momentum = self._search(reach, lipschitz)
             if not found.escapes:
                 break
-            self._program.fine *= 10
             reach = max(reach, float(np.linalg.norm(centre, self._norm)))
         self._pull = lipschitz * found.reach
         distance = float(np.linalg.norm(found.x - centre, self._norm))
