@@ -73,7 +73,7 @@ def applies(problem: Problem) -> bool:
     loss, atoms = problem.loss, problem.atoms
     if not (isinstance(loss, LinearModel) and type(atoms) is L1 and loss.dtype.kind != "c"):
         return False
-    penalised = atoms.weights is None or atoms.weights.all()
+    penalised = atoms.weights is None or bool(atoms.weights.all())
     return penalised and loss.convex and loss.operator.columns is not None
 
 

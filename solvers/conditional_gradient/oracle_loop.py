@@ -5,10 +5,10 @@ from itertools import count
 
 import numpy as np
 
-from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.base import Blocks
 from gaugebench.problems.atoms.factors import Combination, Vouched
 from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.points import Gradient, Point, dense, inner
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Step
 from gaugebench.solvers.conditional_gradient import rules
@@ -33,7 +33,7 @@ class _Latent:
             self.slopes = np.ones(magnitudes.size)
             return Tangent(magnitudes.sum(), magnitudes.sum())
         self.slopes = self._sparsifier.slope(magnitudes)
-        return Tangent(self._sparsifier.value(magnitudes).sum(), self.slopes @ magnitudes)
+        return Tangent(self._sparsifier.value(magnitudes).sum(), float(self.slopes @ magnitudes))
 
     def expose(self, z: Gradient, sieve: Sieve | None) -> Point:
         self.scores = self._atoms.scores(z) / self.slopes
@@ -44,13 +44,28 @@ class _Latent:
     def merge(self, step: float, length: float) -> None:
         self._y = (1 - step) * self._y + step * length * self._atom
 
+    def regroup(self) -> None:
+        """Adopt the split of x among the blocks that certificates use, if its level is lower.
+
+        Among dependent blocks, a sparsifier could otherwise hold on to a needlessly long split.
+        """
+        if self._sparsifier is not None:
+            splits = self._y, self._atoms.latent(self.point())
+            levels = [self._sparsifier.value(self._atoms.block_norms(y)).sum() for y in splits]
+            if levels[1] < levels[0] * (1 - 1e-9):
+                self._y = splits[1]
+
 
 class _Summed:
     """An iterate over any atoms. The sum of its coefficients stands in for its gauge."""
 
-    def __init__(self, atoms: Atoms, x0: Point) -> None:
-        self._atoms, self._level = atoms, atoms.gauge(x0)
-        self._x: Point = Vouched(atoms, x0) if atoms.gauge_is_searched else dense(x0)
+    def __init__(self, problem: Problem, x0: Point) -> None:
+        self._atoms, self._level = problem.atoms, problem.atoms.gauge(x0)
+        self._x: Vouched | Array
+        if self._atoms.gauge_is_searched:
+            self._x = Vouched(self._atoms, x0)
+        else:
+            self._x = np.require(dense(x0), problem.loss.dtype, "W")
 
     def point(self) -> Point:
         return self._x
@@ -58,7 +73,7 @@ class _Summed:
     def tangent(self) -> Tangent:
         return Tangent(self._level, self._level)
 
-    def expose(self, z: Gradient, sieve: None) -> Point:
+    def expose(self, z: Gradient, sieve: Sieve | None) -> Point:
         self._atom = Vouched.exposed(self._atoms, z)
         return self._atom
 
@@ -68,13 +83,14 @@ class _Summed:
             merged = Combination([1 - step, step * length], [self._x, self._atom])
             self._x = Vouched(self._atoms, merged)
         else:
-            self._x = (1 - step) * dense(self._x) + step * length * dense(self._atom)
+            self._x *= 1 - step  # in place, since x may fill much of the memory
+            self._x += dense(self._atom) * (step * length)
 
 
 def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
     """Yield each iterate."""
     atoms, phi = problem.atoms, problem.penalty.phi
-    x = _Latent(problem, atoms, x0) if isinstance(atoms, Blocks) else _Summed(atoms, x0)
+    x = _Latent(problem, atoms, x0) if isinstance(atoms, Blocks) else _Summed(problem, x0)
     model = Model(problem, x.point())
     sieve = None if options.screening == rules.OFF else Sieve(problem)
 
@@ -87,7 +103,10 @@ def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
             sieve.readmit()
         tangent = x.tangent()
         image = model.image(x.expose(model.descent(sieve), sieve))
-        support, pull = max(-model.slopes @ image, 0.0), -model.slopes @ model.prediction
+        support, pull = (
+            max(-inner(model.slopes, image), 0.0),
+            -inner(model.slopes, model.prediction),
+        )
         gap, terms = rules.tangent_gap(phi, tangent, support, pull)
         if sieve and review and model.settled and isinstance(x, _Latent):
             sieve.screen_at_gradient(x.scores, x.slopes, gap, terms)
@@ -102,6 +121,8 @@ def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
         if not (finished := review and (gap <= 0 or step == 0)):
             x.merge(step, length)
             refresh = t % rules.REFRESH_PERIOD == 0
+            if refresh and isinstance(x, _Latent):
+                x.regroup()
             model.move_to(model.image(x.point()) if refresh else model.prediction + step * change)
         kept = sieve.kept if sieve else None
         yield Step(point, kept=kept, screening=rules.LABELS[options.screening])

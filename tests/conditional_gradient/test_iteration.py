@@ -238,3 +238,12 @@ def test_the_line_search_minimises_the_objective():
     best = minimize_scalar(lambda t: problem.objective(t * vertex), bounds=(0, 1))
     searched = gb.solve(problem, "p-cgm", line_search=True, max_iter=1)
     assert searched.objective == pytest.approx(best.fun, rel=1e-6)
+
+
+def test_overlapping_groups_settle_on_the_split_that_is_certified():
+    """Two windows can share what the one between them covers alone, at a higher level."""
+    atoms = gb.Groups([[0, 1], [1, 2], [2, 3]])
+    problem = gb.Problem(gb.SquaredDistance([0, 3, 3, 0]), gb.Power(0.1, 2), atoms, LOG_SUM)
+    result = gb.solve(problem, "rp-cgm", x0=[2, 2, 2, 2], offset=100, tol=1e-3, max_iter=2000)
+    assert result.status == "converged"
+    np.testing.assert_allclose(atoms.magnitudes(result.x)[[0, 2]], 0, atol=1e-2)
