@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from gaugebench.problems.atoms.base import Blocks
-from gaugebench.problems.atoms.factors import Combination, Vouched
+from gaugebench.problems.atoms.factors import Combination, Vouched, as_low_rank
 from gaugebench.problems.checks import Array
 from gaugebench.problems.points import Gradient, Point, dense, inner
 from gaugebench.problems.problem import Problem
@@ -15,6 +15,8 @@ from gaugebench.solvers.conditional_gradient import rules
 from gaugebench.solvers.conditional_gradient.model import Model
 from gaugebench.solvers.conditional_gradient.rules import Options, Tangent
 from gaugebench.solvers.screening import Sieve
+
+_SLAB = 16  # rows
 
 
 class _Latent:
@@ -83,8 +85,18 @@ class _Summed:
             merged = Combination([1 - step, step * length], [self._x, self._atom])
             self._x = Vouched(self._atoms, merged)
         else:
-            self._x *= 1 - step  # in place, since x may fill much of the memory
-            self._x += dense(self._atom) * (step * length)
+            self._x *= 1 - step
+            _add(self._x, step * length, self._atom)
+
+
+def _add(x: Array, factor: float, atom: Point) -> None:
+    """Add a multiple of an atom in place; a matrix of low rank is never multiplied out whole."""
+    if (factors := as_low_rank(atom)) is None:
+        x += factor * dense(atom)
+        return
+    left, right = factors.left * (factor * factors.weights), factors.right.conj().T
+    for start in range(0, len(x), _SLAB):
+        x[start : start + _SLAB] += np.dot(left[start : start + _SLAB], right)
 
 
 def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:

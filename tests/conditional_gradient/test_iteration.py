@@ -247,3 +247,11 @@ def test_overlapping_groups_settle_on_the_split_that_is_certified():
     result = gb.solve(problem, "rp-cgm", x0=[2, 2, 2, 2], offset=100, tol=1e-3, max_iter=2000)
     assert result.status == "converged"
     np.testing.assert_allclose(atoms.magnitudes(result.x)[[0, 2]], 0, atol=1e-2)
+
+
+def test_a_step_on_a_tall_complex_matrix_reaches_the_leading_singular_pair():
+    y = np.random.default_rng(0).standard_normal((37, 10)).view(complex)
+    left, _, right = np.linalg.svd(y)
+    problem = gb.Problem(gb.SquaredDistance(y), gb.Ball(2), gb.Nuclear())
+    x = gb.solve(problem, "cgm", max_iter=1).x
+    np.testing.assert_allclose(x, 2 * np.outer(left[:, 0], right[0]), atol=1e-7)
