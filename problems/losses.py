@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
-from scipy.special import entr
 
 from gaugebench.problems import checks
 from gaugebench.problems.checks import Array
@@ -221,8 +220,9 @@ class Logistic(LinearModel):
         super().__init__(as_operator("A", A), signs, 1 / signs.size, "labels")
 
     def fit_conjugate(self, u: Array) -> float:
-        probabilities = np.clip(-self.targets * u / self.scale, 0, 1)
-        return -self.scale * float((entr(probabilities) + entr(1 - probabilities)).sum())
+        q = -self.targets * u / self.scale
+        q = q[~((q <= 0) | (q >= 1))]  # the entropy vanishes at both ends
+        return self.scale * float(q @ np.log(q) + (1 - q) @ np.log1p(-q))
 
 
 class Cauchy(LinearModel):
