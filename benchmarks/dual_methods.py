@@ -30,7 +30,9 @@ class CompletionMemory:
     timeout = 1_200
 
     def setup(self, side: int) -> None:
-        self.instance = _instance(*sized((side, 100, 1e7 / side**2), (120, 2, 0.2)))
+        self.instance = _instance(
+            *sized((side, 100 if side == 10_000 else 10, 1e7 / side**2), (120, 2, 0.2))
+        )
         self.problem = _problem(self.instance)
 
     def peakmem_dual_cg(self, side: int) -> None:

@@ -17,10 +17,11 @@ from gaugebench.problems.penalties import Ball
 from gaugebench.problems.points import Point
 from gaugebench.problems.problem import Problem
 from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.plots import performance_profile
 from gaugebench.reports.style import panels, shared_legend, solver_style
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
-from gaugebench.runner.records import Records
+from gaugebench.runner.records import Record, Records
 
 PRIMAL, DUAL, FULL = "primal CG", "dual CG", "dual CG, full recovery"
 SOLVERS = {PRIMAL: "cgm[line_search=True]", DUAL: "dual-cg[max_atoms=1]", FULL: "dual-cg"}
@@ -32,6 +33,7 @@ class MatrixCompletion(Experiment):
 
     name = "matrix-completion"
     source = "Fan, Jeong, Sun and Friedlander (2020), Table 6.1"
+    compares_solvers = True
 
     def cases(self, scale: Scale) -> Iterator[Case]:
         count = at_scale(scale, smoke=2, standard=4, paper=5)
@@ -100,7 +102,12 @@ class MatrixCompletion(Experiment):
             ax.set(xlabel="matrix side m", ylabel=label)
         shared_legend(figure)
         figure.set_label("Time, memory and fit after 10 iterations, as the matrix grows.")
-        return {"scaling": figure}
+        profile = performance_profile(records, solved=_fits)
+        profile.set_label(
+            "Performance profile. Ten iterations converge nowhere, so a run counts if the residual "
+            "of its X is within 5% of the one that it tracked."
+        )
+        return {"scaling": figure, "profile": profile}
 
     def claims(self) -> Sequence[Claim]:
         return [
@@ -161,6 +168,10 @@ def _rank(x: Point) -> int:
         squares = Nuclear().decompose(x).coefficients ** 2
         total = squares.sum()
     return int(np.searchsorted(np.cumsum(squares), 0.81 * total)) + 1 if total > 0 else 0
+
+
+def _fits(record: Record) -> bool:
+    return record.row["residual"] <= 1.05 * record.row["iteration_residual"]
 
 
 def _means(records: Records, column: str) -> pd.DataFrame:

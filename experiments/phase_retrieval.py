@@ -65,7 +65,7 @@ class PhaseRetrieval(Experiment):
             score = np.vdot(signal, z @ signal).real / length**2
             measured |= {
                 "spectrum": spectrum / spectrum[0],
-                "multiplicity": int(np.sum(spectrum >= (1 - 1e-4) * spectrum[0])),
+                "multiplicity": int(np.sum(spectrum >= 0.99 * spectrum[0])),
                 "misalignment": max(1 - score / spectrum[0], 0.0),
             }
         return measured
@@ -81,7 +81,7 @@ class PhaseRetrieval(Experiment):
             frame.drop(columns=[f"{name} sd" for name in formats if name != "time"]),
             "Means over the trials. The error is the signal's, relative and up to a global phase. "
             "Misalignment is how far the planted signal's score falls short of the dual matrix's "
-            "top eigenvalue, whose multiplicity counts those within 0.01% of it.",
+            "top eigenvalue, whose multiplicity counts those within 1% of it.",
             formats,
         )
 
@@ -99,6 +99,7 @@ class PhaseRetrieval(Experiment):
             top = record.arrays["spectrum"][:12]
             spectra.plot(np.arange(top.size) + 1, top, ".-", color=colour, label=record.case)
         spectra.set(xlabel="rank of the eigenvalue", ylabel="dual eigenvalue / the largest")
+        spectra.locator_params(axis="x", integer=True)
         if shown:
             spectra.legend()
 

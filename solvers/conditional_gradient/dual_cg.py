@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from gaugebench.problems import checks
+from gaugebench.problems.atoms.factors import Combination
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LeastSquares
 from gaugebench.problems.penalties import Ball
@@ -79,11 +80,13 @@ class DualCg(Solver):
 
         y = misfit(x0, 1.0)
         recent: deque[Point] = deque(maxlen=_REMEMBERED_ATOMS)
+        weights = np.zeros(0)
         n_iter, moving = 0, True
         while moving:
             z = operator.adjoint(y)
             recent.append(best_atom(problem.atoms, z))
-            change = misfit(recent[-1], radius if inner(z, recent[-1]) > 0 else 0.0)
+            level = radius if inner(z, recent[-1]) > 0 else 0.0
+            change = misfit(recent[-1], level)
             change -= y
             gap, squared_length = -inner(change, y), inner(change, change)
             theta = min(gap / squared_length, 1.0) if gap > 0 else 0.0
@@ -91,14 +94,14 @@ class DualCg(Solver):
             y += change
             n_iter, moving = n_iter + 1, bool(np.linalg.norm(change) > 1e-16 * scale * size)
             del change  # recovery and judging need the room
-            slack = 1e-4 * theta * gap / scale  # a trifle of this step's gain
-            yield Step(partial(self._recover, problem, y, recent, n_iter, slack), dual=y)
+            weights = np.append((1 - theta) * weights, theta * level)[-_REMEMBERED_ATOMS:]
+            yield Step(partial(self._recover, problem, y, recent, weights, n_iter), dual=y)
 
     def _recover(
-        self, problem: Problem, y: Array, recent: deque[Point], n_iter: int, slack: float
+        self, problem: Problem, y: Array, recent: deque[Point], weights: Array, n_iter: int
     ) -> Point:
         if self.exposure is None and self.max_atoms is None:
             assert isinstance(problem.loss, LeastSquares)
-            goal = inner(y, y) / (2 * problem.loss.scale) + slack
-            return recover_to(problem, recent, goal, steps=min(max(n_iter, 5), 1_000))
+            goal = inner(y, y) / (2 * problem.loss.scale)
+            return recover_to(problem, Combination(weights, recent), goal, min(n_iter, 1_000))
         return recover(problem, y, 1.0 if self.exposure is None else self.exposure, self.max_atoms)

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import orth
 
-from gaugebench.problems.atoms.factors import LowRank, Vouched
+from gaugebench.problems.atoms.factors import Combination, LowRank, Vouched, as_low_rank
 from gaugebench.problems.atoms.nuclear import Nuclear
 from gaugebench.problems.atoms.trace import Trace
 from gaugebench.problems.checks import Array
@@ -27,10 +27,13 @@ def recover(problem: Problem, y: Array, tolerance: float, limit: int | None) -> 
     return _face(problem, steps=1_000).fit(exposed)
 
 
-def recover_to(problem: Problem, seed: Sequence[Point], goal: float, steps: int) -> Point:
-    """Fit on the atoms of ``seed``, adding those that the fit exposes until f <= ``goal``."""
-    loss, atoms, face = _least_squares(problem), problem.atoms, _face(problem, steps)
-    x, value, count = face.fit(seed), np.inf, 8
+def recover_to(problem: Problem, seed: Combination, goal: float, steps: int) -> Point:
+    """Fit on the atoms of ``seed``, adding those that the fit exposes until f <= ``goal``.
+
+    For matrices, each fit takes ``steps`` of `Fista`, and the first starts from the seed itself.
+    """
+    loss, atoms, face = _least_squares(problem), problem.atoms, _face(problem, steps, seed)
+    x, value, count = face.fit(seed.atoms), np.inf, 2 if isinstance(face, _Subspace) else 8
     while True:
         previous, value = value, loss.value(x)
         # One round is cheap unless it takes an SVD, and often completes a polytope's face.
@@ -47,9 +50,9 @@ def _least_squares(problem: Problem) -> LeastSquares:
     return problem.loss
 
 
-def _face(problem: Problem, steps: int) -> "_Polytope | _Subspace":
+def _face(problem: Problem, steps: int, start: Point | None = None) -> "_Polytope | _Subspace":
     spectral = isinstance(problem.atoms, Nuclear | Trace)
-    return _Subspace(problem, steps) if spectral else _Polytope(problem)
+    return _Subspace(problem, steps, start) if spectral else _Polytope(problem)
 
 
 class _Polytope:
@@ -73,10 +76,11 @@ class _Subspace:
     Exposed vectors with tied scores are fixed only up to a rotation, so S must be a full matrix.
     """
 
-    def __init__(self, problem: Problem, steps: int) -> None:
+    def __init__(self, problem: Problem, steps: int, start: Point | None) -> None:
         self.problem, self.steps = problem, steps
         self.left, self.right = (np.zeros((size, 0), problem.loss.dtype) for size in problem.shape)
-        self.x = LowRank(self.left, [], self.right)
+        factors = None if start is None else as_low_rank(start)
+        self.x = factors or LowRank(self.left, [], self.right)
 
     def fit(self, atoms: Sequence[Point]) -> Point:
         """Take in more atoms, and return the best point that ``steps`` of `Fista` find."""

@@ -118,4 +118,5 @@ def test_neither_solver_nor_certificate_forms_the_matrix(solver):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 3_000**2 / 4
+    assert result.point.rank <= 3
     assert result.objective < problem.loss.value(problem.loss.origin())
