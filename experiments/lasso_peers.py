@@ -1,6 +1,6 @@
 """The default solver against the fastest packages for the Lasso and sparse logistic regression."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -25,11 +25,18 @@ _TASKS = (
     *product(["Lasso"], ["Dorothea", "MNIST", "Gaussian"]),
     *product(["logistic"], ["Dorothea", "MNIST"]),
 )
-_SKGLM_OPTIONS = {
-    "Lasso, MNIST, 0.1": "initial_size=10",
-    "Lasso, MNIST, 0.01": "gram=True",
-    "Lasso, Gaussian, 0.1": "initial_size=10",
-    "logistic, MNIST, 0.1": "initial_size=10",
+_USUAL_OPTIONS = {
+    "celer": "coarse_until=1e-5",
+    "skglm": "coarse_until=1e-3",
+    "sklearn": "coarse_until=1e-5",
+}
+_SPECIAL_OPTIONS = {
+    ("Lasso, Dorothea, 0.01", "sklearn"): "coarse_until=1e-7",
+    ("Lasso, MNIST, 0.1", "skglm"): "coarse_until=1e-3, initial_size=10",
+    ("Lasso, MNIST, 0.01", "skglm"): "coarse_until=1e-3, gram=True",
+    ("Lasso, Gaussian, 0.1", "skglm"): "coarse_until=1e-3, initial_size=10",
+    ("Lasso, Gaussian, 0.01", "sklearn"): "coarse_until=1e-7",
+    ("logistic, MNIST, 0.1", "skglm"): "coarse_until=1e-3, initial_size=10",
 }
 
 
@@ -53,9 +60,9 @@ class LassoPeers(Experiment):
             "Every solver gets the same matrix stored by column, the layout that all of them "
             "prefer. Peers' other conversions (32-bit indices, rows for LIBLINEAR, dropping zero "
             "columns for skglm's Gram solver) are not timed, and their input checks are off.",
-            "A peer runs from scratch at its tolerances 0.1, 1e-3 and (but for skglm) 1e-5, then "
-            "in steps of sqrt(10), and is charged only for the first run that the certificate "
-            "confirms. Each point of its curves is one such run.",
+            "A peer runs from scratch at ever tighter tolerances, the last ones sqrt(10) apart, "
+            "and is charged only for the first run that the certificate confirms. Each point of "
+            "its curves is one such run.",
             "Peers use the fastest settings found for each case: a first working set of 10 or 100, "
             "and the Gram matrix on MNIST where it pays. working-set keeps its defaults.",
             "spgl1 has no penalised form, and cvxpy is not meant for these sizes.",
@@ -72,13 +79,9 @@ class LassoPeers(Experiment):
     def cases(self, scale: Scale) -> Iterator[Case]:
         for (model, data), fraction in product(_TASKS, (0.1, 0.01)):
             name, is_slow = f"{model}, {data}, {fraction}", (data, fraction) == ("MNIST", 0.01)
-            skglm_option = _SKGLM_OPTIONS.get(name, "initial_size=100")
-            solvers = {
-                _OURS: _OURS,
-                "celer": "celer[coarse_until=1e-5]",
-                "skglm": f"skglm[coarse_until=1e-3, {skglm_option}]",
-                "sklearn": "sklearn[coarse_until=1e-5]",
-            }
+            solvers = {_OURS: _OURS}
+            for peer, usual in _USUAL_OPTIONS.items():
+                solvers[peer] = f"{peer}[{_SPECIAL_OPTIONS.get((name, peer), usual)}]"
             if scale == "smoke" or (scale == "standard" and is_slow and model == "logistic"):
                 del solvers["skglm"]
             yield Case(
@@ -162,7 +165,7 @@ def _certified_times(records: Records) -> pd.DataFrame:
     return runs.pivot_table("time", "case", "solver", "median", sort=False)
 
 
-def _judge(records: Records, model: str, summary: Any, target: float) -> Finding:
+def _judge(records: Records, model: str, summary: Callable[[Any], Any], target: float) -> Finding:
     records = records.where(model=model)
     times = _certified_times(records)
     best_peer = times.drop(columns=_OURS).min(axis=1)

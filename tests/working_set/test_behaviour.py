@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -108,3 +111,19 @@ def test_sparse_gram_matrices(density):
     matrix = sparse.random_array((50, 20), density=density, rng=0)
     columns = gb.LeastSquares(matrix, np.ones(50)).operator.columns
     assert gram(columns) == pytest.approx((matrix.T @ matrix).toarray())
+
+
+@pytest.mark.parametrize("store", [np.array, np.asfortranarray])
+def test_very_tall_matrices(store):
+    A, b = regression(m=4100, n=23)
+    assert gb.solve(lasso(store(A), b, 1e-3), tol=1e-11).status == "converged"
+
+
+def test_a_first_lasso_loads_no_heavy_library():
+    code = """
+import sys, numpy as np, gaugebench as gb
+gb.solve(gb.Problem(gb.LeastSquares(np.tri(3), np.ones(3)), gb.Linear(0.1)))
+print(*{"scipy.optimize", "pandas", "matplotlib", "sklearn", "cvxpy"}.intersection(sys.modules))
+"""
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
+    assert loaded.stdout.split() == []

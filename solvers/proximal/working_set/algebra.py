@@ -35,10 +35,18 @@ def scale_rows(columns: Columns, factors: Array) -> Columns:
     return pack(columns.values * factors[columns.rows], columns.rows, *columns[2:4])
 
 
+def is_tall(columns: Columns) -> bool:
+    """Whether a column is too long for the fastest cache, so that `read_in_fours` pays."""
+    return columns.is_dense and columns.n_rows > 4096
+
+
 def correlate(columns: Columns, u: Array, indices: Array) -> Array:
     """Return B'u at ``indices``, and zero elsewhere."""
     products = np.zeros(columns.starts.size - 1)
-    column_dots(columns, indices, u, products)
+    if is_tall(columns):
+        read_in_fours(columns, indices, u, products, np.empty(products.size))
+    else:
+        column_dots(columns, indices, u, products)
     return products
 
 
@@ -56,13 +64,39 @@ def gram(columns: Columns) -> Array:
     return rows @ rows.T
 
 
-@kernel(reorder=True, inline=True)
-def squared_norm(columns: Columns, j: int) -> float:
-    """Return ||B_j||^2."""
-    total = 0.0
-    for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-        total += columns.values[i] * columns.values[i]
-    return total
+@kernel(reorder=True)
+def squared_norms(columns: Columns) -> Array:
+    """Return ||B_j||^2 for every j."""
+    squares = np.empty(columns.starts.size - 1)
+    for j in range(squares.size):
+        total = 0.0
+        for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
+            total += columns.values[i] * columns.values[i]
+        squares[j] = total
+    return squares
+
+
+@kernel(reorder=True)
+def read_in_fours(
+    columns: Columns, indices: Array, u: Array, products: Array, squares: Array
+) -> None:
+    """Write <B_j, u> and ||B_j||^2 for the dense columns at ``indices``, four to a pass over u."""
+    values, starts, last = columns.values, columns.starts, indices.size - 1
+    for k in range(0, indices.size, 4):
+        a, b = indices[k], indices[min(k + 1, last)]
+        c, d = indices[min(k + 2, last)], indices[min(k + 3, last)]
+        A, B, C, D = (
+            values[starts[a] :],
+            values[starts[b] :],
+            values[starts[c] :],
+            values[starts[d] :],
+        )
+        au = bu = cu = du = aa = bb = cc = dd = 0.0
+        for i in range(u.size):
+            au, bu, cu, du = au + A[i] * u[i], bu + B[i] * u[i], cu + C[i] * u[i], du + D[i] * u[i]
+            aa, bb, cc, dd = aa + A[i] * A[i], bb + B[i] * B[i], cc + C[i] * C[i], dd + D[i] * D[i]
+        products[a], products[b], products[c], products[d] = au, bu, cu, du
+        squares[a], squares[b], squares[c], squares[d] = aa, bb, cc, dd
 
 
 @kernel

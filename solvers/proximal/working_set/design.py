@@ -10,6 +10,8 @@ from gaugebench.solvers.proximal.working_set.algebra import (
     as_rows,
     correlate,
     from_rows,
+    is_tall,
+    read_in_fours,
 )
 from gaugebench.solvers.proximal.working_set.costs import column_cost
 
@@ -35,7 +37,12 @@ class Design:
             self.lines = operator.columns or _write_out(operator)
         self.operator = operator
         products, squares = np.zeros((2, *operator.shape))
-        (_survey_rows if self._by_rows else _survey_columns)(self.lines, u, products, squares)
+        if self._by_rows:
+            _survey_rows(self.lines, u, products, squares)
+        elif is_tall(self.lines):
+            read_in_fours(self.lines, np.arange(products.size), u, products, squares)
+        else:
+            _survey_columns(self.lines, u, products, squares)
         self.first_correlations, self.norms = products, np.sqrt(squares)
 
     @property

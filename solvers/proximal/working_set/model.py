@@ -22,10 +22,10 @@ _OVER_RELAXATION = 1.2  # steps converge up to twice their safe length, and soon
 
 
 class Model:
-    """A quadratic, ready to be minimised under any thresholds."""
+    """A quadratic with its Hessian's diagonal, ready to be minimised under any thresholds."""
 
-    def __init__(self, q: Quadratic) -> None:
-        self.q, self._curvatures = q, diagonal_bound(q) / _OVER_RELAXATION
+    def __init__(self, q: Quadratic, diagonal: Array) -> None:
+        self.q, self._curvatures = q, diagonal_bound(q, diagonal) / _OVER_RELAXATION
 
     def start(self) -> tuple[Array, Array]:
         """Return a copy of the anchor, and its image."""

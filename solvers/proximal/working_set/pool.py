@@ -24,14 +24,15 @@ class Pool:
     kept : boolean array
         The blocks that are not ruled out. Those whose columns vanish are out from the start.
     gradient : array
-        Of f; it is right on the blocks that are kept or taken.
+        Of f; it is right on the blocks that are taken, and on those that `rank` offers.
     n_violators : int
         How many waiting blocks should not be zero, as of the last `rank`.
     """
 
     def __init__(self, problem: Problem, loss: LinearModel, prediction: Array) -> None:
         self._loss, self._penalty, self._atoms = loss, problem.penalty, problem.atoms
-        self.design = Design(loss.operator, loss.fit_gradient(prediction))
+        self._slopes = loss.fit_gradient(prediction)
+        self.design = Design(loss.operator, self._slopes)
         if isinstance(self._atoms, Groups):
             self.order, starts = self._atoms.indices, self._atoms.starts.copy()
             weights = np.ones(starts.size - 1)
@@ -43,24 +44,37 @@ class Pool:
         norms = self._lengths(self.design.norms, starts)
         with np.errstate(divide="ignore", invalid="ignore"):
             self.blocks, self._reaches = Partition(starts, weights, 1 / norms), norms / weights
-        self.kept = norms > 0
+        self._norms, self.kept, self._fresh = norms, norms > 0, norms > 0
         self._pulls = self._lengths(self.gradient, starts)
         self._taken, self._margins = np.zeros(norms.size, bool), np.empty(norms.size)
         self.n_violators = 0
 
-    def update(self, prediction: Array) -> Array:
-        """Bring the gradient up to date, and return it."""
-        wanted = self.kept | self._taken
+    def update(self, prediction: Array, safe_score: float) -> Array:
+        """Bring the gradient up to date, and return it.
+
+        A score moves by at most the block's reach times the move of h'. Where that keeps it below
+        ``safe_score``, the block's columns are not read, and this bound stands in for its score.
+        """
+        u = self._loss.fit_gradient(prediction)
+        bounds = self._pulls + np.linalg.norm(u - self._slopes) * self._norms
+        self._fresh = self._taken | (self.kept & (bounds >= safe_score * self.blocks.weights))
+        wanted = self._fresh
         if isinstance(self._atoms, Groups):
             wanted = self._atoms.coordinates(wanted, self._loss.shape)
-        self.gradient = self.design.correlations(self._loss.fit_gradient(prediction), wanted)
-        self._pulls = self._lengths(self.gradient, self.blocks.starts)
+        self._slopes, self.gradient = u, self.design.correlations(u, wanted)
+        self._pulls = _merge(
+            self._fresh, self._lengths(self.gradient, self.blocks.starts), bounds, self.kept
+        )
         return self.gradient
 
     def rank(self, entry_score: float) -> float:
         """Compare the waiting blocks with a score, and return the largest violation."""
         _fill_margins(
-            self.blocks, self._pulls, entry_score, self.kept & ~self._taken, self._margins
+            self.blocks,
+            self._pulls,
+            entry_score,
+            self._fresh & self.kept & ~self._taken,
+            self._margins,
         )
         self.n_violators = int(np.count_nonzero(self._margins > 0))
         return self._margins.max()
@@ -98,6 +112,13 @@ class Pool:
         if isinstance(self._atoms, Groups):
             return lengths(vector[self.order], starts)
         return np.abs(vector)
+
+
+@kernel
+def _merge(fresh: Array, pulls: Array, bounds: Array, kept: Array) -> Array:
+    for b in range(pulls.size):
+        pulls[b] = pulls[b] if fresh[b] else bounds[b] * kept[b]
+    return pulls
 
 
 @kernel

@@ -7,7 +7,6 @@ import numpy as np
 from gaugebench.problems.checks import Array
 from gaugebench.problems.columns import Columns, add_column, column_dot
 from gaugebench.problems.jit import kernel
-from gaugebench.solvers.proximal.working_set.algebra import squared_norm
 from gaugebench.solvers.proximal.working_set.blocks import Partition, length
 
 
@@ -68,17 +67,13 @@ def model_value(q: Quadratic, thresholds: Array, x: Array, image: Array) -> floa
 
 
 @kernel
-def diagonal_bound(q: Quadratic) -> Array:
+def diagonal_bound(q: Quadratic, diagonal: Array) -> Array:
     """Return a diagonal D that is at least H on each block, whatever the scale of its columns.
 
     D_i sums |H_ij| sqrt(H_ii / H_jj) over the block, which is Gershgorin's bound once H is scaled
     to a unit diagonal.
     """
-    starts, image, diagonal = q.blocks.starts, np.zeros(q.columns.n_rows), np.empty(q.anchor.size)
-    for j in range(diagonal.size):
-        entry = q.columns.values[j * image.size + j] if q.is_gram else squared_norm(q.columns, j)
-        diagonal[j] = q.scale * entry
-    bound = diagonal.copy()
+    starts, image, bound = q.blocks.starts, np.zeros(q.columns.n_rows), diagonal.copy()
     for b in range(starts.size - 1):
         for i in range(starts[b] + 1, starts[b + 1]):
             add_column(q.columns, i, 1.0, image)

@@ -12,7 +12,13 @@ from gaugebench.problems.fits import SQUARED
 from gaugebench.problems.losses import LinearModel
 from gaugebench.problems.penalties import BALL
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.proximal.working_set.algebra import correlate, from_rows, gram, scale_rows
+from gaugebench.solvers.proximal.working_set.algebra import (
+    correlate,
+    from_rows,
+    gram,
+    scale_rows,
+    squared_norms,
+)
 from gaugebench.solvers.proximal.working_set.blocks import largest_violation, lengths
 from gaugebench.solvers.proximal.working_set.costs import column_cost
 from gaugebench.solvers.proximal.working_set.model import Model
@@ -138,17 +144,19 @@ class Restricted:
         return self.loss.fit_value(prediction) + self.penalty.value(self.level(x))
 
     def _model(self) -> Model:
-        columns, scale = self.subset.columns, self.loss.scale
-        is_gram = self.is_gram
+        columns, scale, is_gram = self.subset.columns, self.loss.scale, self.is_gram
         if self.loss.kind == SQUARED:
+            diagonal = scale * self.subset.norms**2
             columns = from_rows(self.subset.gram()) if is_gram else columns
         else:
             # A sample far on the wrong side has a slope but next to no curvature.
             least = 1e-3 * np.abs(self.loss.fit_gradient(self.prediction)) + 1e-30 * scale
             curvatures = np.maximum(self.loss.fit_curvature(self.prediction), least)
             columns, scale = scale_rows(columns, np.sqrt(curvatures)), 1.0
+            diagonal = squared_norms(columns)
             columns = from_rows(gram(columns)) if is_gram else columns
-        return Model(Quadratic(columns, is_gram, scale, self.x, self.gradient, self.subset.blocks))
+        q = Quadratic(columns, is_gram, scale, self.x, self.gradient, self.subset.blocks)
+        return Model(q, diagonal)
 
     def _magnitudes(self, x: Array) -> Array:
         return self.subset.blocks.weights * lengths(x, self.subset.blocks.starts)

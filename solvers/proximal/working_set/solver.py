@@ -12,7 +12,7 @@ from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LeastSquares, LinearModel, Logistic
 from gaugebench.problems.operators import Dense, Sparse
-from gaugebench.problems.penalties import Ball, Linear, Power
+from gaugebench.problems.penalties import LINEAR, Ball, Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.proximal.working_set.costs import newton_cost
@@ -77,6 +77,7 @@ class WorkingSet(Solver):
         x, pool, small = _set_up(problem, x0)
         screens = self.screening and problem.convex and pool.blocks.weights.all()
         least = self.initial_size or max(int(1.5 * pool.kept.size / sqrt(pool.order.size)), 10)
+        safe_score = small.entry_score() if problem.penalty.phi.kind == LINEAR else 0.0  # at any x
         lowest, idle = np.full(2, inf), 0
         while idle < _PATIENCE:
             violation = max(small.violation(), pool.rank(small.entry_score()))
@@ -88,7 +89,7 @@ class WorkingSet(Solver):
                 small.extend(pool.take_best(room, -violation / 2), x, pool.gradient)
                 small.improve(accuracy * violation)
                 x[small.subset.indices] = small.x
-                small.gradient = pool.update(small.prediction)[small.subset.indices]
+                small.gradient = pool.update(small.prediction, safe_score)[small.subset.indices]
             if screens:
                 pool.screen(small.prediction, small.objective())
             yield Step(x, kept=pool.kept, screening="safe") if screens else Step(x)

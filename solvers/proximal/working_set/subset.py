@@ -45,9 +45,9 @@ class Subset:
         """Return the Gram matrix of the columns. If they are dense, only its new part costs."""
         held = len(self._gram)
         if held < self.indices.size and self.columns.is_dense:
-            old, new = np.split(as_rows(self.columns), [held])
-            cross = new @ old.T
-            self._gram = np.block([[self._gram, cross.T], [cross, new @ new.T]])
+            rows = as_rows(self.columns)
+            new = rows[held:] @ rows.T
+            self._gram = np.vstack((np.hstack((self._gram, new[:, :held].T)), new))
         elif held < self.indices.size:
             self._gram = gram(self.columns)
         return self._gram
