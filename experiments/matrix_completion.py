@@ -17,7 +17,7 @@ from gaugebench.problems.penalties import Ball
 from gaugebench.problems.points import Point
 from gaugebench.problems.problem import Problem
 from gaugebench.reports.claims import Claim, Finding
-from gaugebench.reports.plots import performance_profile
+from gaugebench.reports.plots import convergence, performance_profile
 from gaugebench.reports.style import panels, shared_legend, solver_style
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
@@ -107,7 +107,12 @@ class MatrixCompletion(Experiment):
             "Performance profile. Ten iterations converge nowhere, so a run counts if the residual "
             "of its X is within 5% of the one that it tracked."
         )
-        return {"scaling": figure, "profile": profile}
+        return {  # the certified bound is still zero, so the curves show the objective
+            "scaling": figure,
+            "profile": profile,
+            "convergence-time": convergence(records, "time", "objective", "objective"),
+            "convergence-iterations": convergence(records, "n_iter", "objective", "objective"),
+        }
 
     def claims(self) -> Sequence[Claim]:
         return [
