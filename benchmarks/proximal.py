@@ -43,11 +43,11 @@ class LassoIteration:
         return self._solve(solver).time / self.counts[solver]
 
     def track_gpm_over_fista(self, nonzeros: int) -> float:
-        rounds = [(self._iteration("gpm"), self._iteration("fista")) for _ in range(sized(5, 1))]
+        rounds = [(self._iteration("gpm"), self._iteration("fista")) for _ in range(sized(15, 1))]
         return float(np.divide(*np.min(rounds, axis=0)))
 
     def track_fista_over_its_products(self, nonzeros: int) -> float:
-        rounds = [(self._iteration("fista"), self._products()) for _ in range(sized(5, 1))]
+        rounds = [(self._iteration("fista"), self._products()) for _ in range(sized(15, 1))]
         return float(np.divide(*np.min(rounds, axis=0)))
 
 
@@ -86,4 +86,4 @@ class LatentGroupProx:
         dykstra(*self.arguments, inf, tol=1e-5)
 
     def track_cyclic_over_inf_prox(self) -> float:
-        return ratio(lambda: self._cyclic(1e-5), self.time_inf_prox)
+        return ratio(lambda: self._cyclic(1e-5), self.time_inf_prox, rounds=12)

@@ -21,13 +21,13 @@ from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.records import Records
 from gaugebench.solvers.result import Iterate
 
-HYBRID, PGD = "hybrid-fw-gp", "ista[backtracking=False]"
+HYBRID, PGD, EXACT = "hybrid-fw-gp", "ista[backtracking=False]", "lp-PGD, exact"
 PAPER_SIZE, P, SUCCESS = 1000, 0.5, 1e-3
 # Of 5e-4, 1e-3, 1.5e-3 and 3e-3, the one that recovers most often on draws outside the study.
 WEIGHT_PER_ROW = 1e-3
 BALLS = {"lp ball": Lp(P), "l0 ball": L0(), "l1 ball": Lp(1)}
 SQUARED = {
-    "lp ball": {HYBRID: HYBRID, "lp-PGD": "ista[backtracking=False, projection=irbp]"},
+    "lp ball": {HYBRID: HYBRID, "lp-PGD": "ista[backtracking=False, projection=irbp]", EXACT: PGD},
     "l0 ball": {"IHT": PGD},
     "l1 ball": {"l1-PGD": PGD},
     "lp penalty": {"half thresholding": PGD},
@@ -73,6 +73,7 @@ class SparseRecovery(Experiment):
             Setting("The start is 0.9 (r v / ||v||_1)^(1/p), with v uniform.", "authors"),
             Setting(f"p = {P}; m = {', '.join(map(str, rows))}; trials: {trials}.", "ours"),
             Setting("lp-PGD projects by IRBP. All methods share the lp ball's start.", "ours"),
+            Setting("lp-PGD with the exact projection is an addition, in no claim.", "ours"),
             Setting("Half thresholding's weight is m / 1000, tuned on other draws.", "ours"),
             Setting(
                 f"A run ends at a certified 1e-6 or after {limit:,} iterations "
@@ -140,7 +141,8 @@ class SparseRecovery(Experiment):
                 "With the squared loss, its mean time to recovery is the least at every m where "
                 "it succeeds in most trials, among the methods that do.",
                 _fastest,
-                "Here all the methods run on the same kernels and use only the columns they need.",
+                "Here all the methods run on the same kernels and use only the columns they need. "
+                "With many measurements, IHT then finds the support in few iterations.",
             ),
             Claim(
                 "The hybrid method also recovers under the Cauchy loss",
@@ -187,14 +189,19 @@ def _finding(records: Records, measured: str, holds: Any) -> Finding:
     return Finding(measured, bool(holds) if records[0].row["n"] == PAPER_SIZE else None)
 
 
-def _all_recover(loss: str, records: Records) -> Finding:
+def _published_runs(records: Records, loss: str) -> pd.DataFrame:
     runs = _runs(records.where(loss=loss))
+    return runs[runs["method"] != EXACT]
+
+
+def _all_recover(loss: str, records: Records) -> Finding:
+    runs = _published_runs(records, loss)
     rates = runs[runs["m"] == runs["n"]].groupby(["method", "nonzeros"])["success"].mean()
     return _finding(records, f"at least {rates.min():.0%} succeed at m = n", rates.min() >= 0.9)
 
 
 def _fastest(records: Records) -> Finding:
-    means = _runs(records.where(loss="squared")).groupby(["m", "method"])
+    means = _published_runs(records, "squared").groupby(["m", "method"])
     times = means["recovery_time"].mean().where(means["success"].mean() > 0.5).unstack()
     winners = times.dropna(subset=HYBRID).idxmin(axis=1)
     others = [f"; {method} at m = {m}" for m, method in winners.items() if method != HYBRID]
