@@ -1,6 +1,7 @@
 """Proximal methods: the cost of an iteration, iteration counts, and the latent group proxes."""
 
 from math import inf
+from statistics import median
 
 import numpy as np
 
@@ -25,30 +26,30 @@ class LassoIteration:
 
     def setup(self, nonzeros: int) -> None:
         self.problem, self.data = _lasso(nonzeros)
+        self.rounds = range(sized(15, 1))
         self.counts = {name: self._solve(name).n_iter for name in ("fista", "gpm")}
 
     def _solve(self, solver: str) -> gb.Result:
-        return gb.solve(self.problem, solver, tol=1e-6)
+        loss = gb.LeastSquares(self.data.A, self.data.b, 1 / self.data.b.size)  # nothing cached
+        return gb.solve(gb.Problem(loss, self.problem.penalty), solver, tol=1e-6)
 
     def _products(self) -> float:
-        """Return the seconds that Ax and A'r take together."""
+        """Return the seconds that Ax and A'r take together, over as many rounds as FISTA's."""
 
-        def hundred() -> None:
-            for _ in range(100):
+        def repeat() -> None:
+            for _ in range(self.counts["fista"]):
                 self.data.A.T @ (self.data.A @ self.data.truth)
 
-        return seconds(hundred) / 100
+        return seconds(repeat) / self.counts["fista"]
 
     def _iteration(self, solver: str) -> float:
         return self._solve(solver).time / self.counts[solver]
 
     def track_gpm_over_fista(self, nonzeros: int) -> float:
-        rounds = [(self._iteration("gpm"), self._iteration("fista")) for _ in range(sized(15, 1))]
-        return float(np.divide(*np.min(rounds, axis=0)))
+        return median(self._iteration("gpm") / self._iteration("fista") for _ in self.rounds)
 
     def track_fista_over_its_products(self, nonzeros: int) -> float:
-        rounds = [(self._iteration("fista"), self._products()) for _ in range(sized(15, 1))]
-        return float(np.divide(*np.min(rounds, axis=0)))
+        return median(self._iteration("fista") / self._products() for _ in self.rounds)
 
 
 class LassoIterationCount:
