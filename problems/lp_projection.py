@@ -146,7 +146,7 @@ class _Search:
         """Yield each size with the regret that it forces on entries other than the last."""
         more, fewer = 0.0, 0.0
         least_levels = np.cumsum(self._peak(slice(self.count + self.reach)) ** self.p)
-        most = min(np.searchsorted(least_levels, self.radius) + 1, self.sizes.size)
+        most = min(int(np.searchsorted(least_levels, self.radius)) + 1, self.sizes.size)
         for distance in range(self.reach):
             if (count := self.count - distance) >= 1 and fewer <= self.excess:
                 yield count, fewer

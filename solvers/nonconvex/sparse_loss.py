@@ -121,7 +121,7 @@ def _fit_at(columns: Columns, fit: Fit, support: Array, values: Array) -> tuple[
 
 
 def _compile_method(name: str) -> None:
-    @overload_method(types.BaseNamedTuple, name, strict=False)
+    @overload_method(types.BaseNamedTuple, name, strict=False)  # type: ignore[call-arg]
     def choose(self: Any, support: Any, values: Any) -> Any:
         return getattr(self.instance_class, name, None)
 
