@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from gaugebench.datasets.files.numerals import is_missing, is_number
@@ -20,6 +21,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    width: int  # counts the empty cells at the end too
 
 
 def find_delimiter(text: str, decimal: str | None) -> str:
@@ -52,7 +54,7 @@ def split_rows(text: str, delimiter: str) -> list[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells and not cells[0].startswith("```"):
-                rows.append(Row(line, cells))
+                rows.append(Row(line, cells, len(cells if delimiter == " " else raw)))
     except csv.Error as error:
         raise ValueError(
             f"row {line + 1} cannot be read; is a quote left open? ({error})"
@@ -78,18 +80,33 @@ def split_header(
     top = None if header is False else _header_among(rows[:first], width, target)
     if top is None:
         start = next((i for i in range(first) if not _is_title(rows[i].cells, width)), first)
-        if start < len(rows) and (header or (header is None and _counts_columns(rows[start]))):
+        if start < len(rows) and (header or (header is None and _is_numbered(rows[start:]))):
             top = start
     if top is not None:
         start = top + 1
     if skipped := start if top is None else top:
         note("passed over the text above row %d", rows[min(skipped, len(rows) - 1)].line)
-    names = [] if top is None else rows[top].cells
-    if names[:1] == ["#"] and len(names) > width:
-        names = names[1:]
     body = [row for row in rows[start:] if not _is_comment(row.cells)]
     _refuse_totals(body)
-    return [name.removeprefix("# ") for name in names], body
+    return [] if top is None else _names(rows[top], body, width), body
+
+
+def _names(top: Row, body: list[Row], width: int) -> list[str]:
+    """Line the header up with the columns. R writes no cell above the row labels."""
+    names = top.cells[1:] if top.cells[0] == "#" and len(top.cells) > width else top.cells
+    names = [name.removeprefix("# ") for name in names]
+    if top.width >= width or not body:
+        return names
+    if _is_comment(top.cells):
+        return []
+    labels = {row.cells[0] for row in body}
+    plain = all(label.isdecimal() or not is_number(label) for label in labels)
+    if top.width == width - 1 and len(labels) == len(body) and plain:
+        return ["", *names]
+    raise ValueError(
+        f"the header in row {top.line} has {top.width} cells, but the rows have {width}: "
+        f"name each column, or pass --no-header if it is a title"
+    )
 
 
 def _refuse_totals(body: list[Row]) -> None:
@@ -132,7 +149,7 @@ def _is_name(cell: str) -> bool:
 def _header_among(rows: list[Row], width: int, target: str | None) -> int | None:
     """Return the last row that names the target, or else the fullest row of names."""
     misfits = {}
-    for i, (_, cells) in reversed(list(enumerate(rows))):
+    for i, (_, cells, _) in reversed(list(enumerate(rows))):
         names = list(filter(_is_name, cells))
         if target is not None and name_key(target) in map(name_key, names):
             return i
@@ -148,14 +165,23 @@ def _header_among(rows: list[Row], width: int, target: str | None) -> int | None
     return best
 
 
-def _counts_columns(row: Row) -> bool:
-    """Recognise the header that pandas gives to unnamed columns."""
-    cells = row.cells[1:] if not row.cells[0] else row.cells
-    if len(cells) < 3 or cells != [str(j) for j in range(len(cells))]:
+def _is_numbered(rows: list[Row]) -> bool:
+    """Recognise pandas's 0, 1, 2 above unnamed columns. Other headers of numbers are doubtful."""
+    top, below = rows[0].cells, [row.cells for row in rows[1 : _SAMPLE + 1]]
+    cornered = not top[0] and all(cells[0] for cells in below)
+    names = top if top[0] else top[1:]
+    if not below or not all(name.isdecimal() for name in names):
         return False
-    if row.cells[0]:
+    counts = names == [str(j) for j in range(len(names))]
+    labelled = cornered and all(cells[0].isdecimal() for cells in below)
+    if counts and not top[0] and (len(names) > 2 or labelled):
+        return True
+    rises = len(names) > 2 and all(int(a) < int(b) for a, b in pairwise(names))
+    values = [cell for cells in below for cell in cells[cornered:] if is_number(cell)]
+    unlike = len(below) > 2 and not any(cell.lstrip("-").isdecimal() for cell in values)
+    if (counts and len(names) > 2) or ((counts or rises) and (unlike or labelled)):
         raise ValueError(
-            f"row {row.line} counts 0, 1, 2 and could be a header or data: "
-            f"pass --header or --no-header"
+            f"row {rows[0].line} ({', '.join(names[:3])}{', ...' * (len(names) > 3)}) "
+            f"could be a header or data: pass --header or --no-header"
         )
-    return True
+    return False

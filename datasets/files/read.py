@@ -115,24 +115,22 @@ def read_entries(source: Source) -> Entries:
     """Read a sparse matrix, a grid with gaps, or a list of row, column and target value."""
     with _naming(source.path):
         content = _open(source)
+        target = source.target
         if isinstance(content, dict):
-            name = _pick(content, source.target, _MATRIX_NAMES, vector=False)
-            content = {name: content[name]}
+            variable = None if target is None or target.strip().isdecimal() else target
+            name = _pick(content, variable, _MATRIX_NAMES, vector=False)
+            content, target = {name: content[name]}, None if variable and name != SOLE else target
         sheet, columns = _sheet(content, source)
-        if isinstance(sheet, TextSheet) and source.target is not None:
-            return _listed_entries(sheet, columns, sheet.find(source.target))
+        if target is not None:
+            return _listed_entries(sheet, columns, sheet.find(target))
         grid = sheet.numbers(columns, gaps=not sparse.issparse(getattr(sheet, "array", None)))
         if sparse.issparse(grid):
             return Entries(_without_repeats(grid.tocoo()))
         seen = ~np.isnan(grid)
-        if (
-            isinstance(sheet, TextSheet)
-            and len(columns) == 3
-            and seen.all()
-            and not (grid[:, :2] % 1).any()
-        ):
+        if seen.all() and len(columns) in (3, 4) and not (grid[:, :2].real % 1).any():
             raise ValueError(
-                "if its columns are row, column and value, name the last with --target"
+                "it has no gaps: if its columns are row, column and value, name the last with "
+                "--target, and --ignore any other"
             )
         return Entries(sparse.coo_array((grid[seen], seen.nonzero()), grid.shape))
 
@@ -236,7 +234,7 @@ def _pick(variables: Variables, wanted: str | None, usual: Sequence[str], vector
     return found[0]
 
 
-def _listed_entries(sheet: TextSheet, columns: Sequence[int], target: int) -> Entries:
+def _listed_entries(sheet: Sheet, columns: Sequence[int], target: int) -> Entries:
     """Each distinct label gets a row or a column, in sorted order."""
     keys = [j for j in columns if j != target]
     if len(keys) != 2:

@@ -29,6 +29,10 @@ class Sheet(ABC):
     def labels(self, column: int) -> Array:
         """Return a column as numbers if it holds numbers, and otherwise as text."""
 
+    @abstractmethod
+    def words(self, column: int) -> Array:
+        """Return a column as text."""
+
     def vector(self, column: int) -> Array:
         """Return one column of numbers."""
         values = self.numbers([column])
@@ -88,6 +92,10 @@ class MatrixSheet(Sheet):
             return np.strings.strip(self.array[:, column].astype(str))
         return self.vector(column)
 
+    def words(self, column: int) -> Array:
+        values = self.labels(column).tolist()
+        return np.array([str(value).removesuffix(".0") for value in values])
+
 
 class TextSheet(Sheet):
     """The table in a delimited text. A first column with a blank header holds row labels."""
@@ -111,7 +119,7 @@ class TextSheet(Sheet):
 
     def numbers(self, columns: Sequence[int], gaps: bool = False) -> Array:
         values = np.empty((len(self.rows), len(columns)))
-        for i, (line, cells) in enumerate(self.rows):
+        for i, (line, cells, _) in enumerate(self.rows):
             chosen = [cells[j] for j in columns]
             with suppress(ValueError):  # Python's own reading is quick, and nearly always enough
                 if self._mark == "." and "_" not in "".join(chosen):
@@ -128,8 +136,7 @@ class TextSheet(Sheet):
         return np.char.lower(self.words(column))
 
     def words(self, column: int) -> Array:
-        """Return a column as text."""
-        for line, cells in self.rows:
+        for line, cells, _ in self.rows:
             if numerals.is_missing(cells[column]):
                 raise ValueError(f"{self._place(line, column)} is missing")
         return np.array([row.cells[column] for row in self.rows])
@@ -141,7 +148,7 @@ class TextSheet(Sheet):
         if self.names and 2 * lengths[width] <= len(self.rows) and width > len(self.names):
             line = next(row.line for row in self.rows if len(row.cells) == width)
             raise ValueError(f"row {line} has {width} cells, but the header has {len(self.names)}")
-        for _, cells in self.rows:
+        for _, cells, _ in self.rows:
             cells += [""] * (width - len(cells))
         tops = [list(self.names) + [""] * width, *(row.cells for row in self.rows)]
         first = next(j for j in range(width) if any(cells[j] for cells in tops))
@@ -156,7 +163,7 @@ class TextSheet(Sheet):
         if mark := self._decimal or numerals.proved_mark(cells):
             return mark
         usual, doubtful = (",", ".") if self._delimiter == ";" else (".", ",")
-        for line, row in self.rows:
+        for line, row, _ in self.rows:
             for j, cell in enumerate(row):
                 if doubtful in cell and numerals.is_number(cell):
                     raise ValueError(

@@ -55,6 +55,8 @@ VARIANTS = {
     "empty first column": "," + CLEAN.replace("\n", "\n,"),
     "row labels": ",age,size,Größe cm\n"
     + "".join(f"{i},{r}\n" for i, r in enumerate(ROWS.split())),
+    "row labels as R saves them": '"age" "size" "Größe cm"\n'
+    + "".join(f'"{i}" {r.replace(",", " ")}\n' for i, r in enumerate(ROWS.split(), 1)),
     "commented header": "# " + CLEAN + "# the end\n",
 }
 
@@ -116,6 +118,10 @@ def test_array_formats(tmp_path, saved):
         (EUROPEAN.replace(";3;", ";3.5;"), "row 3, column 2 .* decimal mark"),
         ("a;b\n1.234;2\n3;4\n", "decimals or thousands"),
         ("0,1,2\n" + ROWS, "--header or --no-header"),
+        ("2019,2020,2021\n" + "0.5,1.5,2.5\n" * 3, "--header or --no-header"),
+        (",101,102,105\n1,4,5,3\n2,1,2,3\n", "--header or --no-header"),
+        ("0\n1.5\n0.0\n2.5\n", "--header or --no-header"),
+        ("a,b,y\n0.5,1,2,3\n1.5,4,5,6\n", "row 1 has 3 cells, but the rows have 4"),
         ("", "no rows"),
         (b"PK\3\4\0\0\0\0", "not a text file"),
         ("1 1:2 1000000000000:1\n", "row 1 is too large: the limit is 10,000,000"),
@@ -199,3 +205,17 @@ def test_ambiguous_entries_are_refused(saved):
         read_entries(saved("1,2,3\n1,2,4\n", target="3"))
     with pytest.raises(ValueError, match="name the last with --target"):
         read_entries(saved("1,2,3\n2,2,4\n"))
+    with pytest.raises(ValueError, match="name the last with --target"):
+        read_entries(saved("1\t2\t3\t881250949\n2\t2\t4\t891717742\n"))
+
+
+def test_an_array_may_list_its_entries(tmp_path):
+    np.save(tmp_path / "listed.npy", [[1, 10, 0.5], [2, 9, 4], [2, 10, 3]])
+    matrix, labels = read_entries(Source(tmp_path / "listed.npy", target="3"))
+    assert (matrix.toarray().tolist(), labels) == ([[0, 0.5], [4, 3]], ([1, 2], [9, 10]))
+    with pytest.raises(ValueError, match="name the last with --target"):
+        read_entries(Source(tmp_path / "listed.npy"))
+
+
+def test_a_saved_series_is_a_vector(saved):
+    assert_array_equal(read_vector(saved(pd.Series(B).to_csv())), B)
