@@ -69,8 +69,8 @@ class LassoPeers(Experiment):
             at_scale(
                 scale,
                 smoke="One trial on about 150 rows, and without skglm, which compiles slowly.",
-                standard="Three trials, but one on MNIST at 0.01. There skglm sits out the "
-                "logistic case, on which it is the slowest peer by far.",
+                standard="Three trials, but one on MNIST at 0.01. Its logistic case is left to "
+                "LIBLINEAR, several times faster there than celer and skglm.",
                 paper="Ten trials.",
             ),
         ]
@@ -82,8 +82,10 @@ class LassoPeers(Experiment):
             solvers = {_OURS: _OURS}
             for peer, usual in _USUAL_OPTIONS.items():
                 solvers[peer] = f"{peer}[{_SPECIAL_OPTIONS.get((name, peer), usual)}]"
-            if scale == "smoke" or (scale == "standard" and is_slow and model == "logistic"):
+            if scale == "smoke":
                 del solvers["skglm"]
+            elif scale == "standard" and is_slow and model == "logistic":
+                del solvers["skglm"], solvers["celer"]
             yield Case(
                 name,
                 solvers,

@@ -17,6 +17,8 @@ from gaugebench.solvers.proximal.working_set.design import Design
 class Pool:
     """The blocks of a problem, judged by the gradient at a prediction.
 
+    A block's *pull* is the norm of its gradient, and its score is that over its weight.
+
     Attributes
     ----------
     order : array
@@ -62,20 +64,14 @@ class Pool:
         if isinstance(self._atoms, Groups):
             wanted = self._atoms.coordinates(wanted, self._loss.shape)
         self._slopes, self.gradient = u, self.design.correlations(u, wanted)
-        self._pulls = _merge(
-            self._fresh, self._lengths(self.gradient, self.blocks.starts), bounds, self.kept
-        )
+        pulls = self._lengths(self.gradient, self.blocks.starts)
+        self._pulls = _merge(self._fresh, pulls, bounds, self.kept)
         return self.gradient
 
     def rank(self, entry_score: float) -> float:
         """Compare the waiting blocks with a score, and return the largest violation."""
-        _fill_margins(
-            self.blocks,
-            self._pulls,
-            entry_score,
-            self._fresh & self.kept & ~self._taken,
-            self._margins,
-        )
+        waiting = self._fresh & self.kept & ~self._taken
+        _fill_margins(self.blocks, self._pulls, entry_score, waiting, self._margins)
         self.n_violators = int(np.count_nonzero(self._margins > 0))
         return self._margins.max()
 
@@ -98,11 +94,8 @@ class Pool:
         support, linear = scores.max(), phi.kind == LINEAR
         shrink = phi.weight / support if linear and support > phi.weight else 1.0
         u = shrink * loss.fit_gradient(prediction)
-        terms = (
-            objective,
-            loss.fit_conjugate(u),
-            0.0 if linear else self._penalty.conjugate(support),
-        )
+        conjugate = 0.0 if linear else self._penalty.conjugate(support)
+        terms = objective, loss.fit_conjugate(u), conjugate
         size = loss.fit_value(np.zeros(u.size)) + np.abs(terms).sum()
         radius = dual_radius(loss.curvature, sum(terms), size, False)
         bar = phi.weight if linear else np.max(scores - self._reaches * radius)
@@ -116,6 +109,7 @@ class Pool:
 
 @kernel
 def _merge(fresh: Array, pulls: Array, bounds: Array, kept: Array) -> Array:
+    """Where ``pulls`` are not fresh, put their bounds, or zero for blocks that are ruled out."""
     for b in range(pulls.size):
         pulls[b] = pulls[b] if fresh[b] else bounds[b] * kept[b]
     return pulls

@@ -84,16 +84,14 @@ class Restricted:
         reaches = np.where(sizes > 0, self._tangent().weights * units, 0.0)
         if not reaches.any():
             return 0.0
-        pulls = -np.add.reduceat(self.gradient * self.x, starts[:-1]) / np.where(
-            sizes > 0, sizes, 1
-        )
+        alignments = -np.add.reduceat(self.gradient * self.x, starts[:-1])
+        pulls = alignments / np.where(sizes > 0, sizes, 1)
         return max((pulls * units) @ reaches, 0.0) / (reaches @ reaches) * (level / phi.radius)
 
     def entry_score(self) -> float:
         """Return the score above which a block should not be zero."""
-        return self.multiplier() * (
-            1.0 if self.sparsifier is None else float(self.sparsifier.slope(0))
-        )
+        slope = 1.0 if self.sparsifier is None else float(self.sparsifier.slope(0))
+        return self.multiplier() * slope
 
     def violation(self) -> float:
         """Return the largest violation of the first-order conditions on the working set."""

@@ -77,7 +77,8 @@ class WorkingSet(Solver):
         x, pool, small = _set_up(problem, x0)
         screens = self.screening and problem.convex and pool.blocks.weights.all()
         least = self.initial_size or max(int(1.5 * pool.kept.size / sqrt(pool.order.size)), 10)
-        safe_score = small.entry_score() if problem.penalty.phi.kind == LINEAR else 0.0  # at any x
+        # Only a linear penalty has an entry score that holds at every x.
+        safe_score = small.entry_score() if problem.penalty.phi.kind == LINEAR else 0.0
         lowest, idle = np.full(2, inf), 0
         while idle < _PATIENCE:
             violation = max(small.violation(), pool.rank(small.entry_score()))
@@ -141,10 +142,8 @@ def _into_ball(problem: Problem, x: Array) -> Array:
 def _needs_columns(problem: Problem) -> str | None:
     assert isinstance(problem.loss, LinearModel)
     operator = problem.loss.operator
-    if (
-        isinstance(operator, Dense | Sparse)
-        or operator.n_rows * problem.shape[0] <= _LARGEST_IMPLICIT
-    ):
+    entries = operator.n_rows * problem.shape[0]
+    if isinstance(operator, Dense | Sparse) or entries <= _LARGEST_IMPLICIT:
         return None
     return "needs the columns of A, which at this size must be given as a dense or sparse matrix"
 
