@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import Field, dataclass, fields, is_dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, ClassVar, TypeAlias
@@ -173,8 +173,8 @@ def _labelled(solvers: Any) -> dict[str, Solver]:
 
 def _spec(solver: Solver) -> str:
     """Return the solver's name with the options that are not at their defaults."""
-    options = fields(solver) if is_dataclass(solver) else ()
-    values = {
+    options: Iterable[Field[Any]] = fields(solver) if is_dataclass(solver) else ()
+    values: dict[str, Any] = {
         f.name: getattr(solver, f.name)
         for f in options
         if repr(getattr(solver, f.name)) != repr(f.default)

@@ -14,7 +14,7 @@ from gaugebench.reports.folder import write_folder
 from gaugebench.reports.formats import cells
 from gaugebench.reports.section import Section
 from gaugebench.reports.style import house_style
-from gaugebench.reports.tables import comparison_table
+from gaugebench.reports.tables import Table, comparison_table
 from gaugebench.reports.text import summary
 from gaugebench.reports.verdicts import Verdict, judge
 from gaugebench.runner.folder import open_folder
@@ -81,7 +81,8 @@ def section(
     made.protocol = [*made.protocol, *_departures(records, max_time)]
     if ran := records.ran():
         with made.guarded("the table"):
-            table = experiment.table(ran)
+            if not isinstance(table := experiment.table(ran), Table):
+                raise TypeError(f"return gb.Table(frame, caption), not a {type(table).__name__}")
             cells(table)  # a format that does not fit its column fails here, and only once
             made.table = table
         _draw(experiment, made)

@@ -63,8 +63,10 @@ def convergence(
     for axes in grid.flat[len(cases) :]:
         axes.set_axis_off()
     total = len({record.case for record in records if record.ran})
+    subject = f" of the {column.replace('_', ' ')}" if column else ""
     figure.set_label(
-        f"Convergence against {'time' if against == 'time' else 'iterations'}, on the first trial "
+        f"Convergence{subject} "
+        f"against {'time' if against == 'time' else 'iterations'}, on the first trial "
         + ("of each case." if len(cases) == total else f"of {len(cases)} of the {total} cases.")
         + ("" if column else _ERROR_CAPTION)
     )

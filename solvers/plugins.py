@@ -168,7 +168,9 @@ def _package(entry: EntryPoint) -> str:
 
 @cache
 def _package_name(package: Distribution | None) -> str | None:
-    return package and package.name  # each access parses the package's metadata anew
+    return (
+        None if package is None else package.name
+    )  # each access parses the package's metadata anew
 
 
 def _is_built_in(entry: EntryPoint) -> bool:

@@ -112,3 +112,8 @@ def test_convergence_says_when_it_leaves_cases_out():
     figure = plots.convergence(Records(run(case=str(n)) for n in range(30)))
     assert [figure.axes[0].get_title(), figure.axes[-1].get_title()] == ["0", "29"]
     assert f"{len(figure.axes)} of the 30 cases" in figure.get_label()
+
+
+def test_the_caption_names_the_column_drawn():
+    records = Records([run(trace={"n_iter": np.arange(3), "test_error": np.ones(3)})])
+    assert "of the test error" in plots.convergence(records, "n_iter", "test_error").get_label()

@@ -114,3 +114,9 @@ def test_times_from_different_machines_are_never_mixed_silently(tmp_path, second
     for written in *texts, made.figures["good"].get_suptitle():
         assert ("2 machines" in written) == (second == "other")
     assert pd.read_csv(tmp_path / "runs.csv")["machine"][:2].tolist() == ["m", second]
+
+
+def test_a_table_of_another_type_is_told_what_to_return():
+    bare = type("Bare", (Toy,), {"table": lambda _, records: records.frame})
+    (fault,) = section(bare(), Records(RUNS), "smoke").faults
+    assert "return gb.Table(frame, caption), not a DataFrame" in fault
