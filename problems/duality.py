@@ -4,7 +4,7 @@ import numpy as np
 
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LinearModel, Loss
+from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
 from gaugebench.problems.penalties import LINEAR, Penalty
 from gaugebench.problems.points import Point, inner
 
@@ -52,6 +52,8 @@ def feasible_slopes(loss: LinearModel, atoms: Atoms, prediction: Array) -> Array
     generic = np.random.default_rng(0).standard_normal(directions.shape[1:])
     generic_lengths = [_image_length(loss, generic * (d != 0)) for d in directions]
     images = images / np.where(lengths > 1e-13 * np.array(generic_lengths), lengths, np.inf)
+    if isinstance(loss, LeastSquares):
+        return _orthogonal_part(loss.fit_gradient(prediction), images)
     for _ in range(50):
         u = loss.fit_gradient(prediction)
         if np.abs(images.conj().T @ u).max() <= 1e-14 * np.linalg.norm(u):
@@ -64,6 +66,17 @@ def feasible_slopes(loss: LinearModel, atoms: Atoms, prediction: Array) -> Array
         while loss.fit_value(prediction + newton) > ceiling:
             newton /= 2
         prediction = prediction + newton
+    return np.zeros_like(u)
+
+
+def _orthogonal_part(u: Array, images: Array) -> Array:
+    """Project u itself: a tiny residual would drown in the rounding of a moved prediction."""
+    for _ in range(4):
+        if np.abs(images.conj().T @ u).max() <= 1e-14 * np.linalg.norm(u):
+            return u
+        u = u - (along := images @ np.linalg.lstsq(images, u)[0])
+        if np.abs(along).max() <= 1e-9 * np.abs(u).max():
+            return u
     return np.zeros_like(u)
 
 

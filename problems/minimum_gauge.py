@@ -60,7 +60,7 @@ class MinimumGauge(Judged):
 
     def objective(self, x: Point) -> float:
         """Return the gauge of x."""
-        return self.atoms.gauge(x)
+        return self.atoms.gauge(self._shaped("x", x))
 
     @np.errstate(over="ignore", invalid="ignore")
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from gaugebench.problems.checks import Array, finite_array
 
@@ -32,15 +33,27 @@ class Factored(ABC):
 Point = Array | Factored
 
 
+def in_double(name: str, x: Any) -> Any:
+    """Return a list, a table or an array of another type as an array in double precision.
+
+    Unsigned differences would wrap round, and float32 would fail every test against rounding.
+    """
+    if type(x) is np.ndarray and x.dtype.char in "dD":
+        return x
+    if isinstance(x, Factored | LinearOperator) or sparse.issparse(x):
+        return x
+    return np.array(finite_array(name, x, copy=False))
+
+
 def dense(x: Point | Gradient) -> Array:
     """Return a point or a gradient as an array."""
     if isinstance(x, np.ndarray):
         return x
     if isinstance(x, Factored):
         return x.dense()
-    if isinstance(x, list | tuple):
-        return finite_array("x", x)
-    return x.toarray() if sparse.issparse(x) else x @ np.eye(x.shape[1])
+    if isinstance(x, LinearOperator):
+        return x @ np.eye(x.shape[1])
+    return x.toarray() if sparse.issparse(x) else finite_array("x", x)
 
 
 def inner(z: Gradient, x: Point) -> float:

@@ -12,9 +12,9 @@ from gaugebench.problems.atoms.base import Atoms, Blocks
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificate import Certificate, relative
 from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import Loss, SquaredDistance
+from gaugebench.problems.losses import LeastSquares, Loss, SquaredDistance
 from gaugebench.problems.penalties import Ball, Penalty
-from gaugebench.problems.points import Factored, Point
+from gaugebench.problems.points import Factored, Point, in_double
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
 
 
@@ -31,9 +31,25 @@ class Judged(ABC):
 
     @cached_property
     def loss_floor(self) -> float:
-        """1e-4 |f(0)|: the scale of relative measures when the objective itself tends to zero."""
-        value = abs(self.loss.value(self.loss.origin()))
+        """1e-4 |f| at the baseline: the scale of relative measures if the objective nears zero."""
+        value = abs(self._baseline.value(self.loss.origin()))
         return 1e-4 * value if np.isfinite(value) else 0.0
+
+    @cached_property
+    def _baseline(self) -> Loss:
+        """The loss whose value and gradient at zero set the scales.
+
+        Least squares first loses the part of b that unpenalised directions fit, unless that is
+        all of b. A large offset in the data would otherwise loosen every tolerance.
+        """
+        loss = self.loss
+        if not isinstance(loss, LeastSquares) or self.atoms.free_directions(self.shape) is None:
+            return loss
+        slopes = duality.feasible_slopes(loss, self.atoms, np.zeros_like(loss.targets))
+        rest = -slopes / loss.scale
+        if not np.linalg.norm(rest) > 1e-13 * np.linalg.norm(loss.targets):
+            return loss
+        return LeastSquares(loss.operator, rest, loss.scale)
 
     @abstractmethod
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
@@ -42,13 +58,19 @@ class Judged(ABC):
     def as_point(self, name: str, x: ArrayLike | Point) -> Point:
         """Check that x can stand for the unknown; an array comes back as a writable copy."""
         point = x if isinstance(x, Factored) else checks.finite_array(name, x, copy=False)
-        if point.shape != self.shape:
-            raise ValueError(f"{name} has shape {point.shape}, but the problem's is {self.shape}")
+        point = self._shaped(name, point)
         if isinstance(point, Factored):
             return point
         if np.iscomplexobj(point) and self.loss.dtype.kind != "c":
             raise ValueError(f"{name} is complex, but the problem is real")
         return np.array(point, self.loss.dtype, order="C")
+
+    def _shaped(self, name: str, x: ArrayLike | Point) -> Point:
+        """Check the shape of x, which NumPy might otherwise broadcast."""
+        point: Point = in_double(name, x)
+        if point.shape != self.shape:
+            raise ValueError(f"{name} has shape {point.shape}, but the problem's is {self.shape}")
+        return point
 
     def _check_parts(self, **parts: type) -> None:
         for name, kind in {"loss": Loss, "atoms": Atoms, **parts}.items():
@@ -97,6 +119,7 @@ class Problem(Judged):
 
     def level(self, x: Point) -> float:
         """Return sum_a gamma(c_a)."""
+        x = self._shaped("x", x)
         if self.sparsifier is not None and isinstance(self.atoms, Blocks):
             magnitudes = self.atoms.magnitudes(x)
             if np.isinf(magnitudes).any():  # x has no decomposition, however bounded gamma is
@@ -106,6 +129,7 @@ class Problem(Judged):
 
     def objective(self, x: Point) -> float:
         """Return f(x) + phi(level), leaving out the indicator of a ball."""
+        x = self._shaped("x", x)
         return self.loss.value(x) + self.penalty.value(self.level(x))
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -140,7 +164,7 @@ class Problem(Judged):
 
     @cached_property
     def _gradient_at_origin(self) -> float:
-        size = stationarity.gradient_size(self.atoms, -self.loss.gradient(self.loss.origin()))
+        size = stationarity.gradient_size(self.atoms, -self._baseline.gradient(self.loss.origin()))
         return size if np.isfinite(size) else 0.0
 
     @cached_property

@@ -7,11 +7,12 @@ they say that no atom scores above m w_a, and that <z, x> = m sum w_a c_a.
 import numpy as np
 
 from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.oracle import along
 from gaugebench.problems.certificate import relative
 from gaugebench.problems.checks import Array
 from gaugebench.problems.gammas import COUNT
 from gaugebench.problems.penalties import Ball, Penalty
-from gaugebench.problems.points import Gradient, Point, inner
+from gaugebench.problems.points import Gradient, Point, dense, inner
 from gaugebench.problems.sparsifiers import Sparsifier
 
 
@@ -36,7 +37,7 @@ def residual(
     else:
         magnitudes, scores, slopes = np.array([level]), np.array([atoms.support(z)]), np.ones(1)
     used = magnitudes > 0
-    total, pull = float(magnitudes.sum()), inner(z, x)
+    total, pull = float(magnitudes.sum()), _penalised_pull(atoms, z, x)
     linearised = float(slopes[used] @ magnitudes[used])
 
     def violation(multiplier: float, allowed: Array | float) -> float:
@@ -57,6 +58,12 @@ def residual(
     allowed = np.where(np.isinf(slopes), np.inf, multiplier * slopes)
     off_boundary = scale * relative(max(slack, 0.0), penalty.radius)
     return min(violation(0.0, 0.0), max(violation(multiplier, allowed), off_boundary))
+
+
+def _penalised_pull(atoms: Atoms, z: Gradient, x: Point) -> float:
+    """Return <z, x> without the free part of x, whose size says nothing about the atoms."""
+    directions = atoms.free_directions(z.shape)
+    return inner(z, x if directions is None else dense(x) - along(directions, dense(x)))
 
 
 def _free_slope(atoms: Atoms, z: Gradient) -> float:
