@@ -46,6 +46,17 @@ def real_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
     return array
 
 
+def missing(values: Any) -> Array:
+    """Mark the entries that are masked, NaN, None or pandas' NA."""
+    array = np.asarray(values, None if hasattr(values, "shape") else object)
+    absent = np.vectorize(_is_absent, [bool])(array) if array.dtype == object else array != array
+    return absent | np.ma.getmask(values)
+
+
+def _is_absent(value: object) -> bool:
+    return value is None or not (isinstance(same := value == value, bool | np.bool_) and same)
+
+
 def number(name: str, value: object) -> float:
     """Return ``value`` as a finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -204,9 +204,9 @@ class Logistic(LinearModel):
     _curvature_bound = 0.25
 
     def __init__(self, A: Any, labels: ArrayLike) -> None:
+        if checks.missing(labels).any():
+            raise ValueError("labels must not be missing, but one is NaN, None or masked")
         labels = np.asarray(labels)
-        if any(label is None or label != label for label in labels.ravel().tolist()):
-            raise ValueError("labels must not be missing, but one is NaN or None")
         try:
             self.classes = np.unique(labels)
         except TypeError:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gaugebench.problems.atoms.factors import LowRank, as_low_rank
-from gaugebench.problems.checks import Array, finite_array, frozen
+from gaugebench.problems.checks import Array, finite_array, frozen, missing
 from gaugebench.problems.jit import kernel
 from gaugebench.problems.losses import LeastSquares
 from gaugebench.problems.operators import Operator
@@ -71,7 +71,7 @@ class ObservedEntries(LeastSquares):
     observed : sparse matrix or array of shape (m, n)
         B. A sparse matrix is observed wherever it stores an entry, explicit zeros included;
         as everywhere in SciPy, entries stored twice add up. An array is observed wherever it is
-        neither NaN nor masked.
+        not NaN, None or masked.
 
     References
     ----------
@@ -99,10 +99,9 @@ def _stored_entries(observed: Any) -> sparse.csr_array:
     if len(shape := np.shape(observed)) != 2 or 0 in shape:
         raise ValueError(f"observed must be a non-empty matrix, but its shape is {shape}")
     if not sparse.issparse(observed):
-        values = np.asarray(observed)
-        missing = np.ma.getmaskarray(observed) | (values != values)
-        values = finite_array("observed", np.where(missing, np.zeros_like(values), values))
-        observed = sparse.coo_array((values[~missing], np.nonzero(~missing)), shape=shape)
+        values, known = np.asarray(observed), ~missing(observed)
+        values = finite_array("observed", np.where(known, values, np.zeros_like(values)))
+        observed = sparse.coo_array((values[known], np.nonzero(known)), shape=shape)
     dtype = np.result_type(observed.dtype, float)
     matrix = sparse.csr_array(observed.astype(dtype, copy=False), copy=True)
     matrix.sum_duplicates()

@@ -1,7 +1,9 @@
 """What every atomic set offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
+from inspect import isfunction
 from math import inf, prod
 from typing import Any
 
@@ -14,15 +16,45 @@ from gaugebench.problems.atoms.factors import Combination, OnDemand, Vouched, as
 from gaugebench.problems.checks import Array
 from gaugebench.problems.operators import Operator
 from gaugebench.problems.penalties import Ball
-from gaugebench.problems.points import Gradient, Point, dense, inner
+from gaugebench.problems.points import Gradient, Point, dense, in_double, inner
+
+_TAKE_POINTS = {
+    *("expose", "support", "gauge", "decompose", "exposed", "span", "alignment_residual"),
+    *("prox", "project", "scores", "magnitudes", "face", "peaks", "spectrum", "split"),
+}
+
+
+def _accept_array_likes(cls: type) -> None:
+    """Let the public methods that a class defines take any array-like where they take a point."""
+    for name in _TAKE_POINTS & vars(cls).keys():
+        if isfunction(method := vars(cls)[name]):
+            setattr(cls, name, _converting(method, 2 if name == "alignment_residual" else 1))
+
+
+def _converting(method: Callable[..., Any], count: int) -> Callable[..., Any]:
+    """Wrap a method so that its first ``count`` arguments pass through `in_double`."""
+    names = method.__code__.co_varnames[1 : 1 + count]
+
+    @wraps(method)
+    def converted(self: Any, *args: Any, **keywords: Any) -> Any:
+        if keywords:
+            keywords |= {key: in_double(key, keywords[key]) for key in names if key in keywords}
+        return method(self, *map(in_double, names, args), *args[len(names) :], **keywords)
+
+    return converted
 
 
 class Atoms(ABC):
     """A set of atoms, given by its linear maximisation oracle.
 
     A subclass needs only `expose`. The rest then follows from the oracle, and may be replaced by
-    closed forms (Fan, Jeong, Sun and Friedlander, 2020, chapters 2 and 4).
+    closed forms (Fan, Jeong, Sun and Friedlander, 2020, chapters 2 and 4). Callers may
+    pass any array-like as a point; the methods receive it in double precision.
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _accept_array_likes(cls)
 
     @abstractmethod
     def expose(self, z: Gradient) -> Point:
@@ -155,6 +187,9 @@ class Atoms(ABC):
                 return None
             total += coefficient * level if coefficient else 0.0
         return total if x.free is None else total + self.gauge(x.free)
+
+
+_accept_array_likes(Atoms)
 
 
 def best(scores: Array, share: float, limit: int | None) -> Array:

@@ -34,6 +34,8 @@ class Groups(Blocks):
 
     def __init__(self, groups: Iterable[Iterable[int]], norm: float | str = 2) -> None:
         checks.one_of("norm", norm, (2, inf, "inf"))
+        if not isinstance(groups, Iterable):
+            raise ValueError(f"groups must be a sequence of sequences of positions, got {groups!r}")
         self.norm = float(norm)
         self.groups = tuple(_positions(number, group) for number, group in enumerate(groups))
         self.starts = checks.frozen(np.cumsum([0, *map(len, self.groups)]))

@@ -47,7 +47,9 @@ class L1(Blocks):
         return self.analyse(y).reshape(shape)
 
     def latent(self, x: Point) -> Array:
-        return dense(x).flatten() if self.weights is None else (dense(x) * self.weights).ravel()
+        x = dense(x)
+        self.check(x.shape, x.dtype)
+        return x.flatten() if self.weights is None else (x * self.weights).ravel()
 
     def coordinates(self, kept: Array, shape: tuple[int, ...]) -> Array:
         return kept.copy() if self.weights is None else kept | (self.weights.ravel() == 0)

@@ -25,6 +25,7 @@ class TotalVariation(Blocks):
             )
 
     def analyse(self, z: Gradient) -> Array:
+        self.check(z.shape, z.dtype)
         return np.cumsum(z.mean() - z[:-1])
 
     def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
@@ -32,7 +33,9 @@ class TotalVariation(Blocks):
         return x - x.mean()
 
     def latent(self, x: Point) -> Array:
-        return np.diff(dense(x))
+        x = dense(x)
+        self.check(x.shape, x.dtype)
+        return np.diff(x)
 
     def free_directions(self, shape: tuple[int, ...]) -> Array:
         return np.full((1, *shape), shape[0] ** -0.5)

@@ -29,15 +29,19 @@ class Transformed(Atoms):
     operator : str, positive number, array, sparse matrix or LinearOperator
         M. ``"dct"`` gives the cosine basis, and a name such as ``"haar"`` or ``"db4"`` a periodic
         orthogonal wavelet basis. A number scales the atoms. A matrix acts on flattened arrays.
-    shape : tuple of int, optional
+    shape : int or tuple of int, optional
         The shape of y: by default that of x if their sizes agree, and otherwise a vector's.
     """
 
-    def __init__(self, atoms: Atoms, operator: Any, shape: tuple[int, ...] | None = None) -> None:
+    def __init__(
+        self, atoms: Atoms, operator: Any, shape: int | tuple[int, ...] | None = None
+    ) -> None:
         if not isinstance(atoms, Atoms):
             raise TypeError(f"atoms must be an instance of Atoms, got {atoms!r}")
         self.atoms, self.operator, self._map = atoms, operator, as_map(operator)
-        self.shape = None if shape is None else tuple(checks.count("shape", n, 1) for n in shape)
+        self.shape = (
+            None if shape is None else tuple(checks.count("shape", n, 1) for n in np.ravel(shape))
+        )
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self._map.check(shape, dtype)
