@@ -21,6 +21,10 @@ Callback = Callable[[Iterate], Mapping[str, Any] | None]
 
 _START_SLACK = 1e-9  # the relative infeasibility that rounding may leave in a start
 _BLOW_UP = 1e10  # a run that ends this many times above its first objective has diverged
+_SEARCH_HINT = (
+    ". For these atoms the gauge of an array is only bounded from above, "
+    "so to go on from a result pass result.point, not result.x"
+)
 
 
 def solve(
@@ -116,9 +120,10 @@ class _Run:
             raise ValueError("the objective or its gradient is NaN at the start x0")
         certificate = self.latest.certificate
         if method.needs_feasible_start and certificate.relative_infeasibility > _START_SLACK:
+            searched = self.problem.atoms.gauge_is_searched
             raise ValueError(
                 f"x0 is infeasible: it exceeds the constraint by {certificate.infeasibility:.3g}, "
-                f"and {method.name} needs a feasible start"
+                f"and {method.name} needs a feasible start{_SEARCH_HINT if searched else ''}"
             )
 
     def _iterate(self, method: Solver, start: Point, clock: Clock) -> Status:

@@ -5,7 +5,8 @@ import re
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from gaugebench.problems.problem import Judged
+from gaugebench.problems.penalties import LOG_BARRIER, POWER
+from gaugebench.problems.problem import Judged, Problem
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
 from gaugebench.solvers.plugins import Registry
 
@@ -82,9 +83,16 @@ def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
 def best_for(problem: Judged) -> Solver:
     """Return the best built-in solver that supports the problem."""
     reasons = []
-    for name in _BEST_FIRST:
+    for name in sorted(_BEST_FIRST, key=lambda name: name == "fista" and _has_dear_prox(problem)):
         solver = create(name)
         if (reason := refusal(solver, problem)) is None:
             return solver
         reasons.append(f"{solver.name} {reason}")
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
+
+
+def _has_dear_prox(problem: Judged) -> bool:
+    """Whether each prox is a root search over another iterative method."""
+    overlapping = getattr(problem.atoms, "overlapping", False)  # `Groups` is slow to import
+    curved = isinstance(problem, Problem) and problem.penalty.phi.kind in (POWER, LOG_BARRIER)
+    return overlapping and curved

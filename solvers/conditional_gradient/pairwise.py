@@ -9,13 +9,14 @@ from gaugebench.problems import checks
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.factors import Combination, Vouched
 from gaugebench.problems.checks import Array
+from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.points import Factored, Gradient, Point, dense
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.conditional_gradient.model import Model
 from gaugebench.solvers.conditional_gradient.oracle_loop import with_free_part
 from gaugebench.solvers.conditional_gradient.transfers import transfer
-from gaugebench.solvers.dual.correction import minimise_quadratic
+from gaugebench.solvers.dual.correction import minimise_quadratic, penalty_curvature
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.screening import Sieve, missing_screening
 
@@ -36,7 +37,7 @@ class PairwiseCg(Solver):
         The most pairwise steps for one call of the oracle.
     polish : bool
         If those steps do not suffice, as among many nearly parallel atoms, finish with an exact
-        solve at the level they reached. The classical method has one local step and no polish.
+        solve of that model. The classical method has one local step and no polish.
     screening : bool
         Stop scoring the atoms that the gap rules out; ``result.kept`` holds the others.
     """
@@ -78,7 +79,7 @@ class _ActiveSet:
     """The atoms in use, with their masses and images. A start other than zero is one of them."""
 
     def __init__(self, problem: Problem, x0: Point) -> None:
-        self._atoms, self._phi = problem.atoms, problem.penalty.phi
+        self._atoms, self._penalty, self._phi = problem.atoms, problem.penalty, problem.penalty.phi
         self._origin = problem.loss.origin()
         level = problem.atoms.gauge(x0)
         self.model = Model(problem, x0 if level > 0 else self._origin)
@@ -110,7 +111,7 @@ class _ActiveSet:
         scores = -(images @ model.slopes)
         change, sufficed = transfer(hessian, scores, self.masses, self._phi, local_steps)
         if polish and not sufficed:
-            change = _polished(hessian, scores, self.masses, change)
+            change = _polished(hessian, scores, self.masses, change, self._penalty)
         step = model.search(change @ images, self.masses.sum(), change.sum())
         model.shift_free(step * (change @ images - change @ self._images))
         masses = self.masses + step * change
@@ -130,9 +131,16 @@ class _ActiveSet:
             self._gram[-1] = self._gram[:, -1] = self.model.gram_row(self._images)
 
 
-def _polished(hessian: Array, scores: Array, masses: Array, change: Array) -> Array:
-    """Return the best change with the same sum, given the scores after ``change``."""
+def _polished(
+    hessian: Array, scores: Array, masses: Array, change: Array, penalty: Penalty
+) -> Array:
+    """Return the best change, given the scores after ``change``; in a ball, with the same sum."""
     signed = np.zeros(masses.size, bool)
+    if not isinstance(penalty, Ball):
+        bend = penalty_curvature(penalty, level := float(masses.sum()))
+        gradient = penalty.slope(level) + bend * change.sum() - scores
+        best = minimise_quadratic(hessian + bend, gradient, masses + change, signed, budgeted=False)
+        return best - masses
     best = minimise_quadratic(hessian, -scores, masses + change, signed, budgeted=True)
     polished = best - masses
     polished[np.argmax(best)] += change.sum() - polished.sum()

@@ -35,7 +35,7 @@ def correct(hull: Hull, loss: Loss, penalty: Penalty) -> None:
         if model is not None:
             model.move_to(hull.flat(prediction))
         hessian = model.hessian(hull.images) if model and not scale else scale * hull.gram
-        if (bend := _curvature(penalty, level)) > 0:
+        if (bend := penalty_curvature(penalty, level)) > 0:
             hessian = hessian + bend * np.outer(costs, costs)
         step = minimise_quadratic(hessian, gradient, weights, hull.free, ball) - weights
         rise = float(costs @ step)
@@ -50,7 +50,7 @@ def correct(hull: Hull, loss: Loss, penalty: Penalty) -> None:
             return
 
 
-def _curvature(penalty: Penalty, level: float) -> float:
+def penalty_curvature(penalty: Penalty, level: float) -> float:
     """Estimate phi'' from a backward difference."""
     step = 1e-6 * min(level, penalty.phi.radius - level)
     return (penalty.slope(level) - penalty.slope(level - step)) / step if step > 0 else 0.0

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from math import inf, prod, sqrt
 from typing import Any
 
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.owl import OWL
+from gaugebench.problems.atoms.transformed import Transformed
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LeastSquares, LinearModel
 from gaugebench.problems.minimum_gauge import MinimumGauge
@@ -17,7 +19,7 @@ from gaugebench.solvers.base import Batch, Solver, Step, refusal
 
 _BLUR = 5e-9  # a relative Newton step this short is below what a vanishing residual can prove
 _ROUNDING = 1e-14
-_FEW_ATOMS = 300  # up to here, exact corrective steps are quick
+_FEW_ATOMS = 500  # up to here, exact corrective steps are quick
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +65,7 @@ class LevelSet(Solver):
 
     def _method(self, problem: MinimumGauge) -> Solver:
         loss, atoms = problem.loss, problem.atoms
-        finite = isinstance(atoms, Blocks) and atoms.starts is None and loss.dtype.kind != "c"
+        finite = _is_polyhedral(atoms) and loss.dtype.kind != "c"
         samples = loss.operator.n_rows if isinstance(loss, LinearModel) else inf
         exact = finite and min(samples, prod(loss.shape)) <= _FEW_ATOMS
         return registry.create(self.inner or ("fc-cg" if exact or not atoms.has_prox else "fista"))
@@ -79,6 +81,15 @@ class LevelSet(Solver):
             x = yield from _approach(root, method, radius, x, patience=100 * 8**idle)
             previous, radius = radius, root.next_radius(radius, retried=idle > 0)
             idle = 0 if radius > previous * (1 + _ROUNDING) else idle + 1
+
+
+def _is_polyhedral(atoms: Atoms) -> bool:
+    """Whether the real atoms are known to be finitely many."""
+    if isinstance(atoms, Transformed):
+        return _is_polyhedral(atoms.atoms)
+    if isinstance(atoms, Blocks):
+        return atoms.starts is None or atoms.norm == inf
+    return isinstance(atoms, OWL)
 
 
 class _Root:
