@@ -172,9 +172,9 @@ def _is_numbered(rows: list[Row]) -> bool:
     names = top if top[0] else top[1:]
     if not below or not all(name.isdecimal() for name in names):
         return False
-    counts = names == [str(j) for j in range(len(names))]
+    counts = _counts(names)
     labelled = cornered and all(cells[0].isdecimal() for cells in below)
-    if counts and not top[0] and (len(names) > 2 or labelled):
+    if counts and not top[0] and (len(names) > 2 or _counts([cells[0] for cells in below])):
         return True
     rises = len(names) > 2 and all(int(a) < int(b) for a, b in pairwise(names))
     values = [cell for cells in below for cell in cells[cornered:] if is_number(cell)]
@@ -185,3 +185,7 @@ def _is_numbered(rows: list[Row]) -> bool:
             f"could be a header or data: pass --header or --no-header"
         )
     return False
+
+
+def _counts(cells: list[str]) -> bool:
+    return cells == [str(j) for j in range(len(cells))]

@@ -122,6 +122,7 @@ def test_array_formats(tmp_path, saved):
         (",101,102,105\n1,4,5,3\n2,1,2,3\n", "--header or --no-header"),
         ("0\n1.5\n0.0\n2.5\n", "--header or --no-header"),
         ("a,b,y\n0.5,1,2,3\n1.5,4,5,6\n", "row 1 has 3 cells, but the rows have 4"),
+        (",0,1\n5,4,3\n2,1,2\n", "--header or --no-header"),
         ("", "no rows"),
         (b"PK\3\4\0\0\0\0", "not a text file"),
         ("1 1:2 1000000000000:1\n", "row 1 is too large: the limit is 10,000,000"),
