@@ -31,9 +31,9 @@ def dual_radius(curvature: float, gap: float, size: float, at_gradient: bool) ->
 def is_ruled_out(score: Any, reach: Any, radius: float, bar: float) -> Any:
     """Whether an atom's optimal score must stay below ``bar``, a floor on the highest one.
 
-    With a `Linear` penalty the bar is its weight. A NaN rules nothing out.
+    With a `Linear` penalty the bar is its weight. A NaN or an overflow rules nothing out.
     """
-    return score + reach * radius < bar
+    return (score + reach * radius < bar) & (bar < np.inf)
 
 
 @formula

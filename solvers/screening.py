@@ -93,6 +93,7 @@ class Sieve:
                 self._columns, self._operator = columns, self._loss.operator.restricted(columns)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a wild point rules nothing out
 def possible_atoms(problem: Problem, x: ArrayLike | Point) -> Array:
     """Return a mask of the blocks that may be in a solution, judging from any point x.
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gaugebench as gb
+from gaugebench.solvers.screening import possible_atoms
 
 
 @pytest.mark.parametrize("sparsifier", [None, gb.MCP()])
@@ -85,3 +86,19 @@ def test_a_start_refused_on_a_searched_gauge_points_to_the_factored_form():
     problem = gb.Problem(gb.SquaredDistance([1, 2]), gb.Ball(1), gb.Sinusoids())
     with pytest.raises(ValueError, match=r"infeasible.*result\.point"):
         gb.solve(problem, x0=[5, 5])
+
+
+@pytest.mark.filterwarnings("error")
+def test_screening_from_a_diverged_point_keeps_everything_quietly():
+    problem = gb.Problem(gb.SquaredDistance([1, 2]), gb.Power(1, 2))
+    assert possible_atoms(problem, [1e200, 0]).all()
+
+
+def test_safe_screening_drops_nothing_when_a_score_overflows():
+    for seed in range(12):
+        loss = noisy_steps(seed, m=20, n=20)
+        steep = gb.LeastSquares(30 * loss.operator.matrix, loss.targets)
+        problem = gb.Problem(steep, gb.Power(0.5, 2), gb.Groups(np.arange(20).reshape(4, 5)))
+        result = gb.solve(problem, "p-cgm", screening=True, max_iter=300, judge_at=range(300))
+        assert result.status == "diverged"
+        assert result.kept.all()
