@@ -121,13 +121,19 @@ class _Run:
         certificate = self.latest.certificate
         if method.needs_feasible_start and certificate.relative_infeasibility > _START_SLACK:
             searched = self.problem.atoms.gauge_is_searched
-            raise ValueError(
+            raise UnsupportedProblem(
                 f"x0 is infeasible: it exceeds the constraint by {certificate.infeasibility:.3g}, "
                 f"and {method.name} needs a feasible start{_SEARCH_HINT if searched else ''}"
             )
 
     def _iterate(self, method: Solver, start: Point, clock: Clock) -> Status:
-        steps = iter(method.iterate(self.problem, start))
+        produced: object = method.iterate(self.problem, start)
+        if isinstance(produced, np.ndarray) or not isinstance(produced, Iterable):
+            raise TypeError(
+                f"{type(method).__name__}.iterate must yield its iterates, "
+                f"but it returned {type(produced).__name__}: write 'yield x' for 'return x'"
+            )
+        steps = iter(produced)
         item: Point | Step | None = None
         n_iter, judged = 0, True
         status = None

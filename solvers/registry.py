@@ -5,6 +5,7 @@ import re
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
+from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.penalties import LOG_BARRIER, POWER
 from gaugebench.problems.problem import Judged, Problem
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
@@ -93,6 +94,6 @@ def best_for(problem: Judged) -> Solver:
 
 def _has_dear_prox(problem: Judged) -> bool:
     """Whether each prox is a root search over another iterative method."""
-    overlapping = getattr(problem.atoms, "overlapping", False)  # `Groups` is slow to import
+    overlapping = isinstance(problem.atoms, Groups) and problem.atoms.overlapping
     curved = isinstance(problem, Problem) and problem.penalty.phi.kind in (POWER, LOG_BARRIER)
     return overlapping and curved

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.sparse.linalg import spsolve
 
 from gaugebench.problems.checks import Array
@@ -20,6 +19,8 @@ LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance
 
 def box_cover(incidence: sparse.csr_array, sizes: Array) -> Array:
     """Minimise sum w subject to zeta >= sizes, which gives the latent inf-norm."""
+    from scipy.optimize import linprog  # slow to load, and a first Lasso imports this module
+
     cost = np.ones(incidence.shape[1])
     weights = np.maximum(linprog(cost, -incidence, -sizes, options=LP_OPTIONS).x, 0)
     totals = incidence @ weights

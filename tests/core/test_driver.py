@@ -153,3 +153,20 @@ def test_steps_and_callbacks_add_to_the_result():
     assert (result.n_iter, result.screening) == (5, "heuristic")
     assert result.trace[["nonzeros", "n_kept"]].iloc[-1].tolist() == [2, 2]
     np.testing.assert_array_equal(result.dual, Y)
+
+
+@pytest.mark.parametrize("answer", [np.ones(2), None])
+def test_a_solver_that_returns_is_told_to_yield(answer):
+    class Returns(gb.Solver):
+        name = "returns"
+
+        def iterate(self, problem, x0):
+            return answer
+
+    with pytest.raises(TypeError, match="must yield"):
+        gb.solve(gb.Problem(gb.SquaredDistance([1, 2]), gb.Ball(1)), Returns())
+
+
+def test_an_infeasible_start_is_a_refusal():
+    with pytest.raises(gb.UnsupportedProblem, match="x0 is infeasible"):
+        gb.solve(gb.Problem(gb.SquaredDistance([1, 2]), gb.Ball(1)), "cgm", x0=[5, 5])
