@@ -50,7 +50,9 @@ class MatrixCompletion(Experiment):
             Setting("The radius is the planted matrix's nuclear norm.", "ours"),
             Setting("Both methods search the line exactly, and share one sparse SVD.", "ours"),
             Setting("Full recovery, the default of dual-cg, is added for comparison.", "ours"),
-            Setting("Peak memory is traced over the solve and its certificates.", "ours"),
+            Setting(
+                "Peak memory is traced over the solve and its certificates, on the clock.", "ours"
+            ),
         ]
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:

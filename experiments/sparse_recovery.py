@@ -1,6 +1,7 @@
 """Figures 1 and 2 of the hybrid paper: how many measurements recover a sparse vector."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from gaugebench.problems.penalties import Ball, Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import L0, Lp
 from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.plots import convergence, performance_profile
 from gaugebench.reports.style import panels, shared_legend, solver_style
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
@@ -125,7 +127,8 @@ class SparseRecovery(Experiment):
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         by_loss = _runs(records).groupby("loss", sort=False)
-        return {f"{str(loss).lower()}-loss": _curves(str(loss), runs) for loss, runs in by_loss}
+        curves = {f"{str(loss).lower()}-loss": _curves(str(loss), runs) for loss, runs in by_loss}
+        return curves | _comparison(records.where(loss="squared"))
 
     def claims(self) -> Sequence[Claim]:
         return [
@@ -169,6 +172,24 @@ def _runs(records: Records) -> pd.DataFrame:
     )
 
 
+def _comparison(records: Records) -> dict[str, Figure]:
+    """Compare the methods by the error of x, since each minimises another objective."""
+    if not records:
+        return {}
+    races = Records(
+        replace(run, case=f"m={run.row['m']}", solver=method)
+        for run, method in zip(records, _runs(records)["method"], strict=True)
+    )
+    profile = performance_profile(races, "recovery_time", lambda run: run.row["success"])
+    profile.axes[0].set_xlabel("time to recovery, as a multiple of the best")
+    profile.set_label("Performance profile with the squared loss. Solved means recovered.")
+    return {
+        "convergence-time": convergence(races, "time", "error", "relative error of x"),
+        "convergence-iterations": convergence(races, "n_iter", "error", "relative error of x"),
+        "profile": profile,
+    }
+
+
 def _curves(loss: str, runs: pd.DataFrame) -> Figure:
     figure, grid = panels(1, 2, sharex=True)
     for (method, nonzeros), own in runs.groupby(["method", "nonzeros"], sort=False):
@@ -197,7 +218,9 @@ def _published_runs(records: Records, loss: str) -> pd.DataFrame:
 def _all_recover(loss: str, records: Records) -> Finding:
     runs = _published_runs(records, loss)
     rates = runs[runs["m"] == runs["n"]].groupby(["method", "nonzeros"])["success"].mean()
-    return _finding(records, f"at least {rates.min():.0%} succeed at m = n", rates.min() >= 0.9)
+    return _finding(
+        records, f"the least share of successes at m = n is {rates.min():.0%}", rates.min() >= 0.9
+    )
 
 
 def _fastest(records: Records) -> Finding:
