@@ -18,6 +18,8 @@ from gaugebench.reports.style import PALETTE, panels, plain, shared_legend
 from gaugebench.reports.tables import Table
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.records import Records
+from gaugebench.solvers.result import Result
+from gaugebench.solvers.screening import possible_atoms
 
 PIXELS, ITERATIONS = 784, 10_000
 SOLVERS = {"p-cgm": "p-cgm[screening=True]"}
@@ -75,9 +77,8 @@ class MnistScreening(Experiment):
         problem = Problem(loss, _penalty(case["penalty"], case["value"]))
         moments = {name: int(share * case["iterations"]) for name, share in SHARES.items()}
         result, best = solve(problem, judge_at=moments.values()), sun_bach.solution(problem).x
-        trace = result.trace.reindex(columns=["n_iter", "n_kept"]).set_index("n_iter")
         return {
-            **{name: trace["n_kept"].loc[:moment].iloc[-1] for name, moment in moments.items()},
+            **{name: _kept_at(moment, problem, result) for name, moment in moments.items()},
             "nonzeros": np.count_nonzero(result.x),
             "support": np.count_nonzero(best),
             "wrongly_screened": sun_bach.wrongly_screened(result, best),
@@ -126,6 +127,15 @@ class MnistScreening(Experiment):
             _sparsity_costs_accuracy,
         )
         return [sun_bach.SAFETY, trade_off]
+
+
+def _kept_at(moment: int, problem: Problem, result: Result) -> float:
+    """A step screens at the point it leaves, so a run that ends early has its last still to use."""
+    if result.kept is None:
+        return np.nan
+    if result.n_iter < moment:
+        return int(np.sum(result.kept & possible_atoms(problem, result.x)))
+    return result.trace.set_index("n_iter")["n_kept"].loc[:moment].iloc[-1]
 
 
 def _kept_headers(records: Records) -> dict[str, str]:

@@ -37,6 +37,13 @@ def test_mnist():
     assert measured["wrongly_screened"] == 0
 
 
+def test_a_run_solved_in_one_step_is_screened_at_its_solution():
+    realdata.require("mnist")
+    measured, result = run(MnistScreening(), "ball 0.32")
+    assert result.n_iter == 1
+    assert measured["kept_early"] == measured["kept"] == measured["support"] == 1
+
+
 def test_mnist_at_a_weaker_weight():
     realdata.require("mnist")
     data = mnist_pair(4, 9)
