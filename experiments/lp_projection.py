@@ -11,6 +11,7 @@ from gaugebench.datasets.lp_ball import projection
 from gaugebench.experiments.base import Experiment, Setting, at_scale
 from gaugebench.problems.checks import Array
 from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.plots import performance_profile
 from gaugebench.reports.style import panels, shared_legend, solver_style
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
@@ -28,7 +29,7 @@ PUBLISHED_OBJECTIVES = {
 SOLVERS = {name: name for name in [*PUBLISHED_OBJECTIVES, "lp-global"]} | {
     HYBRID: f"{HYBRID}[step_size=0.3]"
 }
-SOLVED = "A method solves a case if R_opt <= 1e-6 and R_fea <= 1e-5 r in every trial."
+SOLVED = "R_opt <= 1e-6 and R_fea <= 1e-5 r"
 
 
 def _design(scale: Scale) -> tuple[int, int, Budget]:
@@ -121,14 +122,16 @@ class LpProjection(Experiment):
             panel.set(xlabel="p", xticks=EXPONENTS, ylabel=label, yscale="log")
         figure.set_label("Quality and cost against p. An excess below 1e-6 is drawn at 1e-6.")
         shared_legend(figure)
-        return {"quality-and-time": figure}
+        profile = performance_profile(records, solved=lambda run: _solves(run.row))
+        profile.set_label(f"Performance profile. A run counts as solved if {SOLVED}.")
+        return {"quality-and-time": figure, "profile": profile}
 
     def claims(self) -> Sequence[Claim]:
         return [
             Claim(
                 "The hybrid method is the fastest of those that solve the problem",
                 "fastest at all five p",
-                f"It solves each case, in the least mean time of the methods that do. {SOLVED}",
+                f"At each p it is the fastest, on average, of those with {SOLVED} in every trial.",
                 _fastest,
                 "Here the methods share compiled kernels. At large p IRBP then needs only some "
                 "twenty projections, while the hybrid method adds one nonzero at a time.",
@@ -144,7 +147,7 @@ class LpProjection(Experiment):
             Claim(
                 "The hybrid method alone succeeds at p = 0.1",
                 "R_fea 0.001, against 536 to 944",
-                SOLVED,
+                f"No other method has {SOLVED} in every trial, and it does.",
                 _alone_at_small_p,
             ),
             Claim(
@@ -161,14 +164,18 @@ def _at_paper_size(records: Records) -> bool:
     return bool((records.frame["n"] == PAPER_SIZE).all())
 
 
+def _solves(runs: Any) -> Any:
+    """Judge a row or a frame by the paper's residuals, on which the methods' own rules stop."""
+    return (runs["r_opt"] <= 1e-6) & (runs["r_fea"] <= 1e-5 * runs["radius"])
+
+
 def _finding(records: Records, measured: str, holds: Any) -> Finding:
     return Finding(measured, bool(holds) if _at_paper_size(records) else None)
 
 
 def _by_method(records: Records, column: str) -> pd.DataFrame:
     """Return a column's means, with a row for each p and a column for each published method."""
-    runs = records.frame
-    runs = runs.assign(solved=(runs["r_opt"] <= 1e-6) & (runs["r_fea"] <= 1e-5 * runs["radius"]))
+    runs = records.frame.assign(solved=_solves)
     return runs.pivot_table(column, "p", "solver")[list(PUBLISHED_OBJECTIVES)]
 
 
