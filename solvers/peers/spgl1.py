@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Any
 
+import numpy as np
+from scipy.sparse.linalg import aslinearoperator
+
 from gaugebench.problems.checks import Array
 from gaugebench.problems.losses import LeastSquares
 from gaugebench.problems.minimum_gauge import MinimumGauge
@@ -47,11 +50,15 @@ class Spgl1(Peer):
         else:
             form = {"tau": data.phi.radius}
 
+        # Without this, SPGL1's np.isreal(operator).all() fails on recent NumPy and SciPy.
+        operator = aslinearoperator(data.matrix)
+        operator.imag = np.float64(0)
+
         def run(tolerance: float) -> tuple[Array, bool]:
             rules = dict.fromkeys(("opt_tol", "bp_tol", "ls_tol"), tolerance)
             with redirect_stdout(io.StringIO()):  # it prints whatever its verbosity
                 y, _, _, report = spgl1(
-                    data.matrix,
+                    operator,
                     data.targets,
                     x0=data.start.copy(),
                     iter_lim=_MAX_STEPS,
