@@ -11,7 +11,7 @@ from gaugebench.datasets.sensing import noiseless_loss
 from gaugebench.experiments import sun_bach
 from gaugebench.experiments.base import Experiment, Setting, at_scale
 from gaugebench.experiments.sun_bach import STATED, VARIANCES
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.checks import Array
 from gaugebench.problems.penalties import Power
 from gaugebench.problems.problem import Problem

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gaugebench.experiments.base import Setting
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.checks import Array
 from gaugebench.problems.points import inner
 from gaugebench.problems.problem import Problem

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.problems import checks, duality, stationarity
-from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificate import Certificate, relative
 from gaugebench.problems.checks import Array

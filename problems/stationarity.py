@@ -6,7 +6,8 @@ they say that no atom scores above m w_a, and that <z, x> = m sum w_a c_a.
 
 import numpy as np
 
-from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.oracle import along
 from gaugebench.problems.certificate import relative
 from gaugebench.problems.checks import Array

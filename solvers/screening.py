@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.checks import Array
 from gaugebench.problems.duality import feasible_slopes

@@ -10,7 +10,7 @@ import numpy as np
 
 import gaugebench as gb
 from gaugebench._check.planted import Planted
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.solvers.base import refusal
 from gaugebench.solvers.result import Iterate
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.covers import LP_OPTIONS
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.maps import Matrix

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gaugebench.problems import checks
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.covers import box_cover, round_cover
 from gaugebench.problems.atoms.oracle import ROUNDING
 from gaugebench.problems.checks import Array

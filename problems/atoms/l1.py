@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.problems import checks
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.checks import Array
 from gaugebench.problems.l1_ball import project_magnitudes
 from gaugebench.problems.operators import Operator

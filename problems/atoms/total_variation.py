@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.checks import Array
 from gaugebench.problems.jit import kernel
 from gaugebench.problems.points import Gradient, Point, dense

@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.factors import Combination, Vouched, as_low_rank
 from gaugebench.problems.checks import Array
 from gaugebench.problems.points import Gradient, Point, dense, inner

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from math import inf, prod, sqrt
 from typing import Any
 
-from gaugebench.problems.atoms.base import Atoms, Blocks
+from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.owl import OWL
 from gaugebench.problems.atoms.transformed import Transformed
 from gaugebench.problems.checks import Array

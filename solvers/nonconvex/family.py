@@ -43,6 +43,17 @@ class BallSolver(Solver):
         """Iterate from x, on a problem whose answer is not obvious."""
 
 
+class Projector(BallSolver):
+    """A method that only projects onto lp balls."""
+
+    def unsupported(self, problem: Problem) -> str | None:
+        return (
+            super().unsupported(problem)
+            or needs(problem, "loss", SquaredDistance)
+            or needs(problem, "sparsifier", Lp, None)
+        )
+
+
 def natural_length(loss: Loss) -> float:
     """Return the size of a typical entry of x: for a projection, the root mean square of y.
 

@@ -18,16 +18,15 @@ from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.base import Batch
 from gaugebench.solvers.nonconvex.family import (
-    BallSolver,
+    Projector,
     linearise,
     natural_length,
     project_from_support,
 )
-from gaugebench.solvers.requirements import needs
 
 
 @dataclass(frozen=True)
-class Irbp(BallSolver):
+class Irbp(Projector):
     """Projection onto an lp ball through weighted l1 balls, with a vanishing smoothing.
 
     Each step linearises sum (x_i + e_i)^p at x and projects |y| onto the result. From Yang, Wang
@@ -50,13 +49,6 @@ class Irbp(BallSolver):
     def __post_init__(self) -> None:
         checks.nonnegative("stop_tol", self.stop_tol)
         checks.store(self, stop_iter=checks.count("stop_iter", self.stop_iter, 1))
-
-    def unsupported(self, problem: Problem) -> str | None:
-        return (
-            super().unsupported(problem)
-            or needs(problem, "loss", SquaredDistance)
-            or needs(problem, "sparsifier", Lp, None)
-        )
 
     def descend(
         self, loss: SquaredDistance, gamma: Gamma, radius: float, x: Array

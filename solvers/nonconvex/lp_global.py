@@ -6,15 +6,12 @@ from dataclasses import dataclass
 from gaugebench.problems.checks import Array
 from gaugebench.problems.gammas import Gamma
 from gaugebench.problems.losses import SquaredDistance
-from gaugebench.problems.problem import Problem
-from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.clock import untimed
-from gaugebench.solvers.nonconvex.family import BallSolver
-from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.nonconvex.family import Projector
 
 
 @dataclass(frozen=True)
-class LpGlobal(BallSolver):
+class LpGlobal(Projector):
     """The global projection onto an lp ball, through its Lagrangian dual.
 
     The dual fixes the size of the support to within a few entries, and each size leaves one
@@ -22,13 +19,6 @@ class LpGlobal(BallSolver):
     """
 
     name = "lp-global"
-
-    def unsupported(self, problem: Problem) -> str | None:
-        return (
-            super().unsupported(problem)
-            or needs(problem, "loss", SquaredDistance)
-            or needs(problem, "sparsifier", Lp, None)
-        )
 
     def descend(
         self, loss: SquaredDistance, gamma: Gamma, radius: float, x: Array

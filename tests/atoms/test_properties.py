@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gaugebench as gb
-from gaugebench.problems.atoms.base import Blocks
+from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.operators import as_operator
 from gaugebench.problems.points import dense, inner
 from tests.atoms.catalogue import CATALOGUE, gaussian, minimise

@@ -1,4 +1,4 @@
-"""Block coordinate descent with Anderson acceleration (Bertrand and Massias, AISTATS 2021)."""
+"""Block coordinate descent with Anderson acceleration."""
 
 import numpy as np
 

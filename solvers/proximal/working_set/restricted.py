@@ -1,7 +1,7 @@
 """The problem on the working set, solved through a sequence of quadratic models.
 
 A model expands the loss to second order and a sparsifier to first order: its minimiser is a
-proximal Newton step (Lee, Sun and Saunders 2014) and a reweighting at once.
+proximal Newton step and a reweighting at once.
 """
 
 import numpy as np
