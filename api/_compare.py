@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 
 from gaugebench.experiments import publish
 from gaugebench.experiments.base import Experiment, Setting
-from gaugebench.problems import checks
-from gaugebench.problems.problem import Judged
+from gaugebench.numerics import checks
+from gaugebench.problems.base import BaseProblem
 from gaugebench.reports.folder import write_folder
 from gaugebench.reports.section import Section
 from gaugebench.reports.tables import Table, comparison_table
-from gaugebench.runner.folder import open_folder
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.folder import open_folder
+from gaugebench.runner.store.records import Records
 from gaugebench.runner.suite import run_studies
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
@@ -44,7 +44,7 @@ class Comparison(pd.DataFrame):
 
 
 def compare(
-    problems: Judged | Iterable[Judged] | Mapping[str, Judged],
+    problems: BaseProblem | Iterable[BaseProblem] | Mapping[str, BaseProblem],
     solvers: Method | Iterable[Method] | Mapping[str, Method] | None = None,
     *,
     tol: float = 1e-8,
@@ -102,7 +102,7 @@ class OwnProblems(Experiment):
     name = "compare"
     compares_solvers = True
 
-    problems: Mapping[str, Judged]
+    problems: Mapping[str, BaseProblem]
     solvers: Mapping[str, Solver]
     budget: Budget
     trials: int
@@ -129,7 +129,7 @@ class OwnProblems(Experiment):
         return comparison_table(records)
 
 
-def _named_problems(problems: Any) -> dict[str, Judged]:
+def _named_problems(problems: Any) -> dict[str, BaseProblem]:
     if not isinstance(problems, Mapping):
         listed = problems if isinstance(problems, Iterable) else [problems]
         problems = {f"problem {i}": problem for i, problem in enumerate(listed, 1)}
@@ -137,12 +137,12 @@ def _named_problems(problems: Any) -> dict[str, Judged]:
     if not named or len(named) < len(problems):
         raise ValueError("problems must hold at least one problem, and their names must differ")
     for name, problem in named.items():
-        if not isinstance(problem, Judged):
+        if not isinstance(problem, BaseProblem):
             raise TypeError(f"{name!r} must be a Problem or a MinimumGauge, got {problem!r}")
     return named
 
 
-def _supporting(problems: Iterable[Judged]) -> list[str]:
+def _supporting(problems: Iterable[BaseProblem]) -> list[str]:
     def applies(name: str) -> bool:
         try:
             solver = registry.create(name)

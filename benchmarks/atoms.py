@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import svds
 
 import gaugebench as gb
-from gaugebench.datasets.chess import chess_picture
-from gaugebench.datasets.spikes import planted_spikes
-from gaugebench.experiments.demixing import REFINEMENTS, atom_counts, demixing_problem
-from gaugebench.experiments.super_resolution import denoising_problem
+from gaugebench.datasets.synthetic.chess import chess_picture
+from gaugebench.datasets.synthetic.spikes import planted_spikes
+from gaugebench.experiments.fan_2020.demixing import REFINEMENTS, atom_counts, demixing_problem
+from gaugebench.experiments.fan_2020.super_resolution import denoising_problem
 from gaugebench.solvers.dual.demixing import demix
 
 from .measure import ratio, sized

@@ -8,8 +8,8 @@ from scipy import sparse
 import gaugebench as gb
 from gaugebench.datasets import real
 from gaugebench.datasets.download import is_cached
-from gaugebench.datasets.planted import sparse_vector
-from gaugebench.datasets.sensing import noiseless_loss
+from gaugebench.datasets.synthetic.planted import sparse_vector
+from gaugebench.datasets.synthetic.sensing import noiseless_loss
 
 from .baselines.conditional_gradient import bare_loop
 from .measure import ratio, seconds, sized

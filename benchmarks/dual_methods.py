@@ -3,8 +3,8 @@
 import numpy as np
 
 import gaugebench as gb
-from gaugebench.datasets.low_rank import Completion, completion, intensities
-from gaugebench.problems.phase_lift import PhaseLift
+from gaugebench.datasets.synthetic.low_rank import Completion, completion, intensities
+from gaugebench.problems.losses.phase_lift import PhaseLift
 
 from .baselines.dense_completion import dense_primal_cg
 from .measure import seconds, sized
@@ -62,7 +62,7 @@ class CompletionSpeed:
         return self._time("cgm[line_search=True]") / self._time("dual-cg")
 
     def track_speedup_over_dense_primal(self) -> float:
-        observed, radius = self.instance.observed, self.problem.penalty.phi.radius
+        observed, radius = self.instance.observed, self.problem.penalty.radius
         primal = seconds(lambda: dense_primal_cg(observed, radius, self.n_iter))
         return primal / self._time("dual-cg")
 

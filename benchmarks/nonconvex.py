@@ -8,11 +8,11 @@ import numpy as np
 
 import gaugebench as gb
 from gaugebench.datasets.download import is_cached
-from gaugebench.datasets.lp_ball import noiseless_recovery, projection
 from gaugebench.datasets.real import set12
+from gaugebench.datasets.synthetic.lp_ball import noiseless_recovery, projection
 from gaugebench.datasets.wavelets import SparseImage, stand_in
-from gaugebench.problems.checks import Array
-from gaugebench.problems.operators import as_operator
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import as_operator
 
 from .baselines.nonconvex import hybrid
 from .measure import seconds, sized, timed

@@ -6,9 +6,9 @@ from statistics import median
 import numpy as np
 
 import gaugebench as gb
-from gaugebench.datasets import planted
+from gaugebench.datasets.synthetic import planted
 from gaugebench.problems.prox.latent_groups import cyclic_projections, dykstra
-from gaugebench.problems.prox.polyhedral import PolyhedralProx
+from gaugebench.solvers.proximal.prox.polyhedral import PolyhedralProx
 
 from .measure import ratio, seconds, sized
 
@@ -72,7 +72,7 @@ class LatentGroupProx:
         )
         groups = self.problem.atoms
         assert isinstance(groups, gb.Groups)
-        self.arguments = self.centre, groups.indices, groups.starts, self.problem.penalty.phi.weight
+        self.arguments = self.centre, groups.indices, groups.starts, self.problem.penalty.weight
         self._cyclic(0.1)
         self.time_inf_prox()
         self.time_dykstra()

@@ -11,11 +11,11 @@ import gaugebench as gb
 from gaugebench.experiments.publish import publish
 from gaugebench.experiments.registry import EXPERIMENTS
 from gaugebench.reports.tables import comparison_table
-from gaugebench.runner.folder import slots
-from gaugebench.runner.outcome import Outcome
 from gaugebench.runner.plan import Scale, Solve
-from gaugebench.runner.records import Records
-from gaugebench.runner.store import Store
+from gaugebench.runner.store.folder import slots
+from gaugebench.runner.store.outcome import Outcome
+from gaugebench.runner.store.records import Records
+from gaugebench.runner.store.store import Store
 from gaugebench.runner.suite import run_studies
 
 from .measure import sized

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import gaugebench as gb
-from gaugebench.datasets import planted
+from gaugebench.datasets.synthetic import planted
 
 from .measure import sized
 

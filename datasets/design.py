@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
 
 Intercept = Literal["none", "eliminated", "column"]
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from gaugebench.datasets.catalogue import DATASETS
 from gaugebench.datasets.download import locate
-from gaugebench.problems.checks import Array, frozen
+from gaugebench.numerics.checks import Array, frozen
 
 _DOROTHEA_FEATURES = 100_000
 

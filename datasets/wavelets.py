@@ -3,7 +3,7 @@
 import numpy as np
 import pywt
 
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 
 
 class SparseImage:

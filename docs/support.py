@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
-from gaugebench.problems.problem import Judged
+from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import refusal
 
@@ -33,7 +33,7 @@ class Sphere(gb.Atoms):
         return z / np.linalg.norm(z) if z.any() else np.eye(z.size)[0]
 
 
-def samples() -> dict[str, Judged]:
+def samples() -> dict[str, BaseProblem]:
     """Return one problem of each kind."""
     rng = np.random.default_rng(0)
     A, b, y = rng.standard_normal((12, 8)), 2 * rng.standard_normal(12), rng.standard_normal(8)
@@ -91,7 +91,7 @@ def samples() -> dict[str, Judged]:
     }
 
 
-def accepting(problem: Judged) -> list[str]:
+def accepting(problem: BaseProblem) -> list[str]:
     """Return the built-in solvers that accept a problem."""
     solvers = (registry.create(name) for name in registry.names())
     built_in = (solver for solver in solvers if solver.__module__.startswith("gaugebench."))

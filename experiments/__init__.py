@@ -1,1 +1,1 @@
-"""One module for each published table or figure."""
+"""What an experiment is, and a package of experiments for each paper."""

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gaugebench.reports.claims import Claim
 from gaugebench.reports.tables import Table
 from gaugebench.runner.plan import Scale, Study
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 
 T = TypeVar("T")
 

@@ -17,9 +17,9 @@ from gaugebench.reports.style import house_style
 from gaugebench.reports.tables import Table, comparison_table
 from gaugebench.reports.text import summary
 from gaugebench.reports.verdicts import Verdict, judge
-from gaugebench.runner.folder import open_folder
 from gaugebench.runner.plan import Scale
-from gaugebench.runner.records import Record, Records
+from gaugebench.runner.store.folder import open_folder
+from gaugebench.runner.store.records import Record, Records
 
 _OWN_PROBLEMS = "compare"  # the name under which `compare` stores its runs
 

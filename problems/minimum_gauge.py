@@ -6,21 +6,23 @@ from math import inf, sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.certificate import Certificate, relative
-from gaugebench.problems.checks import Array
-from gaugebench.problems.duality import feasible_slopes
-from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
-from gaugebench.problems.points import Point, inner
-from gaugebench.problems.problem import Judged
+from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.certificates.certificate import Certificate, relative
+from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.row_loss import RowLoss
 
 _ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
-class MinimumGauge(Judged):
+class MinimumGauge(BaseProblem):
     """Minimise gauge(x) subject to f(x) <= level.
 
     Parameters
@@ -55,7 +57,8 @@ class MinimumGauge(Judged):
                 f"MinimumGauge needs a convex loss, and this {type(self.loss).__name__} is not "
                 "known to be one"
             )
-        check = checks.nonnegative if isinstance(self.loss, LinearModel) else checks.number
+        is_nonnegative = isinstance(self.loss, RowLoss) and self.loss.infimum >= 0
+        check = checks.nonnegative if is_nonnegative else checks.number
         checks.store(self, level=check("level", self.level))
 
     def objective(self, x: Point) -> float:
@@ -93,7 +96,7 @@ class MinimumGauge(Judged):
     def half_space(self, y: Array) -> tuple[float, float]:
         """Return c and sigma(z), where z = A*y and every feasible point has <z, x> >= c."""
         loss = self.loss
-        assert isinstance(loss, LinearModel)
+        assert isinstance(loss, RowLoss)
         if isinstance(loss, LeastSquares):  # the best multiple of y, in closed form
             length = float(np.linalg.norm(y))
             noise = sqrt(2 * self.level / loss.scale) + _ROUNDING * np.linalg.norm(loss.targets)
@@ -104,7 +107,7 @@ class MinimumGauge(Judged):
 
     def half_space_at(self, x: Point) -> tuple[float, float, Array | None]:
         """Return c and sigma(z) for z = -gradient(x), and y with z = A*y if the loss has an A."""
-        if isinstance(self.loss, LinearModel):
+        if has_conjugate(self.loss):
             y = -feasible_slopes(self.loss, self.atoms, self.loss.operator.apply(x))
             return *self.half_space(y), y
         if self.atoms.free_directions(self.shape) is not None:

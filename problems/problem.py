@@ -1,87 +1,28 @@
 """The one problem that all five papers solve, and its referee."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.problems import checks, duality, stationarity
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.certificate import Certificate, relative
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares, Loss, SquaredDistance
+from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.certificates import duality, stationarity
+from gaugebench.problems.certificates.certificate import Certificate, relative
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.problems.penalties import Ball, Penalty
-from gaugebench.problems.points import Factored, Point, in_double
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
 
 
-class Judged(ABC):
-    """What the driver needs of a problem, in any of its forms."""
-
-    loss: Loss
-    atoms: Atoms
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the unknown."""
-        return self.loss.shape
-
-    @cached_property
-    def loss_floor(self) -> float:
-        """1e-4 |f| at the baseline: the scale of relative measures if the objective nears zero."""
-        value = abs(self._baseline.value(self.loss.origin()))
-        return 1e-4 * value if np.isfinite(value) else 0.0
-
-    @cached_property
-    def _baseline(self) -> Loss:
-        """The loss whose value and gradient at zero set the scales.
-
-        Least squares first loses the part of b that unpenalised directions fit, unless that is
-        all of b. A large offset in the data would otherwise loosen every tolerance.
-        """
-        loss = self.loss
-        if not isinstance(loss, LeastSquares) or self.atoms.free_directions(self.shape) is None:
-            return loss
-        slopes = duality.feasible_slopes(loss, self.atoms, np.zeros_like(loss.targets))
-        rest = -slopes / loss.scale
-        if not np.linalg.norm(rest) > 1e-13 * np.linalg.norm(loss.targets):
-            return loss
-        return LeastSquares(loss.operator, rest, loss.scale)
-
-    @abstractmethod
-    def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
-        """Judge x. A form that cannot derive a dual point from x checks the one offered."""
-
-    def as_point(self, name: str, x: ArrayLike | Point) -> Point:
-        """Check that x can stand for the unknown; an array comes back as a writable copy."""
-        point = x if isinstance(x, Factored) else checks.finite_array(name, x, copy=False)
-        point = self._shaped(name, point)
-        if isinstance(point, Factored):
-            return point
-        if np.iscomplexobj(point) and self.loss.dtype.kind != "c":
-            raise ValueError(f"{name} is complex, but the problem is real")
-        return np.array(point, self.loss.dtype, order="C")
-
-    def _shaped(self, name: str, x: ArrayLike | Point) -> Point:
-        """Check the shape of x, which NumPy might otherwise broadcast."""
-        point: Point = in_double(name, x)
-        if point.shape != self.shape:
-            raise ValueError(f"{name} has shape {point.shape}, but the problem's is {self.shape}")
-        return point
-
-    def _check_parts(self, **parts: type) -> None:
-        for name, kind in {"loss": Loss, "atoms": Atoms, **parts}.items():
-            if not isinstance(part := getattr(self, name), kind):
-                raise TypeError(f"{name} must be an instance of {kind.__name__}, got {part!r}")
-        self.atoms.check(self.shape, self.loss.dtype)
-
-
 @dataclass(frozen=True, eq=False)
-class Problem(Judged):
+class Problem(BaseProblem):
     """Minimise f(x) + phi(sum_a gamma(c_a)) over x = sum_a c_a a, with c_a >= 0.
 
     Parameters
@@ -137,7 +78,7 @@ class Problem(Judged):
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
         """Judge x from x alone: by a duality gap where there is one, else by stationarity."""
         point = self.as_point("x", x)
-        level, radius = self.level(point), self.penalty.phi.radius
+        level, radius = self.level(point), self.penalty.max_level
         excess = np.inf if level == np.inf else max(level - radius, 0.0)
         by_duality = self.convex and duality.has_dual_bound(self.loss, self.penalty, self.atoms)
         bound: float | None
@@ -176,7 +117,9 @@ class Problem(Judged):
         plain = isinstance(atoms, L1) and atoms.weights is None
         if not (projects and plain and isinstance(sparsifier, Lp)):
             return None
-        from gaugebench.problems.lp_projection import lower_bound  # SciPy's optimisers load slowly
+        from gaugebench.problems.prox.lp_projection import (
+            lower_bound,  # SciPy's optimisers load slowly
+        )
 
         sizes = np.abs(loss.gradient(loss.origin())).ravel()
-        return lower_bound(sizes, sparsifier.p, self.penalty.phi.radius)
+        return lower_bound(sizes, sparsifier.p, self.penalty.max_level)

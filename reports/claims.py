@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 
 
 @dataclass(frozen=True)

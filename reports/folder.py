@@ -14,7 +14,7 @@ from gaugebench.reports.section import Section
 from gaugebench.reports.style import house_style
 from gaugebench.reports.text import file_name
 from gaugebench.runner.files import write_atomically
-from gaugebench.runner.records import TRAILING_COLUMNS, Records
+from gaugebench.runner.store.records import TRAILING_COLUMNS, Records
 
 _DPI = 150
 _SIGNATURE = "gaugebench"  # in each PNG's header: only figures that bear it are ever removed

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 from gaugebench.reports.style import house_style, panels, plain, shared_legend, solver_style
 from gaugebench.reports.text import counted
-from gaugebench.runner.records import Record, Records
+from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Status
 
 Cost = Literal["time", "n_iter"]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gaugebench.reports.tables import Table
 from gaugebench.reports.text import counted
 from gaugebench.reports.verdicts import Verdict
-from gaugebench.runner.records import Record, Records
+from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Status
 
 _MOST_NAMED = 4

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from gaugebench.runner.records import LEADING_COLUMNS, Records
+from gaugebench.runner.store.records import LEADING_COLUMNS, Records
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from gaugebench.reports.section import Section, unfinished
 from gaugebench.reports.tables import Table, count_statuses
 from gaugebench.reports.text import counted, printable
 from gaugebench.reports.verdicts import Verdict, tally
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 
 _UNLIMITED = 10_000
 _GAP = 2  # between columns

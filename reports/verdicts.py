@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from gaugebench.reports.claims import Claim
 from gaugebench.reports.text import counted
-from gaugebench.runner.records import Record, Records
+from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Status
 
 Outcome = Literal["reproduced", "differs", "not run"]

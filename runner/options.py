@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
 from gaugebench.runner.plan import Scale
 
 _HANG_LIMITS = {"smoke": 120.0, "standard": 600.0, "paper": 3600.0}

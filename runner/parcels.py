@@ -19,7 +19,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from gaugebench.problems.checks import frozen
+from gaugebench.numerics.checks import frozen
 from gaugebench.runner.errors import describe
 from gaugebench.runner.files import to_json
 from gaugebench.runner.sources import Sources, Stamp

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.problems.points import Point
-from gaugebench.problems.problem import Judged
+from gaugebench.numerics.points import Point
+from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Solver
 from gaugebench.solvers.driver import Callback
@@ -66,7 +66,7 @@ class Solve(Protocol):
 
     def __call__(
         self,
-        problem: Judged,
+        problem: BaseProblem,
         *,
         x0: ArrayLike | Point | None = None,
         callback: Callback | None = None,

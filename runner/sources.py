@@ -30,9 +30,10 @@ ABSENT = "absent"
 
 _LIBRARIES = "numpy", "scipy", "numba", "llvmlite"
 _PACKAGES = (
+    "gaugebench.numerics",
     "gaugebench.problems",
     *(f"gaugebench.solvers.{name}" for name in ("base", "clock", "driver", "result", "schedule")),
-    *(f"gaugebench.runner.{name}" for name in ("attempt", "guard")),
+    *(f"gaugebench.runner.workers.{name}" for name in ("attempt", "guard")),
 )
 # What these import is either among the packages above or has no say in a record.
 _NOT_FOLLOWED = (

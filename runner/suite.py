@@ -8,19 +8,19 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gaugebench.runner import provenance
-from gaugebench.runner.cluster import run_on_cluster
 from gaugebench.runner.errors import log
 from gaugebench.runner.files import to_json, write_atomically
-from gaugebench.runner.folder import Folder, Slot, assemble, read_outcomes, slots
-from gaugebench.runner.local import run_locally
-from gaugebench.runner.merge import merged
 from gaugebench.runner.options import Options
-from gaugebench.runner.outcome import Damaged, Outcome
 from gaugebench.runner.plan import Study
-from gaugebench.runner.records import Record, Records
-from gaugebench.runner.store import Store
+from gaugebench.runner.store.folder import Folder, Slot, assemble, read_outcomes, slots
+from gaugebench.runner.store.merge import merged
+from gaugebench.runner.store.outcome import Damaged, Outcome
+from gaugebench.runner.store.records import Record, Records
+from gaugebench.runner.store.store import Store
 from gaugebench.runner.tasks import Planner, Work
+from gaugebench.runner.workers import provenance
+from gaugebench.runner.workers.cluster import run_on_cluster
+from gaugebench.runner.workers.local import run_locally
 from gaugebench.solvers.registry import load_plugins
 from gaugebench.solvers.result import Status
 

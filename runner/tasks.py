@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
 from gaugebench.runner.files import to_json
 from gaugebench.runner.options import Options
 from gaugebench.runner.parcels import Parcel, pack

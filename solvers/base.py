@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Point
-from gaugebench.problems.problem import Judged, Problem
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point
+from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.problem import Problem
 
 Screening = Literal["safe", "heuristic"]
 
@@ -80,7 +81,7 @@ class Solver(ABC):
     """
 
     name: ClassVar[str]
-    forms: ClassVar[tuple[type[Judged], ...]] = (Problem,)
+    forms: ClassVar[tuple[type[BaseProblem], ...]] = (Problem,)
     needs_feasible_start: ClassVar[bool] = True
     takes_factored_start: ClassVar[bool] = False
     default_max_iter: ClassVar[int] = 10_000
@@ -97,7 +98,7 @@ class Solver(ABC):
         """
 
 
-def refusal(solver: Solver, problem: Judged) -> str | None:
+def refusal(solver: Solver, problem: BaseProblem) -> str | None:
     """Return the reason why a solver cannot take a problem of any form, or None if it can."""
     if not isinstance(problem, solver.forms):
         return f"needs a {' or '.join(form.__name__ for form in solver.forms)}"

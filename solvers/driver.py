@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.problems import checks
-from gaugebench.problems.points import Factored, Point, dense
-from gaugebench.problems.problem import Judged
+from gaugebench.numerics import checks
+from gaugebench.numerics.points import Factored, Point, dense
+from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Restart, Solver, Step, UnsupportedProblem, refusal
 from gaugebench.solvers.clock import Clock, running_clock
@@ -28,7 +28,7 @@ _SEARCH_HINT = (
 
 
 def solve(
-    problem: Judged,
+    problem: BaseProblem,
     solver: str | Solver | type[Solver] | None = None,
     *,
     x0: ArrayLike | Point | None = None,
@@ -63,7 +63,7 @@ def solve(
     **options
         The solver's own options.
     """
-    if not isinstance(problem, Judged):
+    if not isinstance(problem, BaseProblem):
         raise TypeError(f"problem must be a Problem or a MinimumGauge, got {problem!r}")
     method = registry.create(registry.best_for(problem) if solver is None else solver, **options)
     if reason := refusal(method, problem):
@@ -89,7 +89,7 @@ def solve(
 class _Run:
     """One solve in progress."""
 
-    problem: Judged
+    problem: BaseProblem
     tol: float
     max_iter: float
     max_time: float

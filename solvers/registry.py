@@ -6,8 +6,9 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 from gaugebench.problems.atoms.groups import Groups
-from gaugebench.problems.penalties import LOG_BARRIER, POWER
-from gaugebench.problems.problem import Judged, Problem
+from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.penalties import Ball
+from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
 from gaugebench.solvers.plugins import Registry
 
@@ -81,7 +82,7 @@ def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
     return replace(method, **options) if options else solver
 
 
-def best_for(problem: Judged) -> Solver:
+def best_for(problem: BaseProblem) -> Solver:
     """Return the best built-in solver that supports the problem."""
     reasons = []
     for name in sorted(_BEST_FIRST, key=lambda name: name == "fista" and _has_dear_prox(problem)):
@@ -92,8 +93,9 @@ def best_for(problem: Judged) -> Solver:
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
 
 
-def _has_dear_prox(problem: Judged) -> bool:
+def _has_dear_prox(problem: BaseProblem) -> bool:
     """Whether each prox is a root search over another iterative method."""
     overlapping = isinstance(problem.atoms, Groups) and problem.atoms.overlapping
-    curved = isinstance(problem, Problem) and problem.penalty.phi.kind in (POWER, LOG_BARRIER)
-    return overlapping and curved
+    if not (overlapping and isinstance(problem, Problem)):
+        return False
+    return not (problem.penalty.is_linear or isinstance(problem.penalty, Ball))

@@ -1,9 +1,9 @@
 """The usual reasons why a solver does not apply. Each returns a reason or None: chain with or."""
 
-from gaugebench.problems.problem import Judged
+from gaugebench.problems.base import BaseProblem
 
 
-def needs(problem: Judged, part: str, *kinds: type | None) -> str | None:
+def needs(problem: BaseProblem, part: str, *kinds: type | None) -> str | None:
     """Require the problem's loss, penalty, atoms or sparsifier to be one of ``kinds``."""
     found = getattr(problem, part)
     if any(found is None if kind is None else isinstance(found, kind) for kind in kinds):
@@ -14,7 +14,7 @@ def needs(problem: Judged, part: str, *kinds: type | None) -> str | None:
     return f"needs {part} {wanted}, not {'none' if found is None else type(found).__name__}"
 
 
-def needs_real_vector(problem: Judged) -> str | None:
+def needs_real_vector(problem: BaseProblem) -> str | None:
     """Require the unknown to be a real vector."""
     if len(problem.shape) != 1:
         return f"needs a vector unknown, not one of shape {problem.shape}"

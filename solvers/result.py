@@ -5,9 +5,9 @@ from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from gaugebench.problems.certificate import Certificate
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Point, dense
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.certificates.certificate import Certificate
 from gaugebench.solvers.base import Screening
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import Loss
-from gaugebench.problems.points import inner
-from gaugebench.problems.problem import Judged
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import inner
+from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.sparsifiers import Sparsifier
 
 _N = 12
@@ -26,7 +26,7 @@ class Planted:
     """A problem with its solution, which is a local one if the problem is not convex."""
 
     name: str
-    problem: Judged
+    problem: BaseProblem
     solution: Array
     start: Array | None = None
 
@@ -114,7 +114,7 @@ def _other_atoms(z: Array) -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
     yield "total variation", gb.LeastSquares(*_regression(x, z)), gb.TotalVariation(), x
 
 
-def _forms(loss: Loss, atoms: gb.Atoms, x: Array) -> dict[str, Judged]:
+def _forms(loss: Loss, atoms: gb.Atoms, x: Array) -> dict[str, BaseProblem]:
     level, slope = atoms.gauge(x), atoms.support(-loss.gradient(x))
     penalties = {
         "linear penalty": gb.Linear(slope),

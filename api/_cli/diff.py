@@ -19,8 +19,8 @@ def command(
 
     The exit code is 0 if they agree, 1 if they differ, and 2 if a folder cannot be read.
     """
-    from gaugebench.runner.diff import compare_records
-    from gaugebench.runner.folder import open_folder
+    from gaugebench.runner.store.diff import compare_records
+    from gaugebench.runner.store.folder import open_folder
 
     a, b = open_folder(first), open_folder(second)
     comparison = compare_records(a.records, b.records, rtol, atol)

@@ -11,11 +11,11 @@ import gaugebench as gb
 from gaugebench._cli.request import Kind, Request
 from gaugebench.datasets.design import Design, Intercept, prepare
 from gaugebench.datasets.files import read
-from gaugebench.problems import checks
-from gaugebench.problems.atoms.factors import LowRank
-from gaugebench.problems.duality import feasible_slopes
-from gaugebench.problems.losses import LinearModel
-from gaugebench.problems.points import Point, dense
+from gaugebench.numerics import checks
+from gaugebench.numerics.low_rank import LowRank
+from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.certificates.duality import feasible_slopes
+from gaugebench.problems.losses.row_loss import RowLoss
 
 _REGRESSION = {"intercept", "standardise", "target_file"}
 _PENALTY = {"weight", "fraction", "radius"}
@@ -97,9 +97,7 @@ def _regression(request: Request, samples: read.Samples) -> Model:
     return Model(*_pose(request, loss, design.atoms), names, design)
 
 
-def _pose(
-    request: Request, loss: LinearModel, atoms: gb.Atoms
-) -> tuple[gb.Problem, dict[str, float]]:
+def _pose(request: Request, loss: RowLoss, atoms: gb.Atoms) -> tuple[gb.Problem, dict[str, float]]:
     if request.radius is not None and "p" in _OPTIONS[request.problem]:
         p = 0.5 if request.p is None else request.p
         problem = gb.Problem(loss, gb.Ball(request.radius), atoms, gb.Lp(p))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 
 
 def project_by_sorting(values: Array, weights: Array, budget: float) -> tuple[Array, float]:

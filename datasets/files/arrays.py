@@ -14,7 +14,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from gaugebench.datasets.files.limits import MAX_ENTRIES, check_size
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 
 Variables = dict[str, Any]
 SOLE = "the matrix"  # the name of an array that has none in its file

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gaugebench.datasets.files.limits import MAX_SIDE
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 
 
 def looks_like_libsvm(text: str) -> bool:

@@ -15,8 +15,8 @@ from gaugebench.datasets.files.arrays import SOLE, Variables
 from gaugebench.datasets.files.libsvm import looks_like_libsvm, parse_libsvm
 from gaugebench.datasets.files.sheets import MatrixSheet, Sheet, TextSheet
 from gaugebench.datasets.files.text import COMPRESSIONS, name_key, note, read_text
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 
 _BINARY = {".npy": arrays.read_npy, ".npz": arrays.read_npz, ".mat": arrays.read_mat}
 _LIBSVM = ".libsvm", ".svm", ".svmlight"

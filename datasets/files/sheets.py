@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gaugebench.datasets.files import layout, numerals
 from gaugebench.datasets.files.text import name_key, note
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 
 
 class Sheet(ABC):

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense, in_double, inner
+from gaugebench.numerics.subspaces import along
 from gaugebench.problems.atoms import oracle
-from gaugebench.problems.atoms.factors import Combination, Vouched, as_low_rank
-from gaugebench.problems.checks import Array
+from gaugebench.problems.atoms.combinations import Combination, GaugeBounded, as_low_rank
 from gaugebench.problems.penalties import Ball
-from gaugebench.problems.points import Gradient, Point, dense, in_double, inner
 
 _TAKE_POINTS = {
     *("expose", "support", "gauge", "decompose", "exposed", "span", "alignment_residual"),
@@ -71,7 +72,7 @@ class Atoms(ABC):
 
         If `gauge_is_searched`, this is the sum for the best decomposition known: an upper bound.
         """
-        if (level := self._vouched_level(x)) is not None:
+        if (level := self._known_level(x)) is not None:
             return level
         found = self._decomposition(dense(x))
         return inf if found is None else float(found.coefficients.sum())
@@ -103,7 +104,7 @@ class Atoms(ABC):
         """
         stray = 0.0
         if (directions := self.free_directions(x.shape)) is not None:
-            free = oracle.along(directions, dense(z))
+            free = along(directions, dense(z))
             z, stray = dense(z) - free, float(np.linalg.norm(free) * np.linalg.norm(dense(x)))
         gauge, support = self.gauge(x), self.support(z)
         return inf if inf in (gauge, support) else max(gauge * support - inner(z, x), 0.0) + stray
@@ -122,7 +123,7 @@ class Atoms(ABC):
 
     @property
     def gauge_is_searched(self) -> bool:
-        """Whether the gauge of an array takes a search, which `Vouched` points are spared."""
+        """Whether the gauge of an array takes a search, which `GaugeBounded` points are spared."""
         return type(self).gauge is Atoms.gauge
 
     @property
@@ -148,7 +149,7 @@ class Atoms(ABC):
             Ball(radius), lambda m: self._prox_and_level(v, m)[1] if m else level, 1.0, guess
         )
         x, level = self._prox_and_level(v, weight)
-        free = oracle.along(self.free_directions(v.shape), x)
+        free = along(self.free_directions(v.shape), x)
         return free + (x - free) * (radius / max(level, radius))
 
     def _prox_and_level(self, v: Array, weight: float) -> tuple[Array, float]:
@@ -160,7 +161,7 @@ class Atoms(ABC):
         if as_low_rank(x) is None:
             if not np.isfinite(x := dense(x)).all():
                 return None
-            free = oracle.along(self.free_directions(x.shape), x)
+            free = along(self.free_directions(x.shape), x)
             if np.abs(x - free).max() <= 1e-14 * np.abs(x).max():
                 return Combination([], [], x)
         return self._decompose(x)
@@ -174,15 +175,15 @@ class Atoms(ABC):
         atoms = oracle.probe(self, dense(z), 1 - share)
         return [atoms[k] for k in best(np.array([inner(z, a) for a in atoms]), share, limit)]
 
-    def _vouched_level(self, x: Point) -> float | None:
+    def _known_level(self, x: Point) -> float | None:
         """Return the bound on the gauge that the form of x proves, if it proves one."""
-        if isinstance(x, Vouched):
+        if isinstance(x, GaugeBounded):
             return x.level(self)
         if not isinstance(x, Combination) or not (x.coefficients >= 0).all():
             return None
         total = 0.0
         for coefficient, atom in zip(x.coefficients.tolist(), x.atoms, strict=True):
-            if (level := self._vouched_level(atom)) is None:
+            if (level := self._known_level(atom)) is None:
                 return None
             total += coefficient * level if coefficient else 0.0
         return total if x.free is None else total + self.gauge(x.free)

@@ -7,12 +7,12 @@ from math import inf, prod
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Operator
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms import oracle
 from gaugebench.problems.atoms.base import Atoms, best
-from gaugebench.problems.atoms.factors import Combination, OnDemand
-from gaugebench.problems.checks import Array
-from gaugebench.problems.operators import Operator
-from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.atoms.combinations import Combination, OnDemand
 
 
 class Blocks(Atoms):

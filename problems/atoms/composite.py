@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense, inner
+from gaugebench.numerics.subspaces import orthonormal
 from gaugebench.problems.atoms.base import Atoms, best
-from gaugebench.problems.atoms.factors import Combination, OnDemand, Split
-from gaugebench.problems.atoms.oracle import orthonormal
+from gaugebench.problems.atoms.combinations import Combination, OnDemand, Split
 from gaugebench.problems.atoms.splitting import douglas_rachford
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense, inner
 
 
 class _Composite(Atoms):
@@ -50,9 +50,9 @@ class _Composite(Atoms):
             levels += [self.gauge(candidate) for candidate in candidates[len(shares) :]]
         return candidates[int(np.argmin(levels))]
 
-    def _vouched_level(self, x: Point) -> float | None:
+    def _known_level(self, x: Point) -> float | None:
         if not (isinstance(x, Split) and len(x.atoms) == len(self.parts)):
-            return super()._vouched_level(x)
+            return super()._known_level(x)
         return self._total([part.gauge(c) for part, c in zip(self.parts, x.atoms, strict=True)])
 
     def _decompose(self, x: Point) -> Combination | None:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import dense
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import dense
 
 LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.covers import LP_OPTIONS
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.maps import Matrix
 from gaugebench.problems.atoms.splitting import least_preimage
 from gaugebench.problems.atoms.transformed import Transformed
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
 
 
 class Dictionary(Blocks):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.covers import box_cover, round_cover
 from gaugebench.problems.atoms.oracle import ROUNDING
-from gaugebench.problems.checks import Array
-from gaugebench.problems.l1_ball import project_magnitudes
-from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.prox.l1_ball import project_magnitudes
 from gaugebench.problems.prox.latent_groups import dykstra
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Operator
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.l1_ball import project_magnitudes
-from gaugebench.problems.operators import Operator
-from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.prox.l1_ball import project_magnitudes
 
 
 class L1(Blocks):

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Implicit, as_operator
+from gaugebench.numerics.points import dense, inner
 from gaugebench.problems.atoms.oracle import ROUNDING
-from gaugebench.problems.checks import Array
-from gaugebench.problems.operators import Implicit, as_operator
-from gaugebench.problems.points import dense, inner
 
 _DENSE_ENTRIES = 4_000_000
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.eigensolvers import leading_singular
+from gaugebench.numerics.low_rank import LowRank
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.base import Atoms, best
-from gaugebench.problems.atoms.factors import Combination, LowRank, as_low_rank
+from gaugebench.problems.atoms.combinations import Combination, as_low_rank
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.atoms.spectral import leading_singular
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
 
 
 class RankOne(Atoms):

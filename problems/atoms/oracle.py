@@ -1,15 +1,11 @@
 """What can be learnt about an atomic set from its oracle alone."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from gaugebench.problems.atoms.factors import Combination
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import dense
-
-if TYPE_CHECKING:
-    from gaugebench.problems.atoms.base import Atoms
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import dense
+from gaugebench.numerics.subspaces import along
+from gaugebench.problems.atoms.combinations import AtomicSet, Combination
 
 ROUNDING = 1e-11
 """A point this near the atoms' cone, relative to its length, counts as in it."""
@@ -21,24 +17,7 @@ _MOST_ROUNDS = 5_000
 _MOST_WORK = 2e10  # multiplications, over all of a search's least-squares problems
 
 
-def along(directions: Array | None, x: Array) -> Array:
-    """Return the part of x along orthonormal directions."""
-    if directions is None:
-        return np.zeros_like(x)
-    flat = directions.reshape(len(directions), -1)
-    return ((flat.conj() @ x.ravel()) @ flat).reshape(x.shape)
-
-
-def orthonormal(directions: list[Array], unit: float) -> Array | None:
-    """Return a stacked orthonormal basis of directions whose lengths are about ``unit``."""
-    if not directions:
-        return None
-    _, values, basis = np.linalg.svd([d.ravel() for d in directions], full_matrices=False)
-    basis = basis[values > 1e-13 * unit]
-    return basis.reshape(-1, *directions[0].shape) if len(basis) else None
-
-
-def probe(atoms: "Atoms", z: Array, tol: float) -> list[Array]:
+def probe(atoms: AtomicSet, z: Array, tol: float) -> list[Array]:
     """Return the distinct atoms that z and seeded small perturbations of it expose."""
     rng, found = np.random.default_rng(0), [dense(atoms.expose(z))]
     reach = np.abs(z).max() * np.clip(tol, 1e-13, 1)
@@ -51,7 +30,7 @@ def probe(atoms: "Atoms", z: Array, tol: float) -> list[Array]:
     return found
 
 
-def decompose(atoms: "Atoms", x: Array) -> Combination | None:
+def decompose(atoms: AtomicSet, x: Array) -> Combination | None:
     """Return the best decomposition of x that column generation finds, or None.
 
     Each trial asks whether x lies in the atoms' hull scaled by a level. If so, the level bounds
@@ -73,7 +52,7 @@ def decompose(atoms: "Atoms", x: Array) -> Combination | None:
 class _Hull:
     """The atoms collected so far, as real columns, and the lower bound that they have proved."""
 
-    def __init__(self, atoms: "Atoms", x: Array, directions: Array | None) -> None:
+    def __init__(self, atoms: AtomicSet, x: Array, directions: Array | None) -> None:
         self.atoms, self.x, self.directions = atoms, x, directions
         self.length = float(np.linalg.norm(x))
         self.target = self._flat(x) / self.length

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.base import Atoms, best
-from gaugebench.problems.atoms.factors import Combination, OnDemand
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.atoms.combinations import Combination, OnDemand
 
 
 class OWL(Atoms):

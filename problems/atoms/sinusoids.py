@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense
+from gaugebench.numerics.toeplitz import line_spectrum, waves
 from gaugebench.problems.atoms.base import Atoms, best
-from gaugebench.problems.atoms.factors import Combination
-from gaugebench.problems.atoms.toeplitz import line_spectrum, waves
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
+from gaugebench.problems.atoms.combinations import Combination
 
 _OVERSAMPLING = 16
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import inner
 from gaugebench.problems.atoms.base import Atoms
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import inner
 
 Step = Callable[[Array], Array]
 

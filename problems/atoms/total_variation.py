@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.points import Gradient, Point, dense
 
 
 class TotalVariation(Blocks):

@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from gaugebench.problems import checks
-from gaugebench.problems.atoms.factors import Combination, LowRank, as_low_rank
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.eigensolvers import hermitian_part, leading_eigen
+from gaugebench.numerics.low_rank import LowRank
+from gaugebench.numerics.points import Gradient, Point, dense
+from gaugebench.problems.atoms.combinations import Combination, as_low_rank
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.nuclear import RankOne
 from gaugebench.problems.atoms.oracle import ROUNDING
-from gaugebench.problems.atoms.spectral import hermitian_part, leading_eigen
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
 
 
 class Trace(RankOne):

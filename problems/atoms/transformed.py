@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense
+from gaugebench.numerics.subspaces import orthonormal
 from gaugebench.problems.atoms.base import Atoms
-from gaugebench.problems.atoms.factors import Combination, OnDemand
+from gaugebench.problems.atoms.combinations import Combination, OnDemand
 from gaugebench.problems.atoms.maps import as_map
-from gaugebench.problems.atoms.oracle import orthonormal
 from gaugebench.problems.atoms.splitting import least_preimage
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense
 
 
 class Transformed(Atoms):
@@ -56,7 +56,7 @@ class Transformed(Atoms):
         return self.atoms.support(self._pull(z))
 
     def gauge(self, x: Point) -> float:
-        if (level := self._vouched_level(x)) is not None:
+        if (level := self._known_level(x)) is not None:
             return level
         if not self._map.injective:
             return super().gauge(x)

@@ -1,1 +1,1 @@
-"""Proximal operators, in the Euclidean norm and in others."""
+"""Proximal operators and projections that need no more than arrays and parameters."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import inner
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import inner
 
 
 class Proximal(NamedTuple):

@@ -7,8 +7,8 @@ order of their rates, each until it runs out or its rate equals L t. At most one
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.jit import kernel
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
 from gaugebench.problems.prox.geometry import Proximal
 
 

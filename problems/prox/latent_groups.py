@@ -9,8 +9,8 @@ from math import ceil
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.jit import kernel
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
 
 
 def dykstra(

@@ -7,29 +7,29 @@ third candidate. This gives hard and half thresholding and the rules of SCAD and
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import ARCTAN, CLIPPED, LP, Gamma, gamma_slope, gamma_value
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.lp_prox import lp_prox
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
+from gaugebench.problems.compiled import CompiledSparsifier, gamma_slope, gamma_value, is_lp
+from gaugebench.problems.prox.lp_prox import lp_prox
 
 
 @kernel
-def threshold(gamma: Gamma, sizes: Array, multipliers: Array) -> Array:
+def threshold(gamma: CompiledSparsifier, sizes: Array, multipliers: Array) -> Array:
     """Return the prox at each of ``sizes``, each with its own multiplier."""
-    plain_lp = gamma.kind == LP and gamma.theta < 1 and gamma.shift == 0 and gamma.knee == np.inf
+    plain_lp = is_lp(gamma) and gamma.power < 1
     kept = np.empty(sizes.size)
     for i, a in enumerate(sizes):
         if a == 0 or multipliers[i] == 0:
             kept[i] = a
         elif plain_lp:
-            kept[i] = lp_prox(a, multipliers[i], gamma.theta)
+            kept[i] = lp_prox(a, multipliers[i], gamma.power)
         else:
             kept[i] = _best_candidate(gamma, a, multipliers[i])
     return kept
 
 
 @kernel
-def _best_candidate(gamma: Gamma, a: float, multiplier: float) -> float:
+def _best_candidate(gamma: CompiledSparsifier, a: float, multiplier: float) -> float:
     bend = min(_inflection(gamma), a)
     best, lowest = 0.0, 0.0  # the objective, less its value at zero
     for start in (0.0, a):
@@ -41,18 +41,15 @@ def _best_candidate(gamma: Gamma, a: float, multiplier: float) -> float:
 
 
 @kernel
-def _inflection(gamma: Gamma) -> float:
+def _inflection(gamma: CompiledSparsifier) -> float:
     """Return the point where gamma' turns from concave to convex."""
-    bend = 0.0
-    if gamma.kind == CLIPPED:
-        bend = gamma.threshold
-    elif gamma.kind == ARCTAN:
-        bend = gamma.theta / np.sqrt(3.0)
-    return min(max(bend - gamma.shift, 0.0), gamma.knee)
+    return min(max(gamma.inflection - gamma.shift, 0.0), gamma.knee)
 
 
 @kernel
-def _nearest_root(gamma: Gamma, a: float, multiplier: float, start: float, limit: float) -> float:
+def _nearest_root(
+    gamma: CompiledSparsifier, a: float, multiplier: float, start: float, limit: float
+) -> float:
     """Return the first solution on the way from ``start`` to ``limit``, or else ``limit``.
 
     Secant steps never pass it: the equation's left side is concave on the way up, and convex on

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.dual.collecting import Collecting
-from gaugebench.solvers.dual.correction import correct, descent
-from gaugebench.solvers.dual.hull import Hull
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.collecting import Collecting
+from gaugebench.solvers.shared.correction import correct, descent
+from gaugebench.solvers.shared.hull import Hull
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaugebench.problems import checks
-from gaugebench.problems.penalties import LINEAR, Ball
-from gaugebench.problems.points import Point, dense
+from gaugebench.numerics import checks
+from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.conditional_gradient import column_loop, oracle_loop, rules
 from gaugebench.solvers.requirements import needs
-from gaugebench.solvers.screening import missing_screening
+from gaugebench.solvers.shared.screening import missing_screening
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class ReweightedCgm(Solver):
         checks.one_of("screening", self.screening, (False, True))
 
     def unsupported(self, problem: Problem) -> str | None:
-        if problem.penalty.phi.kind == LINEAR:
+        if problem.penalty.is_linear:
             return "has no finite step for a Linear penalty: its subproblem is unbounded"
         if not problem.atoms.bounded:
             return "needs bounded atoms"
         if problem.sparsifier is not None:
             steepest, far, farther = problem.sparsifier.slope([0.0, 1e200, 1e300])
-            tamed = self.line_search or problem.penalty.phi.radius < np.inf
+            tamed = self.line_search or problem.penalty.max_level < np.inf
             if steepest == np.inf:
                 return "needs a sparsifier with a finite slope at zero: use .stabilized(shift=...)"
             if farther == 0 or (farther < far and not tamed):

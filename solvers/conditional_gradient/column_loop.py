@@ -9,19 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import Columns, add_column, column_dots
+from gaugebench.numerics.jit import formula, kernel
+from gaugebench.numerics.operators import Sparse
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import Columns, add_column, column_dots
-from gaugebench.problems.fits import Fit, fit_slope
-from gaugebench.problems.gammas import LP, Gamma, gamma_slope, gamma_value
-from gaugebench.problems.jit import formula, kernel
-from gaugebench.problems.losses import LinearModel
-from gaugebench.problems.operators import Sparse
-from gaugebench.problems.penalties import Phi, phi_slope
+from gaugebench.problems.certificates.screening import dual_radius, trails_leader
+from gaugebench.problems.compiled import (
+    CompiledLoss,
+    CompiledPenalty,
+    CompiledSparsifier,
+    gamma_slope,
+    gamma_value,
+    phi_slope,
+    row_slopes,
+)
+from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
-from gaugebench.problems.screening import dual_radius, trails_leader
+from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.base import Batch
-from gaugebench.solvers.conditional_gradient.line_search import best_step
 from gaugebench.solvers.conditional_gradient.rules import (
     HEURISTIC,
     LABELS,
@@ -34,6 +40,7 @@ from gaugebench.solvers.conditional_gradient.rules import (
     tangent_gap,
     vertex_length,
 )
+from gaugebench.solvers.shared.line_search import best_step
 
 _KEPT, _USED = range(2)
 
@@ -42,9 +49,9 @@ class _Data(NamedTuple):
     """The problem. ``lengths`` holds each column's norm, if there is screening."""
 
     columns: Columns
-    fit: Fit
-    phi: Phi
-    gamma: Gamma
+    fit: CompiledLoss
+    phi: CompiledPenalty
+    gamma: CompiledSparsifier
     weights: Array
     lengths: Array
     curvature: float
@@ -71,7 +78,7 @@ class _State(NamedTuple):
 def applies(problem: Problem) -> bool:
     """Whether the problem has the form that this loop needs."""
     loss, atoms = problem.loss, problem.atoms
-    if not (isinstance(loss, LinearModel) and type(atoms) is L1 and loss.dtype.kind != "c"):
+    if not (isinstance(loss, RowLoss) and type(atoms) is L1 and loss.compiles):
         return False
     penalised = atoms.weights is None or bool(atoms.weights.all())
     return penalised and loss.convex and loss.operator.columns is not None
@@ -99,7 +106,7 @@ def iterate(problem: Problem, x0: Array, options: Options) -> Generator[Batch, i
 def _arrange(problem: Problem, options: Options) -> tuple[_Data, Array]:
     """Sparse columns are sorted by length, so that the processor foresees where each one ends."""
     loss, atoms = problem.loss, problem.atoms
-    assert isinstance(loss, LinearModel)
+    assert isinstance(loss, RowLoss)
     assert isinstance(atoms, L1)
     operator, order = loss.operator, np.arange(np.prod(loss.shape))
     if isinstance(operator, Sparse):
@@ -108,12 +115,12 @@ def _arrange(problem: Problem, options: Options) -> tuple[_Data, Array]:
     assert operator.columns is not None
     data = _Data(
         operator.columns,
-        loss.fit,
-        problem.penalty.phi,
-        Gamma(LP) if problem.sparsifier is None else problem.sparsifier.gamma,
+        loss.compiled(),
+        problem.penalty.compiled(),
+        (problem.sparsifier or Lp(1)).compiled(),
         atoms.flat_weights(order.size)[order],
         np.empty(0) if options.screening == OFF else np.sqrt(operator.squared_column_norms),
-        loss.curvature,
+        loss.curvature or np.inf,
         loss.fit_value(np.zeros(operator.n_rows)),
     )
     return data, order
@@ -184,11 +191,12 @@ def _predict(data: _Data, state: _State) -> None:
 
 
 @kernel(reorder=True)
-def _residual(fit: Fit, prediction: Array, residual: Array) -> float:
+def _residual(fit: CompiledLoss, prediction: Array, residual: Array) -> float:
     """Store -h'(Ax), whose image under A* is z, and return <z, x>."""
+    row_slopes(fit, prediction, residual)
     pull = 0.0
     for i in range(prediction.size):
-        residual[i] = -fit.scale * fit_slope(fit.kind, prediction[i], fit.targets[i])
+        residual[i] *= -fit.scale
         pull += residual[i] * prediction[i]
     return pull
 
@@ -232,11 +240,15 @@ def _screen(data: _Data, state: _State, support: float, radius: float) -> None:
 
 
 @formula
-def _slope(step: float, line: tuple[Fit, Array, Array, Phi, Tangent, float]) -> float:
+def _slope(
+    step: float, line: tuple[CompiledLoss, Array, Array, CompiledPenalty, Tangent, float]
+) -> float:
     fit, prediction, change, phi, tangent, length = line
     total, rise = 0.0, length - tangent.linear
+    slopes = prediction + step * change
+    row_slopes(fit, slopes, slopes)
     for i in range(change.size):
-        total += fit_slope(fit.kind, prediction[i] + step * change[i], fit.targets[i]) * change[i]
+        total += slopes[i] * change[i]
     return fit.scale * total + rise * phi_slope(phi, max(tangent.level + step * rise, 0.0))
 
 

@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 from scipy.linalg import orth
 
-from gaugebench.problems import checks
-from gaugebench.problems.atoms.factors import Combination
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point, inner
+from gaugebench.problems.atoms.combinations import Combination
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Ball
-from gaugebench.problems.points import Point, inner
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
-from gaugebench.solvers.dual.collecting import needs_convex_oracle
-from gaugebench.solvers.dual.hull import best_atom, free_directions
-from gaugebench.solvers.dual.recovery import recover, recover_to
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.collecting import needs_convex_oracle
+from gaugebench.solvers.shared.hull import best_atom, free_directions
+from gaugebench.solvers.shared.recovery import recover, recover_to
 
 _REMEMBERED_ATOMS = 32
 
@@ -65,7 +65,7 @@ class DualCg(Solver):
         return reason or needs_convex_oracle(problem)
 
     def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
-        loss, radius = problem.loss, problem.penalty.phi.radius
+        loss, radius = problem.loss, problem.penalty.max_level
         assert isinstance(loss, LeastSquares)
         operator, scale, size = loss.operator, loss.scale, np.linalg.norm(loss.targets)
         free = [operator.apply(direction) for direction in free_directions(problem)]

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.dual.collecting import Collecting
-from gaugebench.solvers.dual.correction import correct, descent
-from gaugebench.solvers.dual.hull import Hull
+from gaugebench.solvers.shared.collecting import Collecting
+from gaugebench.solvers.shared.correction import correct, descent
+from gaugebench.solvers.shared.hull import Hull
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,16 +5,16 @@ from itertools import count
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.problems.atoms.blocks import Blocks
-from gaugebench.problems.atoms.factors import Combination, Vouched, as_low_rank
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import Gradient, Point, dense, inner
+from gaugebench.problems.atoms.combinations import Combination, GaugeBounded, as_low_rank
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Step
 from gaugebench.solvers.conditional_gradient import rules
-from gaugebench.solvers.conditional_gradient.model import Model
 from gaugebench.solvers.conditional_gradient.rules import Options, Tangent
-from gaugebench.solvers.screening import Sieve
+from gaugebench.solvers.shared.model import Model
+from gaugebench.solvers.shared.screening import KeptAtoms
 
 _SLAB = 16  # rows
 
@@ -37,9 +37,9 @@ class _Latent:
         self.slopes = self._sparsifier.slope(magnitudes)
         return Tangent(self._sparsifier.value(magnitudes).sum(), float(self.slopes @ magnitudes))
 
-    def expose(self, z: Gradient, sieve: Sieve | None) -> Point:
+    def expose(self, z: Gradient, kept_atoms: KeptAtoms | None) -> Point:
         self.scores = self._atoms.scores(z) / self.slopes
-        block = int(np.argmax(self.scores * sieve.kept if sieve else self.scores))
+        block = int(np.argmax(self.scores * kept_atoms.kept if kept_atoms else self.scores))
         self._atom = self._atoms.latent_atom(block, z) / self.slopes[block]
         return self._atoms.synthesise(self._atom, self._shape)
 
@@ -63,9 +63,9 @@ class _Summed:
 
     def __init__(self, problem: Problem, x0: Point) -> None:
         self._atoms, self._level = problem.atoms, problem.atoms.gauge(x0)
-        self._x: Vouched | Array
+        self._x: GaugeBounded | Array
         if self._atoms.gauge_is_searched:
-            self._x = Vouched(self._atoms, x0)
+            self._x = GaugeBounded(self._atoms, x0)
         else:
             self._x = np.require(dense(x0), problem.loss.dtype, "W")
 
@@ -75,15 +75,15 @@ class _Summed:
     def tangent(self) -> Tangent:
         return Tangent(self._level, self._level)
 
-    def expose(self, z: Gradient, sieve: Sieve | None) -> Point:
-        self._atom = Vouched.exposed(self._atoms, z)
+    def expose(self, z: Gradient, kept_atoms: KeptAtoms | None) -> Point:
+        self._atom = GaugeBounded.exposed(self._atoms, z)
         return self._atom
 
     def merge(self, step: float, length: float) -> None:
         self._level += step * (length - self._level)
-        if isinstance(self._x, Vouched):
+        if isinstance(self._x, GaugeBounded):
             merged = Combination([1 - step, step * length], [self._x, self._atom])
-            self._x = Vouched(self._atoms, merged)
+            self._x = GaugeBounded(self._atoms, merged)
         else:
             self._x *= 1 - step
             _add(self._x, step * length, self._atom)
@@ -101,27 +101,27 @@ def _add(x: Array, factor: float, atom: Point) -> None:
 
 def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
     """Yield each iterate."""
-    atoms, phi = problem.atoms, problem.penalty.phi
+    atoms, phi = problem.atoms, problem.penalty.compiled()
     x = _Latent(problem, atoms, x0) if isinstance(atoms, Blocks) else _Summed(problem, x0)
     model = Model(problem, x.point())
-    sieve = None if options.screening == rules.OFF else Sieve(problem)
+    kept_atoms = None if options.screening == rules.OFF else KeptAtoms(problem)
 
     def point() -> Point:
         return with_free_part(x.point(), model.free_part())
 
     for t in count(1):
         review = rules.is_review(t, options.screening)
-        if sieve and review and options.screening == rules.HEURISTIC:
-            sieve.readmit()
+        if kept_atoms and review and options.screening == rules.HEURISTIC:
+            kept_atoms.readmit()
         tangent = x.tangent()
-        image = model.image(x.expose(model.descent(sieve), sieve))
+        image = model.image(x.expose(model.descent(kept_atoms), kept_atoms))
         support, pull = (
             max(-inner(model.slopes, image), 0.0),
             -inner(model.slopes, model.prediction),
         )
         gap, terms = rules.tangent_gap(phi, tangent, support, pull)
-        if sieve and review and model.settled and isinstance(x, _Latent):
-            sieve.screen_at_gradient(x.scores, x.slopes, gap, terms)
+        if kept_atoms and review and model.settled and isinstance(x, _Latent):
+            kept_atoms.screen_at_gradient(x.scores, x.slopes, gap, terms)
 
         length = rules.vertex_length(phi, tangent, support)
         if not np.isfinite(length + pull):
@@ -136,7 +136,7 @@ def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
             if refresh and isinstance(x, _Latent):
                 x.regroup()
             model.move_to(model.image(x.point()) if refresh else model.prediction + step * change)
-        kept = sieve.kept if sieve else None
+        kept = kept_atoms.kept if kept_atoms else None
         yield Step(point, kept=kept, screening=rules.LABELS[options.screening])
         if finished:
             return

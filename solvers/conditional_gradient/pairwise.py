@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Factored, Gradient, Point, dense
 from gaugebench.problems.atoms.base import Atoms
-from gaugebench.problems.atoms.factors import Combination, Vouched
-from gaugebench.problems.checks import Array
+from gaugebench.problems.atoms.combinations import Combination, GaugeBounded
 from gaugebench.problems.penalties import Ball, Penalty
-from gaugebench.problems.points import Factored, Gradient, Point, dense
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
-from gaugebench.solvers.conditional_gradient.model import Model
 from gaugebench.solvers.conditional_gradient.oracle_loop import with_free_part
 from gaugebench.solvers.conditional_gradient.transfers import transfer
-from gaugebench.solvers.dual.correction import minimise_quadratic, penalty_curvature
 from gaugebench.solvers.requirements import needs
-from gaugebench.solvers.screening import Sieve, missing_screening
+from gaugebench.solvers.shared.correction import minimise_quadratic, penalty_curvature
+from gaugebench.solvers.shared.model import Model
+from gaugebench.solvers.shared.screening import KeptAtoms, missing_screening
 
 
 @dataclass(frozen=True)
@@ -64,22 +64,26 @@ class PairwiseCg(Solver):
     def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
         active = _ActiveSet(problem, x0)
         model, penalty = active.model, problem.penalty
-        sieve = Sieve(problem) if self.screening else None
+        kept_atoms = KeptAtoms(problem) if self.screening else None
         moved = True
         while moved:
-            z = model.descent(sieve)
-            if sieve and model.settled:
-                sieve.screen(model.dual, z, model.value() + penalty.value(active.masses.sum()))
+            z = model.descent(kept_atoms)
+            if kept_atoms and model.settled:
+                kept_atoms.screen(model.dual, z, model.value() + penalty.value(active.masses.sum()))
             active.offer(z)
             moved = active.rebalance(self.local_steps, self.polish)
-            yield Step(active.point, kept=sieve.kept if sieve else None, screening="safe")
+            yield Step(active.point, kept=kept_atoms.kept if kept_atoms else None, screening="safe")
 
 
 class _ActiveSet:
     """The atoms in use, with their masses and images. A start other than zero is one of them."""
 
     def __init__(self, problem: Problem, x0: Point) -> None:
-        self._atoms, self._penalty, self._phi = problem.atoms, problem.penalty, problem.penalty.phi
+        self._atoms, self._penalty, self._phi = (
+            problem.atoms,
+            problem.penalty,
+            problem.penalty.compiled(),
+        )
         self._origin = problem.loss.origin()
         level = problem.atoms.gauge(x0)
         self.model = Model(problem, x0 if level > 0 else self._origin)
@@ -87,7 +91,9 @@ class _ActiveSet:
         self._images = np.zeros((0, self.model.prediction.size))
         self._gram, self.masses = np.zeros((0, 0)), np.zeros(0)
         if level > 0:
-            unit = Vouched(self._atoms, Combination([1 / level], [Vouched(self._atoms, x0)]))
+            unit = GaugeBounded(
+                self._atoms, Combination([1 / level], [GaugeBounded(self._atoms, x0)])
+            )
             self._append(unit, self.model.prediction / level, level)
 
     def point(self) -> Point:
@@ -97,7 +103,7 @@ class _ActiveSet:
 
     def offer(self, z: Gradient) -> None:
         """Add the atom that z exposes, unless one of the list is as good."""
-        atom = Vouched.exposed(self._atoms, z)
+        atom = GaugeBounded.exposed(self._atoms, z)
         image = self.model.image(atom)
         leads = (self._images - image) @ self.model.slopes
         if leads.min(initial=np.inf) > 0:
@@ -123,7 +129,7 @@ class _ActiveSet:
         model.move_to(self.masses @ self._images)
         return moved
 
-    def _append(self, atom: Vouched, image: Array, mass: float) -> None:
+    def _append(self, atom: GaugeBounded, image: Array, mass: float) -> None:
         self._members.append(_compact(self._atoms, atom))
         self._images, self.masses = np.vstack([self._images, image]), np.append(self.masses, mass)
         self._gram = np.pad(self._gram, (0, 1))
@@ -164,7 +170,7 @@ class _Scattered(Factored):
         return array
 
 
-def _compact(atoms: Atoms, atom: Vouched) -> Point:
+def _compact(atoms: Atoms, atom: GaugeBounded) -> Point:
     if atoms.gauge_is_searched or isinstance(atom.point, Factored):
         return atom
     return _Scattered(atom.point)

@@ -6,14 +6,8 @@ w_a = gamma'(c_a). Without a sparsifier w = 1 and r0 = 0, which is P-CGM; on a b
 
 from typing import NamedTuple
 
-from gaugebench.problems.jit import formula
-from gaugebench.problems.penalties import (
-    LOG_BARRIER,
-    Phi,
-    phi_best_level,
-    phi_conjugate,
-    phi_value,
-)
+from gaugebench.numerics.jit import formula
+from gaugebench.problems.compiled import CompiledPenalty, phi_best_level, phi_conjugate, phi_value
 from gaugebench.solvers.base import Screening
 
 OFF, SAFE, HEURISTIC = range(3)
@@ -54,16 +48,16 @@ def is_review(t: int, screening: int) -> bool:
 
 
 @formula
-def vertex_length(phi: Phi, tangent: Tangent, support: float) -> float:
+def vertex_length(phi: CompiledPenalty, tangent: Tangent, support: float) -> float:
     """Return the xi >= 0 that maximises xi * support - phi(r0 + xi)."""
     level = phi_best_level(phi, support)
-    if phi.kind == LOG_BARRIER:
-        level = min(level, phi.radius * (1 - 1e-14))  # rounding must not reach the pole
     return max(level - (tangent.level - tangent.linear), 0.0)
 
 
 @formula
-def tangent_gap(phi: Phi, tangent: Tangent, support: float, pull: float) -> tuple[float, float]:
+def tangent_gap(
+    phi: CompiledPenalty, tangent: Tangent, support: float, pull: float
+) -> tuple[float, float]:
     """Return the duality gap of the tangent problem, and the size of its terms; pull is <z, x>."""
     offset = tangent.level - tangent.linear
     if phi_best_level(phi, support) > offset:

@@ -6,16 +6,16 @@ level, which is how a step that was made for balls serves penalties too.
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.penalties import Phi, phi_slope
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
+from gaugebench.problems.compiled import CompiledPenalty, phi_slope
 
 _REDUCTION = 1e-2
 
 
 @kernel
 def transfer(
-    hessian: Array, scores: Array, masses: Array, phi: Phi, max_steps: int
+    hessian: Array, scores: Array, masses: Array, phi: CompiledPenalty, max_steps: int
 ) -> tuple[Array, bool]:
     """Return a change of the masses, and whether it cut the spread of scores to a hundredth.
 
@@ -26,12 +26,14 @@ def transfer(
     for _ in range(max_steps):
         best, worst = _extremes(scores, masses, change)
         lowest, price = np.inf if worst < 0 else scores[worst], phi_slope(phi, level)
-        growth = scores[best] - price if level < phi.radius else -np.inf
+        growth = scores[best] - price if level < phi.max_level else -np.inf
         spread = max(scores[best] - lowest, growth, price - lowest)
         if not spread > enough:
             return change, True
         if spread == growth:
-            mass = _radial(phi, level, 1.0, scores[best], hessian[best, best], phi.radius - level)
+            mass = _radial(
+                phi, level, 1.0, scores[best], hessian[best, best], phi.max_level - level
+            )
             level += mass
             _add(hessian, scores, change, best, mass)
         elif spread == price - lowest:
@@ -83,7 +85,7 @@ def _partner(
 
 @kernel
 def _radial(
-    phi: Phi, level: float, sign: float, score: float, curvature: float, limit: float
+    phi: CompiledPenalty, level: float, sign: float, score: float, curvature: float, limit: float
 ) -> float:
     """Return the mass to add (sign 1) or remove (sign -1), within a factor two of the best."""
     gain = sign * (score - phi_slope(phi, level))

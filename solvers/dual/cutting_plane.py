@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lstsq
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.dual.collecting import Collecting
-from gaugebench.solvers.dual.hull import Hull
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.collecting import Collecting
+from gaugebench.solvers.shared.hull import Hull
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class CuttingPlane(Collecting):
     def update(self, problem: Problem, hull: Hull, y: Array) -> Array:
         assert isinstance(problem.loss, LeastSquares)
         curvature, pull = self.smooth_part(problem.loss, y)
-        lengths = np.where(hull.free, 1.0, problem.penalty.phi.radius)
+        lengths = np.where(hull.free, 1.0, problem.penalty.max_level)
         # Only the part of y in the span of the cuts is in question.
         basis, cuts = np.linalg.qr(hull.images.T * lengths)
         inside = basis.T @ hull.flat(pull)

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.composite import Sum, Union, side_by_side
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
-from gaugebench.problems.points import Point, dense
-from gaugebench.problems.problem import Judged
+from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.losses.least_squares import LeastSquares
 
 
 def demix(
-    problem: Judged,
+    problem: BaseProblem,
     x: ArrayLike | Point,
     *,
     exposure: float | Sequence[float] | None = None,

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
-from gaugebench.problems import checks
-from gaugebench.problems.atoms.factors import LowRank
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.low_rank import LowRank
+from gaugebench.numerics.points import Gradient, Point, inner
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.trace import Trace
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball
-from gaugebench.problems.points import Gradient, Point, inner
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.dual.quasi_newton import Lbfgs
-from gaugebench.solvers.dual.recovery import recover
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.recovery import recover
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from math import inf, prod, sqrt
 from typing import Any
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.owl import OWL
 from gaugebench.problems.atoms.transformed import Transformed
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares, LinearModel
+from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball
-from gaugebench.problems.points import Point, dense
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Solver, Step, refusal
@@ -57,7 +58,7 @@ class LevelSet(Solver):
 
     def unsupported(self, problem: MinimumGauge) -> str | None:
         loss, atoms, method = problem.loss, problem.atoms, self._method(problem)
-        if not isinstance(loss, LinearModel) and atoms.free_directions(loss.shape) is not None:
+        if not isinstance(loss, RowLoss) and atoms.free_directions(loss.shape) is not None:
             return "needs a loss of the form h(Ax) when the atoms leave directions free"
         if not atoms.bounded:
             return "needs bounded atoms"
@@ -67,7 +68,7 @@ class LevelSet(Solver):
     def _method(self, problem: MinimumGauge) -> Solver:
         loss, atoms = problem.loss, problem.atoms
         finite = _is_polyhedral(atoms) and loss.dtype.kind != "c"
-        samples = loss.operator.n_rows if isinstance(loss, LinearModel) else inf
+        samples = loss.operator.n_rows if isinstance(loss, RowLoss) else inf
         exact = finite and min(samples, prod(loss.shape)) <= _FEW_ATOMS
         return registry.create(self.inner or ("fc-cg" if exact or not atoms.has_prox else "fista"))
 

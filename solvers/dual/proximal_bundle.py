@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.solvers.dual.cutting_plane import CuttingPlane
 
 

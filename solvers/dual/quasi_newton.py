@@ -7,8 +7,8 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import inner
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import inner
 
 
 class Evaluation(Protocol):

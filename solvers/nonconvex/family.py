@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import LP, Gamma, gamma_slope, gamma_value, within
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.l1_ball import shrink_to_budget
-from gaugebench.problems.losses import Loss, SquaredDistance
+from gaugebench.problems.compiled import CompiledSparsifier, gamma_slope, gamma_value, is_in_ball
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
+from gaugebench.problems.prox.l1_ball import shrink_to_budget
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
@@ -29,17 +30,19 @@ class BallSolver(Solver):
         return "takes no weights on the atoms" if weighted else needs_real_vector(problem)
 
     def iterate(self, problem: Problem, x0: Array) -> Iterator[Array | Step]:
-        loss, radius = problem.loss, problem.penalty.phi.radius
-        gamma = (problem.sparsifier or Lp(1)).gamma
+        loss, radius = problem.loss, problem.penalty.max_level
+        gamma = (problem.sparsifier or Lp(1)).compiled()
         if radius == 0:
             yield np.zeros_like(x0)
-        elif isinstance(loss, SquaredDistance) and within(gamma, loss.y, radius):
+        elif isinstance(loss, SquaredDistance) and is_in_ball(gamma, loss.y, radius):
             yield loss.y
         else:
             yield from self.descend(loss, gamma, radius, x0)
 
     @abstractmethod
-    def descend(self, loss: Any, gamma: Gamma, radius: float, x: Array) -> Iterator[Array | Step]:
+    def descend(
+        self, loss: Any, gamma: CompiledSparsifier, radius: float, x: Array
+    ) -> Iterator[Array | Step]:
         """Iterate from x, on a problem whose answer is not obvious."""
 
 
@@ -65,17 +68,17 @@ def natural_length(loss: Loss) -> float:
 
 
 @kernel
-def linearise(gamma: Gamma, x: Array) -> tuple[float, Array]:
+def linearise(gamma: CompiledSparsifier, x: Array) -> tuple[float, Array]:
     """Return the level of x and the slopes gamma'(|x_i|), at one power for each nonzero."""
     level, slopes = 0.0, np.full(x.size, gamma_slope(gamma, 0.0))
-    is_power = gamma.kind == LP and gamma.theta < 1 and gamma.knee == np.inf
-    offset = gamma.shift**gamma.theta
+    is_power = gamma.power < 1 and gamma.knee == np.inf
+    offset = gamma.shift**gamma.power
     for i in range(x.size):
         size = abs(x[i])
         if size > 0 and is_power:
-            power = (size + gamma.shift) ** gamma.theta
+            power = (size + gamma.shift) ** gamma.power
             level += power - offset
-            slopes[i] = gamma.theta * power / (size + gamma.shift)
+            slopes[i] = gamma.power * power / (size + gamma.shift)
         elif size > 0:
             level += gamma_value(gamma, size)
             slopes[i] = gamma_slope(gamma, size)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import Gamma
-from gaugebench.problems.losses import Loss
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.compiled import CompiledSparsifier
+from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
@@ -47,8 +47,10 @@ class FwZeng(BallSolver):
     def unsupported(self, problem: Problem) -> str | None:
         return super().unsupported(problem) or needs(problem, "sparsifier", Lp, None)
 
-    def descend(self, loss: Loss, gamma: Gamma, radius: float, x: Array) -> Iterator[Array]:
-        p, unit = gamma.theta, natural_length(loss)
+    def descend(
+        self, loss: Loss, gamma: CompiledSparsifier, radius: float, x: Array
+    ) -> Iterator[Array]:
+        p, unit = gamma.power, natural_length(loss)
         value_unit = 2 * abs(loss.value(loss.origin())) / x.size
         smoothing, trial = first_smoothing(x, p, radius), 1.0
         gap_tol = 0.0  # before the first forward step, the gap shows only how small e is

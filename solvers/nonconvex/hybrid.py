@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import COUNT, Gamma, gamma_inverse, gamma_slope
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.losses import Loss
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
+from gaugebench.problems.compiled import CompiledSparsifier, gamma_inverse, gamma_slope
+from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Batch
 from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
@@ -52,11 +52,11 @@ class HybridFwGp(BallSolver):
             checks.positive("step_size", self.step_size)
 
     def unsupported(self, problem: Problem) -> str | None:
-        counts = problem.sparsifier is not None and problem.sparsifier.gamma.kind == COUNT
+        counts = problem.sparsifier is not None and problem.sparsifier.counts_nonzeros
         return super().unsupported(problem) or ("needs a continuous sparsifier" if counts else None)
 
     def descend(
-        self, loss: Loss, gamma: Gamma, radius: float, x: Array
+        self, loss: Loss, gamma: CompiledSparsifier, radius: float, x: Array
     ) -> Generator[Batch, int, None]:
         slope = float(np.abs(loss.gradient(loss.origin())).max())
         curvature = loss.lipschitz or (slope or 1.0) / natural_length(loss)
@@ -87,7 +87,7 @@ def _dense(state: State, size: int) -> Array:
 
 
 @kernel
-def _start(loss: SparseLoss, gamma: Gamma, x: Array, fw: float, gp: float) -> State:
+def _start(loss: SparseLoss, gamma: CompiledSparsifier, x: Array, fw: float, gp: float) -> State:
     return start(loss, gamma, x, fw, gp)
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import LP, Gamma, gamma_slope, gamma_value
-from gaugebench.problems.jit import formula, kernel
-from gaugebench.problems.l1_ball import project_magnitudes
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import formula, kernel
+from gaugebench.problems.compiled import CompiledSparsifier, gamma_slope, gamma_value, is_lp
+from gaugebench.problems.prox.l1_ball import project_magnitudes
 from gaugebench.solvers.nonconvex.family import linearise
 from gaugebench.solvers.nonconvex.sparse_loss import SparseLoss
 
@@ -34,7 +34,7 @@ class Settings(NamedTuple):
         The factor by which each gradient projection first lowers its curvature estimate.
     """
 
-    gamma: Gamma
+    gamma: CompiledSparsifier
     radius: float
     reach: float
     boundary: float
@@ -60,7 +60,7 @@ class State(NamedTuple):
 
 @formula
 def start(
-    loss: SparseLoss, gamma: Gamma, x: Array, fw_curvature: float, gp_curvature: float
+    loss: SparseLoss, gamma: CompiledSparsifier, x: Array, fw_curvature: float, gp_curvature: float
 ) -> State:
     """Return the state at x.
 
@@ -180,9 +180,11 @@ def _level_along(
 ) -> float:
     """Return the level after a step. Homogeneity spares lp the pass over the support."""
     gamma, shrink = settings.gamma, 1 - step / settings.reach
-    if shrink < 1 and not (gamma.kind == LP and gamma.shift == 0 and gamma.knee == np.inf):
+    if shrink < 1 and not is_lp(gamma):
         return linearise(gamma, _towards(x, vertex, sign, step, settings.reach))[0]
-    others = (level - gamma_value(gamma, abs(x[vertex]))) * shrink**gamma.theta
+    others = level - gamma_value(gamma, abs(x[vertex]))
+    if shrink < 1:
+        others *= shrink**gamma.power
     return others + gamma_value(gamma, abs(shrink * x[vertex] + sign * step))
 
 
@@ -231,7 +233,7 @@ def _projected_step(settings: Settings, state: State, step_size: float) -> tuple
 
 @kernel
 def _pruned(
-    gamma: Gamma, support: Array, values: Array, gradient: Array
+    gamma: CompiledSparsifier, support: Array, values: Array, gradient: Array
 ) -> tuple[Array, Array, Array]:
     if gamma_slope(gamma, 0.0) < np.inf or np.count_nonzero(values) == values.size:
         return support, values, gradient

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import Gamma
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.losses import SquaredDistance
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
+from gaugebench.problems.compiled import CompiledSparsifier
+from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
@@ -51,9 +51,9 @@ class Irbp(Projector):
         checks.store(self, stop_iter=checks.count("stop_iter", self.stop_iter, 1))
 
     def descend(
-        self, loss: SquaredDistance, gamma: Gamma, radius: float, x: Array
+        self, loss: SquaredDistance, gamma: CompiledSparsifier, radius: float, x: Array
     ) -> Generator[Batch, int, None]:
-        p, unit = gamma.theta, natural_length(loss)
+        p, unit = gamma.power, natural_length(loss)
         sizes, x, radius = np.abs(loss.y) / unit, np.abs(x) / unit, radius / unit**p
         level = linearise(gamma, x)[0]
         if x.all() and 3**p * level <= radius:

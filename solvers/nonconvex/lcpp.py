@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import Gamma
-from gaugebench.problems.losses import LinearModel
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.compiled import CompiledSparsifier
+from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
@@ -46,14 +46,16 @@ class Lcpp(BallSolver):
         checks.store(self, inner_iter=checks.count("inner_iter", self.inner_iter, 1))
 
     def unsupported(self, problem: Problem) -> str | None:
-        if not isinstance(problem.loss, LinearModel):
+        if not isinstance(problem.loss, RowLoss):
             return "needs a loss whose Lipschitz constant is known"
         return super().unsupported(problem) or needs(problem, "sparsifier", Lp, None)
 
-    def descend(self, loss: LinearModel, gamma: Gamma, radius: float, x: Array) -> Iterator[Array]:
+    def descend(
+        self, loss: RowLoss, gamma: CompiledSparsifier, radius: float, x: Array
+    ) -> Iterator[Array]:
         if loss.lipschitz == 0:
             return
-        p, unit = gamma.theta, natural_length(loss)
+        p, unit = gamma.power, natural_length(loss)
         smoothing = first_smoothing(x, p, radius)
         eta = min(InnerBall(x, p, smoothing).level, radius)
         headroom = radius - eta
@@ -68,7 +70,7 @@ class Lcpp(BallSolver):
             if radius - eta < self.truncation * unit**p:
                 eta, smoothing = radius, min(smoothing, 1e-35 * unit)
 
-    def _proximal_point(self, loss: LinearModel, ball: InnerBall, eta: float, unit: float) -> Array:
+    def _proximal_point(self, loss: RowLoss, ball: InnerBall, eta: float, unit: float) -> Array:
         """Minimise f + L/4 ||. - x||^2 over the inner ball, approximately."""
         centre = x = ahead = ball.x
         for k in range(self.inner_iter):

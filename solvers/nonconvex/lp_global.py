@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import Gamma
-from gaugebench.problems.losses import SquaredDistance
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.compiled import CompiledSparsifier
+from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.solvers.clock import untimed
 from gaugebench.solvers.nonconvex.family import Projector
 
@@ -21,8 +21,8 @@ class LpGlobal(Projector):
     name = "lp-global"
 
     def descend(
-        self, loss: SquaredDistance, gamma: Gamma, radius: float, x: Array
+        self, loss: SquaredDistance, gamma: CompiledSparsifier, radius: float, x: Array
     ) -> Iterator[Array]:
         with untimed():  # every default solve asks this solver first, and SciPy loads slowly
-            from gaugebench.problems.lp_projection import project
-        yield project(loss.y, gamma.theta, radius)
+            from gaugebench.problems.prox.lp_projection import project
+        yield project(loss.y, gamma.power, radius)

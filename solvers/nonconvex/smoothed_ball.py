@@ -7,9 +7,9 @@ that form, because lambda ||x||_1 + <u, x> cancels badly when e is small.
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.gammas import LP, Gamma
-from gaugebench.problems.jit import kernel
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.jit import kernel
+from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.nonconvex.family import linearise, project_from_support
 
 LEAST_SMOOTHING = 1e-300
@@ -17,7 +17,7 @@ LEAST_SMOOTHING = 1e-300
 
 def first_smoothing(x: Array, p: float, radius: float) -> float:
     """Return an e that keeps g(x) below the radius."""
-    unused = max(radius - linearise(Gamma(LP, p), x)[0], 0.0)
+    unused = max(radius - linearise(Lp(p).compiled(), x)[0], 0.0)
     return max(0.8 * (unused / x.size) ** (1 / p), LEAST_SMOOTHING)
 
 
@@ -38,7 +38,7 @@ class InnerBall:
     """
 
     def __init__(self, x: Array, p: float, smoothing: float) -> None:
-        level, self.slopes = linearise(Gamma(LP, p, shift=smoothing), x)
+        level, self.slopes = linearise(Lp(p).compiled()._replace(shift=smoothing), x)
         self.x, self.level = x, level + x.size * smoothing**p
         self._steepest = p * smoothing ** (p - 1)
         self._spent = float(self.slopes @ np.abs(x))

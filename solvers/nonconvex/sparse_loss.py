@@ -10,11 +10,13 @@ import numpy as np
 from numba.core import types
 from numba.extending import overload_method
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import Columns, add_column, column_dot
-from gaugebench.problems.fits import Fit, fit_slope, fit_value
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.losses import LinearModel, Loss, SquaredDistance
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import Columns, add_column, column_dot
+from gaugebench.numerics.jit import kernel
+from gaugebench.problems.compiled import CompiledLoss, row_slopes, row_values
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.least_squares import SquaredDistance
+from gaugebench.problems.losses.row_loss import RowLoss
 
 
 class AnyLoss(NamedTuple):
@@ -73,7 +75,7 @@ class StoredModel(NamedTuple):
     """h(Ax) for a stored matrix, at the cost of the support's columns."""
 
     columns: Columns
-    fit: Fit
+    fit: CompiledLoss
 
     def evaluate_on(self, support: Array, values: Array) -> tuple[float, Array]:
         value, slopes = _fit_at(self.columns, self.fit, support, values)
@@ -102,22 +104,28 @@ def on_supports(loss: Loss) -> SparseLoss:
     """Return the cheapest form that the loss allows."""
     if isinstance(loss, SquaredDistance):
         return Distance(loss.y, np.argsort(-np.abs(loss.y)), np.zeros(loss.shape, bool))
-    if isinstance(loss, LinearModel) and loss.operator.columns is not None:
-        return StoredModel(loss.operator.columns, loss.fit)
+    if isinstance(loss, RowLoss) and loss.compiles and loss.operator.columns is not None:
+        return StoredModel(loss.operator.columns, loss.compiled())
     return AnyLoss(loss)
 
 
 @kernel(reorder=True)
-def _fit_at(columns: Columns, fit: Fit, support: Array, values: Array) -> tuple[float, Array]:
+def _fit_at(
+    columns: Columns, fit: CompiledLoss, support: Array, values: Array
+) -> tuple[float, Array]:
     """Return h(Ax) and the gradient of h there."""
-    work, value = np.zeros(columns.n_rows), 0.0
+    prediction = np.zeros(columns.n_rows)
     for k, j in enumerate(support):
         if values[k] != 0:
-            add_column(columns, j, values[k], work)
-    for i in range(work.size):
-        value += fit_value(fit.kind, work[i], fit.targets[i])
-        work[i] = fit.scale * fit_slope(fit.kind, work[i], fit.targets[i])
-    return fit.scale * value, work
+            add_column(columns, j, values[k], prediction)
+    terms, slopes = np.empty(prediction.size), prediction
+    row_values(fit, prediction, terms)
+    row_slopes(fit, prediction, slopes)
+    value = 0.0
+    for i in range(terms.size):
+        value += terms[i]
+        slopes[i] *= fit.scale
+    return fit.scale * value, slopes
 
 
 def _compile_method(name: str) -> None:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, ClassVar
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Dense, Identity, Sparse
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares, Logistic
-from gaugebench.problems.operators import Dense, Identity, Sparse
+from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Restart, Solver
@@ -99,6 +100,6 @@ def needs_l1(problem: Any) -> str | None:
 
 def needs_lasso(problem: Problem) -> str | None:
     """Require the penalty of the Lasso and of sparse logistic regression."""
-    if problem.penalty.phi.weight == 0:
+    if problem.penalty.is_zero:
         return "needs a penalty with a positive weight"
     return needs(problem, "penalty", Linear) or needs_l1(problem)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.peers.base import Peer, Run, needs_lasso
 from gaugebench.solvers.peers.rescaled import Rescaled

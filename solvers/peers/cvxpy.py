@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
 from gaugebench.problems.minimum_gauge import MinimumGauge
-from gaugebench.problems.penalties import BALL, LINEAR, Ball, Linear, Power
+from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.peers.base import Peer, Run
 from gaugebench.solvers.peers.rescaled import Rescaled
@@ -56,7 +56,7 @@ class Cvxpy(Peer):
 
 
 def _program(cp: Any, data: Rescaled, y: Any) -> Any:
-    prediction, b, phi = data.matrix @ y, data.targets, data.phi
+    prediction, b, penalty = data.matrix @ y, data.targets, data.penalty
     if isinstance(data.atoms, Groups):
         spans = [(start, stop) for start, stop in pairwise(data.atoms.starts) if stop > start]
         gauge = cp.sum([cp.norm(y[start:stop], data.atoms.norm) for start, stop in spans])
@@ -67,13 +67,15 @@ def _program(cp: Any, data: Rescaled, y: Any) -> Any:
     else:
         loss = cp.sum_squares(prediction - b) / (2 * b.size)
 
-    if phi is None:
+    if penalty is None:
         if data.is_logistic:
             return cp.Problem(cp.Minimize(gauge), [loss <= data.level])
         noise = sqrt(2 * b.size * data.level)
         fits = cp.norm(prediction - b) <= noise if noise else prediction == b
         return cp.Problem(cp.Minimize(gauge), [fits])
-    if phi.kind == BALL:
-        return cp.Problem(cp.Minimize(loss), [gauge <= phi.radius])
-    penalty = gauge if phi.kind == LINEAR else cp.power(gauge, phi.shape) / phi.shape
-    return cp.Problem(cp.Minimize(loss + phi.weight * penalty))
+    if isinstance(penalty, Ball):
+        return cp.Problem(cp.Minimize(loss), [gauge <= penalty.radius])
+    if isinstance(penalty, Power):
+        power = cp.power(gauge, penalty.exponent) / penalty.exponent
+        return cp.Problem(cp.Minimize(loss + penalty.weight * power))
+    return cp.Problem(cp.Minimize(loss + penalty.linear_weight * gauge))

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Identity
 from gaugebench.problems.atoms.groups import Groups
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import Logistic
-from gaugebench.problems.operators import Identity
-from gaugebench.problems.penalties import Phi
+from gaugebench.problems.losses.logistic import Logistic
+from gaugebench.problems.penalties import Ball, Linear, Penalty, Power
 from gaugebench.problems.problem import Problem
 
 
@@ -27,7 +27,7 @@ class Rescaled(NamedTuple):
     targets : array
     is_logistic : bool
         Otherwise a sample's loss is half its squared residual.
-    phi : Phi or None
+    penalty : Linear, Power, Ball or None
         None for the least gauge with a mean loss of at most ``level``.
     level : float
     atoms : L1 or Groups
@@ -40,7 +40,7 @@ class Rescaled(NamedTuple):
     matrix: Any
     targets: Array
     is_logistic: bool
-    phi: Phi | None
+    penalty: Penalty | None
     level: float
     atoms: Any
     start: Array
@@ -49,8 +49,8 @@ class Rescaled(NamedTuple):
     @property
     def weight(self) -> float:
         """The weight of a linear penalty."""
-        assert self.phi is not None
-        return self.phi.weight
+        assert self.penalty is not None
+        return self.penalty.linear_weight
 
 
 def rescale(problem: Any, x0: Array) -> Rescaled:
@@ -77,20 +77,26 @@ def rescale(problem: Any, x0: Array) -> Rescaled:
             atoms.synthesise(unit * y, (size,)) if isinstance(atoms, Groups) else unit * y / weights
         )
 
-    phi, level = None, np.nan
+    penalty, level = None, np.nan
     if isinstance(problem, Problem):
-        phi = problem.penalty.phi
-        phi = phi._replace(
-            weight=phi.weight * unit**phi.shape / loss_unit, radius=phi.radius / unit
-        )
+        penalty = _in_units(problem.penalty, unit, loss_unit)
     else:
         level = problem.level / loss_unit
     matrix = _scale_columns(matrix, unit / target_unit / weights)
     is_nonzero = np.diff(matrix.indptr) > 0 if sparse.issparse(matrix) else matrix.any(axis=0)
     targets, is_logistic = loss.targets / target_unit, isinstance(loss, Logistic)
     return Rescaled(
-        matrix, targets, is_logistic, phi, level, atoms, is_nonzero * start / unit, restore
+        matrix, targets, is_logistic, penalty, level, atoms, is_nonzero * start / unit, restore
     )
+
+
+def _in_units(penalty: Penalty, unit: float, loss_unit: float) -> Penalty:
+    """Return s -> phi(unit * s) / loss_unit."""
+    if penalty.is_linear:
+        return Linear(penalty.linear_weight * unit / loss_unit)
+    if isinstance(penalty, Power):
+        return Power(penalty.weight * unit**penalty.exponent / loss_unit, penalty.exponent)
+    return Ball(penalty.max_level / unit)
 
 
 def _unit(values: Array) -> float:

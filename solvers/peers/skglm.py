@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.peers.base import Peer, Run, needs_lasso
 from gaugebench.solvers.peers.rescaled import Rescaled

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gaugebench.problems.checks import Array
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.peers.base import Peer, Run, needs_lasso
 from gaugebench.solvers.peers.rescaled import Rescaled

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
@@ -34,7 +34,7 @@ class Spgl1(Peer):
     forms = (Problem, MinimumGauge)
 
     def outside_scope(self, problem: Any) -> str | None:
-        if isinstance(problem, Problem) and problem.penalty.phi.radius == 0:
+        if isinstance(problem, Problem) and problem.penalty.max_level == 0:
             return "needs a positive radius"
         return (
             needs(problem, "loss", LeastSquares)
@@ -45,10 +45,10 @@ class Spgl1(Peer):
     def prepare(self, data: Rescaled) -> Run:
         from spgl1 import spgl1
 
-        if data.phi is None:
+        if data.penalty is None:
             form = {"sigma": sqrt(2 * data.targets.size * data.level)}
         else:
-            form = {"tau": data.phi.radius}
+            form = {"tau": data.penalty.max_level}
 
         # Without this, SPGL1's np.isreal(operator).all() fails on recent NumPy and SciPy.
         operator = aslinearoperator(data.matrix)

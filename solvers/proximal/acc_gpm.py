@@ -6,12 +6,12 @@ from math import sqrt
 
 import numpy as np
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.problem import Problem
-from gaugebench.problems.prox import euclidean, mirror
 from gaugebench.solvers.proximal.norms import NormedSolver
 from gaugebench.solvers.proximal.probes import Probe, probe
+from gaugebench.solvers.proximal.prox import euclidean, mirror
 from gaugebench.solvers.proximal.search import Move
 
 

@@ -7,10 +7,12 @@ from math import inf, prod
 
 import numpy as np
 
-from gaugebench.problems import checks, stationarity
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LinearModel, Loss
-from gaugebench.problems.points import Point, dense
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.certificates import stationarity
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.base import Solver
@@ -72,7 +74,7 @@ class ProximalSolver(Solver):
 
 def lipschitz_in(norm: float, loss: Loss) -> float:
     """Bound the gradient's Lipschitz constant in the 1-, 2- or inf-norm."""
-    if norm == 1 and isinstance(loss, LinearModel):
+    if norm == 1 and isinstance(loss, RowLoss) and loss.curvature is not None:
         return loss.curvature * float(loss.operator.squared_column_norms.max())
     assert loss.lipschitz is not None
     return loss.lipschitz * (prod(loss.shape) if norm == inf else 1)

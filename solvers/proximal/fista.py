@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import sqrt
 
-from gaugebench.problems import checks
-from gaugebench.problems.checks import Array
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.proximal.ista import Ista
 from gaugebench.solvers.proximal.probes import Probe, probe

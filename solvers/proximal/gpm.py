@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.proximal.gram import GramProbe
 from gaugebench.solvers.proximal.norms import NormedSolver

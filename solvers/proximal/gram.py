@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import dense, inner
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import dense, inner
 from gaugebench.solvers.proximal.probes import Probe
 
 _CACHED_ENTRIES = 2**24

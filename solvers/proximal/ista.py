@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import ceil
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
 from gaugebench.problems.penalties import Ball, Linear
 from gaugebench.problems.problem import Problem
-from gaugebench.problems.prox import euclidean
 from gaugebench.problems.prox.geometry import euclidean_step
 from gaugebench.problems.prox.latent_groups import cyclic_projections
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.nonconvex import irbp
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.probes import Probe, probe
+from gaugebench.solvers.proximal.prox import euclidean
 from gaugebench.solvers.proximal.search import Search
 from gaugebench.solvers.requirements import needs, needs_real_vector
 
@@ -85,14 +85,14 @@ class Ista(ProximalSolver):
         return self.search(problem, euclidean_step(self._inexact_prox(problem)), start)
 
     def _inexact_prox(self, problem: Problem) -> Callable[[Array, float], Array]:
-        groups, sparsifier, phi = problem.atoms, problem.sparsifier, problem.penalty.phi
+        groups, sparsifier, phi = problem.atoms, problem.sparsifier, problem.penalty
         if isinstance(sparsifier, Lp):
-            return lambda v, _: irbp.project(v, sparsifier.p, phi.radius)
+            return lambda v, _: irbp.project(v, sparsifier.p, phi.max_level)
         assert isinstance(groups, Groups)
         tol, sweeps = self.projection_tol, ceil(self.max_projections / len(groups.groups))
         if self.projection == "dykstra":
             return euclidean.WarmDykstra(problem, tol=tol, max_sweeps=sweeps)
         layout = groups.indices, groups.starts
         return lambda v, step: cyclic_projections(
-            v, *layout, step * phi.weight, groups.norm, tol=tol, max_sweeps=sweeps
+            v, *layout, step * phi.linear_weight, groups.norm, tol=tol, max_sweeps=sweeps
         )

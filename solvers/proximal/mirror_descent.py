@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
 from gaugebench.problems.problem import Problem
-from gaugebench.problems.prox import mirror
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.probes import probe
+from gaugebench.solvers.proximal.prox import mirror
 from gaugebench.solvers.requirements import needs
 
 

@@ -9,23 +9,26 @@ from math import inf, prod
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from gaugebench.problems import checks
+from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Implicit
+from gaugebench.numerics.points import dense
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.dictionary import Dictionary
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.checks import Array
-from gaugebench.problems.losses import LinearModel, Loss, Smooth
-from gaugebench.problems.operators import Implicit
-from gaugebench.problems.penalties import BALL, LINEAR
-from gaugebench.problems.points import dense
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.losses.smooth import Smooth
+from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
-from gaugebench.problems.prox import euclidean, greedy
+from gaugebench.problems.prox import greedy
 from gaugebench.problems.prox.geometry import GeneralProx
-from gaugebench.problems.prox.polyhedra import is_polyhedral
-from gaugebench.problems.prox.polyhedral import PolyhedralProx
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.probes import Probe
+from gaugebench.solvers.proximal.prox import euclidean
+from gaugebench.solvers.proximal.prox.polyhedra import is_polyhedral
+from gaugebench.solvers.proximal.prox.polyhedral import PolyhedralProx
 from gaugebench.solvers.proximal.search import Search
 from gaugebench.solvers.requirements import needs
 
@@ -77,7 +80,7 @@ class NormedSolver(ProximalSolver):
 
     def uses_coefficients(self, problem: Problem) -> bool:
         """Whether the method runs on the atoms' coefficients in place of x."""
-        atoms, is_ball = problem.atoms, problem.penalty.phi.kind == BALL
+        atoms, is_ball = problem.atoms, isinstance(problem.penalty, Ball)
         weighted = isinstance(atoms, L1) and atoms.weights is not None and bool(atoms.weights.all())
         lifts = isinstance(atoms, Dictionary) or (weighted and is_ball)
         return lifts and self.norm_for(problem) == 1
@@ -90,21 +93,23 @@ class NormedSolver(ProximalSolver):
 
 def general_prox(problem: Problem, norm: float) -> GeneralProx:
     """Return the cheapest prox of the problem's penalty in the 1-, 2- or inf-norm."""
-    atoms, phi = problem.atoms, problem.penalty.phi
+    atoms, phi = problem.atoms, problem.penalty
     if norm == 2:
         return euclidean.proximal_step(problem)
     if norm == 1 and isinstance(atoms, L1):
-        if phi.kind == LINEAR:
-            return partial(greedy.norm_prox, phi.weight * atoms.flat_weights(prod(problem.shape)))
+        if phi.is_linear:
+            return partial(
+                greedy.norm_prox, phi.linear_weight * atoms.flat_weights(prod(problem.shape))
+            )
         if atoms.weights is None:
-            return partial(greedy.ball_prox, phi.radius)
+            return partial(greedy.ball_prox, phi.max_level)
     return PolyhedralProx(problem, norm)
 
 
 def _not_polyhedral(problem: Problem) -> str | None:
     if problem.loss.dtype.kind == "c":
         return "needs real data, not complex, in the 1- or inf-norm"
-    if problem.penalty.phi.kind not in (LINEAR, BALL):
+    if not (problem.penalty.is_linear or isinstance(problem.penalty, Ball)):
         return "needs a Linear or Ball penalty in the 1- or inf-norm"
     if not is_polyhedral(problem.atoms):
         return "needs L1, Dictionary, TotalVariation or inf-norm Groups in the 1- or inf-norm"
@@ -117,7 +122,7 @@ def _of_coefficients(loss: Loss, atoms: Blocks, size: int) -> Loss:
     def point(y: Array) -> Array:
         return atoms.synthesise(y.ravel(), loss.shape)
 
-    if not isinstance(loss, LinearModel):
+    if not isinstance(loss, RowLoss):
         return Smooth(
             lambda y: loss.value(point(y)), lambda y: atoms.analyse(loss.gradient(point(y))), size
         )

@@ -5,12 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.columns import combine
-from gaugebench.problems.jit import kernel
-from gaugebench.problems.losses import LeastSquares, LinearModel, Loss
-from gaugebench.problems.operators import Dense, Operator, Sparse
-from gaugebench.problems.points import dense, inner
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import combine
+from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.operators import Dense, Operator, Sparse
+from gaugebench.numerics.points import dense, inner
+from gaugebench.problems.losses.base import Loss
+from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.row_loss import RowLoss
 
 # Below this share of the loss, a difference of its values is mostly rounding.
 _RESOLUTION = 1e-10
@@ -87,7 +89,7 @@ class Probe:
 class LinearProbe(Probe):
     """A loss h(Ax), whose image is Ax: a blend of two probes takes no matrix product."""
 
-    loss: LinearModel
+    loss: RowLoss
 
     @cached_property
     def value(self) -> float:
@@ -106,7 +108,7 @@ class LinearProbe(Probe):
 
     def curvature_along(self, direction: Array) -> float:
         image = self.loss.operator.apply(direction)
-        if (bend := self.loss.curvature * inner(image, image)) == 0:
+        if (bend := self.loss.curvature_scale(self.image) * inner(image, image)) == 0:
             return self.loss.lipschitz or 1.0
         return bend / inner(direction, direction)
 
@@ -135,7 +137,7 @@ class QuadraticProbe(LinearProbe):
 
 def probe(loss: Loss, x: Array) -> Probe:
     """Return the cheapest probe that the loss allows."""
-    if not isinstance(loss, LinearModel):
+    if not isinstance(loss, RowLoss):
         return Probe(loss, x, x)
     kind = QuadraticProbe if isinstance(loss, LeastSquares) else LinearProbe
     return kind(loss, x, loss.operator.apply(x))

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from math import inf, isfinite
 from typing import NamedTuple
 
-from gaugebench.problems.checks import Array
-from gaugebench.problems.points import inner
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import inner
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.proximal.probes import Probe
 

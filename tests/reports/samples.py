@@ -8,7 +8,7 @@ import pytest
 
 import gaugebench as gb
 from gaugebench.reports.tables import comparison_table
-from gaugebench.runner.records import Record
+from gaugebench.runner.store.records import Record
 
 AWKWARD = [
     "<b>a_b&c%",

@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 
 from gaugebench.reports import formats, terminal, text
 from gaugebench.reports.tables import Table, comparison_table
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 from tests.reports.samples import AWKWARD, program, run
 
 NAMES = Table(pd.DataFrame({"=name": AWKWARD, "[x]_%": -1.5e-7}), " ".join(AWKWARD))

@@ -11,7 +11,7 @@ import pytest
 import gaugebench as gb
 from gaugebench.experiments.publish import section
 from gaugebench.reports.folder import write_folder
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 from tests.reports.samples import AWKWARD, Toy, fastest_is_a, program, run
 
 ALL = " ".join(AWKWARD)

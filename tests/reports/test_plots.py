@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaugebench.reports import plots, style
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 from gaugebench.solvers.registry import SOLVERS
 from tests.reports.samples import AWKWARD, run
 

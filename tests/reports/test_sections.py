@@ -7,7 +7,7 @@ from gaugebench.experiments.publish import section
 from gaugebench.reports.folder import write_folder
 from gaugebench.reports.style import panels
 from gaugebench.reports.verdicts import judge
-from gaugebench.runner.records import Records
+from gaugebench.runner.store.records import Records
 from tests.reports.samples import Toy, run
 
 (CLAIM,) = Toy().claims()

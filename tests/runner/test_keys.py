@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gaugebench.runner import sources
-from gaugebench.runner.folder import open_folder
 from gaugebench.runner.sources import Sources, locate
+from gaugebench.runner.store.folder import open_folder
 from gaugebench.solvers import registry
 from tests.runner.support import planned, run, write_plugin
 from tests.runner.toys import Toy
@@ -61,7 +61,7 @@ def test_library_versions_matter(monkeypatch):
         ("gaugebench.solvers.proximal.fista", 1),
         ("gaugebench.solvers.proximal.ista", 1),
         ("gaugebench.solvers.driver", 0),
-        ("gaugebench.problems.duality", 0),
+        ("gaugebench.problems.certificates.duality", 0),
         ("tests.runner.toys", 0),
         ("gaugebench.solvers.nonconvex.lcpp", 2),
         ("gaugebench.reports.style", 2),

@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import gaugebench as gb
 from gaugebench.datasets.download import MissingData
-from gaugebench.runner import guard
-from gaugebench.runner.folder import open_folder
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Budget, Case, Study
+from gaugebench.runner.store.folder import open_folder
+from gaugebench.runner.workers import guard
 from tests.runner.support import numbers, run, stored
 from tests.runner.toys import Descent, Toy, lasso
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from gaugebench.problems.losses import LeastSquares
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.runner.plan import Budget, Case, Study

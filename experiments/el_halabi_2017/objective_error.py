@@ -1,0 +1,85 @@
+"""What El Halabi et al.'s two regression experiments share: errors against a certified optimum."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gaugebench.datasets.synthetic.planted import Planted
+from gaugebench.numerics.checks import Array
+from gaugebench.problems.problem import Problem
+from gaugebench.reports.plots import convergence
+from gaugebench.reports.tables import Table, summarise
+from gaugebench.runner.plan import Solve
+from gaugebench.runner.store.records import Records
+from gaugebench.solvers import driver
+from gaugebench.solvers.result import Iterate, Result
+
+SOURCE = "El Halabi, Hsieh, Vu, Nguyen and Cevher, General proximal gradient method (2017)"
+TARGET = 1e-9
+CLASSICAL = "backtracking=False, restart=False"
+
+
+def certified_optimum(problem: Problem, x0: Array | None = None) -> Result:
+    """Solve the problem to a duality gap far below `TARGET`."""
+    tol = TARGET / 1000 / problem.objective(problem.loss.origin())
+    best = driver.solve(problem, "fista", x0=x0, tol=max(tol, 1e-10))
+    if not best.certificate.gap <= TARGET / 100:
+        raise RuntimeError(
+            f"the reference run ended at a duality gap of {best.certificate.gap:.1e}"
+        )
+    return best
+
+
+def follow(
+    solve: Solve, problem: Problem, data: Planted, best: Result, judge_at: Iterable[int]
+) -> Mapping[str, Any]:
+    """Trace a run's errors, and return when the objective's first fell to `TARGET`."""
+    hits: list[Iterate] = []
+
+    def errors(iterate: Iterate) -> dict[str, float]:
+        excess = iterate.objective - best.objective
+        if excess <= TARGET and not hits:
+            hits.append(iterate)
+        return {
+            "objective_error": excess,
+            "estimation_error": data.error(iterate.x),
+            "optimisation_error": float(np.linalg.norm(iterate.x - best.x)),
+        }
+
+    final = errors(solve(problem, callback=errors, judge_at=judge_at))
+    return final | {
+        "reached": bool(hits),
+        "iterations_to_target": hits[0].n_iter if hits else np.nan,
+        "time_to_target": hits[0].time if hits else np.nan,
+    }
+
+
+def error_table(records: Records) -> Table:
+    """Tabulate the cost of reaching `TARGET`, and the errors at the end."""
+    headers = {
+        "reached": "share reaching 1e-9",
+        "iterations_to_target": "iterations to 1e-9",
+        "time_to_target": "time to 1e-9 (s)",
+        "objective_error": "objective error",
+        "estimation_error": "estimation error",
+    }
+    formats = dict(zip(headers.values(), [".2f", ".0f", ".3g", ".1e", ".1e"], strict=True))
+    summary = summarise(records.frame.rename(columns=headers), ["case", "solver"], list(formats))
+    steady = ["share reaching 1e-9 sd", "objective error sd", "estimation error sd"]
+    caption = (
+        "Means over trials. Costs count only the runs whose objective error reached 1e-9. The "
+        "errors are those of the last point; the estimation error is relative to the truth."
+    )
+    return Table(summary.drop(columns=steady), caption, formats)
+
+
+def error_figures(records: Records, *errors: str) -> dict[str, Figure]:
+    """Draw each kind of error against iterations and against time."""
+    figures = {}
+    for error in errors:
+        column, label = f"{error}_error", f"{error} error"
+        figures[f"{error}-error-iterations"] = convergence(records, "n_iter", column, label)
+        figures[f"{error}-error-time"] = convergence(records, "time", column, label)
+    return figures

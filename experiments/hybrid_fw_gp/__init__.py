@@ -1,0 +1,1 @@
+"""Minimization over the nonconvex sparsity constraint using a hybrid first-order method."""

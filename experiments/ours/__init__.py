@@ -1,0 +1,1 @@
+"""Comparisons that are in no paper."""

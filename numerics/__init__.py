@@ -1,0 +1,1 @@
+"""Linear algebra, compilation and argument checks. Nothing here knows of optimisation."""

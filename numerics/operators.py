@@ -1,0 +1,190 @@
+"""The linear map A inside a loss h(Ax), whatever its storage."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from gaugebench.numerics.checks import Array, finite_array, frozen
+from gaugebench.numerics.columns import Columns, pack
+from gaugebench.numerics.points import Gradient, Point, dense, inner
+
+
+class Operator(ABC):
+    """A linear map from arrays of ``shape`` and ``dtype`` to vectors of length ``n_rows``.
+
+    Certificates call `apply` and `adjoint` alone, so a solver always pays on its own clock for
+    the cached properties it uses.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    n_rows: int
+
+    @abstractmethod
+    def apply(self, x: Point) -> Array:
+        """Return Ax."""
+
+    @abstractmethod
+    def adjoint(self, u: Array) -> Gradient:
+        """Return A*u."""
+
+    def column(self, j: int) -> Array:
+        """Return the image of the j-th coordinate vector."""
+        unit = np.zeros(self.shape, self.dtype)
+        unit.flat[j] = 1
+        return self.apply(unit)
+
+    def restricted(self, indices: Array) -> "Operator":
+        """Return the map made of the columns at ``indices``."""
+
+        def apply(values: Array) -> Array:
+            x = np.zeros(self.shape, self.dtype)
+            x.flat[indices] = values.ravel()
+            return self.apply(x)
+
+        def adjoint(u: Array) -> Array:
+            return dense(self.adjoint(u.ravel())).ravel()[indices]
+
+        shape = self.n_rows, len(indices)
+        return Implicit(LinearOperator(shape, apply, adjoint, dtype=self.dtype))
+
+    @property
+    def columns(self) -> Columns | None:
+        """The matrix for compiled loops, or None if it is complex or not stored."""
+        return None
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        """The squared Euclidean norm of each column."""
+        images = map(self.column, range(prod(self.shape)))
+        return np.array([inner(image, image) for image in images])
+
+    @cached_property
+    def squared_norm(self) -> float:
+        """The largest eigenvalue of A*A, by Lanczos iteration from a fixed start."""
+        size = prod(self.shape)
+
+        def gram(x: Array) -> Array:
+            return dense(self.adjoint(self.apply(x.reshape(self.shape)))).ravel()
+
+        if size <= 20:
+            rows = [gram(unit) for unit in np.eye(size, dtype=self.dtype)]
+            return float(np.linalg.eigvalsh(rows)[-1])
+        start = np.random.default_rng(0).standard_normal(size).astype(self.dtype)
+        # ARPACK's stopping test has an absolute floor, so the spectrum is brought near 1.
+        unit = float(np.abs(gram(start)).max())
+        if unit == 0:
+            return 0.0
+        scaled = LinearOperator((size, size), lambda x: gram(x) / unit, dtype=self.dtype)
+        return unit * float(eigsh(scaled, 1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
+
+
+class Identity(Operator):
+    """Flatten an array."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self.shape, self.dtype, self.n_rows = shape, dtype, prod(shape)
+        self.squared_norm = 1.0
+
+    def apply(self, x: Point) -> Array:
+        return dense(x).ravel()
+
+    def adjoint(self, u: Array) -> Array:
+        return u.reshape(self.shape)
+
+    @cached_property
+    def columns(self) -> Columns | None:
+        if self.dtype.kind == "c":
+            return None
+        starts = np.arange(self.n_rows + 1)
+        return pack(np.ones(self.n_rows), starts[:-1], starts, self.n_rows)
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return np.ones(self.n_rows)
+
+
+class Implicit(Operator):
+    """Anything with a two-dimensional shape, ``@`` and a transpose."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+        self.n_rows, self.shape = matrix.shape[0], (matrix.shape[1],)
+        self.dtype = np.result_type(matrix.dtype, float)
+        self._transpose = matrix.T
+
+    def apply(self, x: Point) -> Array:
+        return self.matrix @ dense(x)
+
+    def adjoint(self, u: Array) -> Array:
+        if self.dtype.kind == "c":
+            return (self._transpose @ u.conj()).conj()
+        return self._transpose @ u
+
+
+class Dense(Implicit):
+    """A NumPy matrix, kept in the layout it came in."""
+
+    def column(self, j: int) -> Array:
+        return self.matrix[:, j]
+
+    def restricted(self, indices: Array) -> "Dense":
+        return Dense(frozen(self.matrix.T[indices].T))
+
+    @cached_property
+    def columns(self) -> Columns | None:
+        if self.dtype.kind == "c":
+            return None
+        starts = self.n_rows * np.arange(self.shape[0] + 1)
+        return pack(self.matrix.ravel(order="F"), None, starts, self.n_rows)
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return np.einsum("ij,ij->j", self.matrix.conj(), self.matrix).real
+
+
+class Sparse(Implicit):
+    """A SciPy matrix in canonical compressed-column form."""
+
+    def column(self, j: int) -> Array:
+        entries = slice(*self.matrix.indptr[j : j + 2])
+        column = np.zeros(self.n_rows, self.dtype)
+        column[self.matrix.indices[entries]] = self.matrix.data[entries]
+        return column
+
+    def restricted(self, indices: Array) -> "Sparse":
+        return Sparse(self.matrix[:, indices])
+
+    @cached_property
+    def columns(self) -> Columns | None:
+        if self.dtype.kind == "c":
+            return None
+        return pack(self.matrix.data, self.matrix.indices, self.matrix.indptr, self.n_rows)
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return abs(self.matrix).power(2).sum(axis=0)
+
+
+def as_operator(name: str, matrix: Any) -> Operator:
+    """Check a dense array, a sparse matrix or a `LinearOperator`, and wrap it."""
+    if isinstance(matrix, Operator):
+        return matrix
+    if isinstance(matrix, LinearOperator):
+        return Implicit(matrix)
+    if not sparse.issparse(matrix):
+        return Dense(finite_array(name, matrix, ndim=2, copy=False))
+    if matrix.ndim != 2 or 0 in matrix.shape:
+        raise ValueError(f"{name} must be a non-empty matrix, but its shape is {matrix.shape}")
+    stored = sparse.csc_array(matrix.astype(np.result_type(matrix.dtype, float)))
+    stored.sum_duplicates()
+    if not np.isfinite(stored.data).all():
+        raise ValueError(f"{name} must be finite, but it holds a NaN or infinite entry")
+    for array in stored.data, stored.indices, stored.indptr:
+        array.flags.writeable = False
+    return Sparse(stored)

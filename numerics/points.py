@@ -1,0 +1,71 @@
+"""Points in dense or factored form, and the inner product between them."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from gaugebench.numerics.checks import Array, finite_array
+
+Gradient = Any
+"""A dense array or, where a dense one would not fit, a sparse array or a linear operator."""
+
+
+class Factored(ABC):
+    """An immutable point held as factors. Operators and atoms that know the form never build it."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the dense point."""
+
+    @abstractmethod
+    def dense(self) -> Array:
+        """Multiply the factors out."""
+
+    def inner(self, z: Gradient) -> float:
+        """The real inner product with ``z``."""
+        return inner(z, self.dense())
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.dense(), dtype)
+
+
+Point = Array | Factored
+
+
+def in_double(name: str, x: Any) -> Any:
+    """Return a list, a table or an array of another type as an array in double precision.
+
+    Unsigned differences would wrap round, and float32 would fail every test against rounding.
+    """
+    if type(x) is np.ndarray and x.dtype.char in "dD":
+        return x
+    if isinstance(x, Factored | LinearOperator) or sparse.issparse(x):
+        return x
+    return np.array(finite_array(name, x, copy=False))
+
+
+def dense(x: Point | Gradient) -> Array:
+    """Return a point or a gradient as an array."""
+    if isinstance(x, np.ndarray):
+        return x
+    if isinstance(x, Factored):
+        return x.dense()
+    if isinstance(x, LinearOperator):
+        return x @ np.eye(x.shape[1])
+    return x.toarray() if sparse.issparse(x) else finite_array("x", x)
+
+
+def inner(z: Gradient, x: Point) -> float:
+    """The real inner product Re <z, x>, for vectors and matrices alike."""
+    if isinstance(z, np.ndarray) and isinstance(x, np.ndarray):
+        return float(np.vdot(z, x).real)
+    if isinstance(x, Factored):
+        return x.inner(z)
+    if sparse.issparse(z):
+        return float(z.conj().multiply(x).sum().real)
+    return inner(dense(z), x)

@@ -1,0 +1,1 @@
+"""What a problem can prove about a point."""

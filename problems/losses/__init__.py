@@ -1,0 +1,1 @@
+"""Smooth losses f, one to a module."""

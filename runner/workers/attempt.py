@@ -1,0 +1,137 @@
+"""One run, as a worker carries it out."""
+
+import random
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaugebench.numerics.points import Point
+from gaugebench.problems.base import BaseProblem
+from gaugebench.runner.plan import Budget, Case, Study
+from gaugebench.runner.workers.guard import Seal, forget_cached, parts_of
+from gaugebench.runner.workers.watch import Watch, WatchedClock
+from gaugebench.solvers.base import Solver
+from gaugebench.solvers.driver import Callback, solve
+from gaugebench.solvers.result import Result, Status
+
+_WARM_UP_ITERATIONS = 3
+_WARM_UP_SECONDS = 0.1
+_GRAVEST_FIRST = (
+    *(Status.DIVERGED, Status.MAX_TIME, Status.MAX_ITER),
+    *(Status.STALLED, Status.CONVERGED),
+)
+_REASONS = {Status.DIVERGED: "the iterates became NaN or infinite, or grew without bound"}
+
+
+class Tampered(RuntimeError):
+    """The solver changed its problem, and with it perhaps data that later runs would share."""
+
+
+@dataclass
+class Attempt:
+    """A solver's run on one trial.
+
+    Attributes
+    ----------
+    warm : set
+        The kinds of problem on which this process has already run this solver.
+    tampered : bool
+        Whether the process is unfit for further runs.
+    """
+
+    solver: Solver
+    case: Case
+    seed: Sequence[int]
+    watch: Watch
+    warm: set[Hashable]
+    tampered: bool = False
+    _results: list[Result] = field(default_factory=list)
+    _met: dict[int, Any] = field(default_factory=dict)
+
+    def run(self, study: Study) -> dict[str, Any]:
+        """Return the fields of the record."""
+        self._seed_global_generators()
+        measured = study.run(self.case, np.random.default_rng(self.seed), self._solve)
+        if not self._results:
+            raise ValueError(f"the run of {study.name} never called solve")
+        if not isinstance(measured, Mapping):
+            raise TypeError(f"the run of {study.name} must return a mapping, got {measured!r}")
+        return {
+            **self._totals(),
+            "measurements": {name: v for name, v in measured.items() if np.ndim(v) == 0},
+            "arrays": {name: v for name, v in measured.items() if np.ndim(v) > 0},
+        }
+
+    def _solve(
+        self,
+        problem: BaseProblem,
+        *,
+        x0: ArrayLike | Point | None = None,
+        callback: Callback | None = None,
+        judge_at: Iterable[int] = (),
+    ) -> Result:
+        """A part that several solves of one run share is paid for once."""
+        parts = parts_of(problem)
+        new = [part for part in parts if id(part) not in self._met]
+        self._met.update((id(part), part) for part in new)
+        forget_cached(new)
+        seal = Seal(parts)
+        try:
+            if (kind := frozenset(map(type, parts))) not in self.warm:
+                self._drive(problem, _warm_up(self.case.budget), x0=x0)
+                self.warm.add(kind)
+                forget_cached(new)
+            self._seed_global_generators()
+            result = self._drive(
+                problem, self.case.budget, x0=x0, callback=callback, judge_at=judge_at
+            )
+        finally:
+            if seal.broken():
+                self.tampered = True
+                raise Tampered(f"{self.solver.name} wrote into the problem's data")
+        self._results.append(result)
+        return result
+
+    def _drive(self, problem: BaseProblem, budget: Budget, **arguments: Any) -> Result:
+        """Even a warm-up is held to the case's limit, not to its own."""
+        clock = partial(WatchedClock, self.watch, self.case.budget.max_time)
+        try:
+            return solve(problem, self.solver, **asdict(budget), _clock=clock, **arguments)
+        finally:
+            self.watch.promise(self.watch.hang_limit)
+
+    def _seed_global_generators(self) -> None:
+        """Code that draws from these then repeats, whatever the worker ran before."""
+        state = int(np.random.SeedSequence([*self.seed, len(self._results)]).generate_state(1)[0])
+        np.random.seed(state)  # noqa: NPY002
+        random.seed(state)
+
+    def _totals(self) -> dict[str, Any]:
+        results, max_time = self._results, self.case.budget.max_time
+        certificates = [result.certificate for result in results]
+        status = min((result.status for result in results), key=_GRAVEST_FIRST.index)
+        trace = results[0].trace.items() if len(results) == 1 else ()
+        return {
+            "status": status,
+            "reason": _REASONS.get(status, ""),
+            "objective": sum(certificate.objective for certificate in certificates),
+            "gap": sum(certificate.gap for certificate in certificates),
+            "infeasibility": max(certificate.infeasibility for certificate in certificates),
+            "relative_gap": max(certificate.relative_gap for certificate in certificates),
+            "n_iter": sum(result.n_iter for result in results),
+            "time": sum(result.time for result in results),
+            "cut_by_time": any(
+                r.status is Status.MAX_TIME or r.time >= (max_time or inf) for r in results
+            ),
+            "trace": {name: column.to_numpy() for name, column in trace},
+        }
+
+
+def _warm_up(budget: Budget) -> Budget:
+    iterations = _WARM_UP_ITERATIONS if budget.max_iter is None else budget.max_iter
+    return replace(budget, max_iter=min(iterations, _WARM_UP_ITERATIONS), max_time=_WARM_UP_SECONDS)

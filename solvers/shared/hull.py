@@ -1,0 +1,137 @@
+"""The atoms that a method has collected, with their images under A and their weights."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Identity
+from gaugebench.numerics.points import Gradient, Point
+from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.combinations import Combination, GaugeBounded, as_low_rank
+from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.penalties import Ball, Penalty
+from gaugebench.problems.problem import Problem
+
+_LARGEST_START = 1_000  # a start made of more atoms is kept in one piece
+
+
+def best_atom(atoms: Atoms, z: Gradient) -> Point:
+    """Return the atom that z exposes, in a form whose gauge the referee need not search for."""
+    return GaugeBounded.exposed(atoms, z) if atoms.gauge_is_searched else atoms.expose(z)
+
+
+def free_directions(problem: Problem) -> list[Array]:
+    """Return directions whose real multiples span those of gauge zero."""
+    directions = problem.atoms.free_directions(problem.shape)
+    if directions is None:
+        return []
+    return [*directions, *(1j * directions if problem.loss.dtype.kind == "c" else ())]
+
+
+class Hull:
+    """The point sum_i weights_i members_i, held through the members' images.
+
+    Row 0 is the origin, whose weight is whatever a ball has to spare. The free directions come
+    next, with weights of either sign, and then the atoms.
+
+    Attributes
+    ----------
+    images : real array of shape (k, m)
+        A complex image takes two numbers an entry, so that inner products are plain ones.
+    gram : array of shape (k, k)
+        The inner products of the images.
+    """
+
+    def __init__(self, problem: Problem, start: Point | None = None) -> None:
+        loss, self.atoms = problem.loss, problem.atoms
+        self.dtype = loss.dtype
+        self.operator = (
+            loss.operator if isinstance(loss, RowLoss) else Identity(loss.shape, loss.dtype)
+        )
+        self.members: list[Point] = [loss.origin()]
+        self.images = self.flat(np.zeros((1, self.operator.n_rows)))
+        self.weights, self.gram = np.zeros(1), np.zeros((1, 1))
+        self.add(free_directions(problem))
+        self.first_atom = len(self.members)
+        if start is not None:
+            self._start_from(start)
+
+    def flat(self, vector: Array) -> Array:
+        """Return a vector of samples in the real form of `images`."""
+        return np.ascontiguousarray(vector, self.dtype).view(float)
+
+    @property
+    def free(self) -> Array:
+        """Mark the members that are free directions."""
+        rows = np.arange(len(self.members))
+        return (rows > 0) & (rows < self.first_atom)
+
+    @property
+    def costs(self) -> Array:
+        """What a unit of each weight adds to the gauge."""
+        return (np.arange(len(self.members)) >= self.first_atom).astype(float)
+
+    @property
+    def prediction(self) -> Array:
+        """Ax."""
+        return (self.weights @ self.images).view(self.dtype)
+
+    def add(self, members: Iterable[Point], weight: float = 0.0) -> None:
+        """Take in new members. One with the image of an earlier atom only adds to its weight."""
+        for member in members:
+            image = self.flat(self.operator.apply(member))
+            products = self.images @ image
+            if (twins := np.flatnonzero((self.images == image).all(axis=1))).size:
+                self.weights[twins[0]] += weight
+                continue
+            self.members.append(member)
+            self.images = np.vstack([self.images, image])
+            self.gram = np.block([[self.gram, products[:, None]], [products, image @ image]])
+            self.weights = np.append(self.weights, weight)
+
+    def fit_into(self, penalty: Penalty) -> None:
+        """Shrink the atoms' weights into the penalty's domain, and give the origin the rest."""
+        ball, radius = isinstance(penalty, Ball), penalty.max_level
+        level, inside = self.costs @ self.weights, radius * (1 - 1e-15)
+        if level > (room := radius if ball else inside):
+            self.weights[self.first_atom :] *= room / level
+        self.weights[0] = radius - level if ball and level < inside else 0.0
+
+    def compress(self) -> None:
+        """Forget the atoms without weight."""
+        kept = self.weights > 0
+        kept[: self.first_atom] = True
+        if not kept.all():
+            self.members = [self.members[row] for row in np.flatnonzero(kept)]
+            self.images, self.weights = self.images[kept], self.weights[kept]
+            self.gram = self.gram[np.ix_(kept, kept)]
+
+    def point(self) -> Point:
+        """Return x: as factors if the atoms are, and as a combination if that proves its gauge."""
+        first, weights, members = self.first_atom, self.weights, self.members
+        if first == len(members) == 1:
+            return members[0]
+        free = np.tensordot(weights[1:first], np.array(members[1:first]), 1) if first > 1 else None
+        combination = Combination(weights[first:], members[first:], free)
+        if self.atoms.gauge_is_searched:
+            return combination
+        return as_low_rank(combination) or combination.dense()
+
+    def _start_from(self, x: Point) -> None:
+        """Collect the atoms of x where they are known and few, or else x itself as one atom."""
+        if not (level := self.atoms.gauge(x)) > 0:
+            return
+        parts = x if self.atoms.gauge_is_searched else self.atoms.decompose(x)
+        if not isinstance(parts, Combination) or not self._made_of_atoms(parts):
+            whole = Combination([1 / level], [GaugeBounded(self.atoms, x)])
+            parts = Combination([level], [GaugeBounded(self.atoms, whole)])
+        for coefficient, atom in zip(parts.coefficients, parts.atoms, strict=True):
+            self.add([atom], coefficient)
+
+    def _made_of_atoms(self, parts: Combination) -> bool:
+        if len(parts.atoms) > _LARGEST_START or (parts.coefficients < 0).any():
+            return False
+        return not self.atoms.gauge_is_searched or all(
+            isinstance(atom, GaugeBounded) and atom.level(self.atoms) == 1 for atom in parts.atoms
+        )

@@ -1,0 +1,127 @@
+"""Linear algebra on `Columns`. On matrices this small, SciPy's checks would outweigh the work."""
+
+import numpy as np
+
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import Columns, column_dots, pack
+from gaugebench.numerics.jit import kernel
+
+_DENSE_ENOUGH = 0.15  # the share of nonzeros from which BLAS forms a Gram matrix sooner
+
+
+def from_rows(rows: Array) -> Columns:
+    """Return the matrix whose columns are the rows of an array, without a copy if C-ordered."""
+    count, size = rows.shape
+    return pack(rows.ravel(), None, size * np.arange(count + 1), size)
+
+
+def as_rows(columns: Columns) -> Array:
+    """Undo `from_rows`."""
+    return columns.values.reshape(-1, columns.n_rows)
+
+
+def select(columns: Columns, indices: Array) -> Columns:
+    """Return a copy of some columns."""
+    if columns.is_dense:
+        return from_rows(as_rows(columns)[indices])
+    starts = np.concatenate(([0], np.cumsum(columns.starts[indices + 1] - columns.starts[indices])))
+    return pack(*_select_entries(columns, indices, starts[-1]), starts, columns.n_rows)
+
+
+def scale_rows(columns: Columns, factors: Array) -> Columns:
+    """Return diag(factors) B."""
+    if columns.is_dense:
+        return from_rows(as_rows(columns) * factors)
+    return pack(columns.values * factors[columns.rows], columns.rows, *columns[2:4])
+
+
+def is_tall(columns: Columns) -> bool:
+    """Whether a column is too long for the fastest cache, so that `read_in_fours` pays."""
+    return columns.is_dense and columns.n_rows > 4096
+
+
+def correlate(columns: Columns, u: Array, indices: Array) -> Array:
+    """Return B'u at ``indices``, and zero elsewhere."""
+    products = np.zeros(columns.starts.size - 1)
+    if is_tall(columns):
+        read_in_fours(columns, indices, u, products, np.empty(products.size))
+    else:
+        column_dots(columns, indices, u, products)
+    return products
+
+
+def gram(columns: Columns) -> Array:
+    """Return the array B'B."""
+    count = columns.starts.size - 1
+    if columns.is_dense:
+        rows = as_rows(columns)
+    elif columns.values.size > _DENSE_ENOUGH * count * columns.n_rows:
+        rows = np.zeros((count, columns.n_rows))
+        rows[np.repeat(np.arange(count), np.diff(columns.starts)), columns.rows] = columns.values
+    else:
+        counts = np.bincount(columns.rows, minlength=columns.n_rows)
+        return _sparse_gram(columns, np.cumsum(counts) - counts)
+    return rows @ rows.T
+
+
+@kernel(reorder=True)
+def squared_norms(columns: Columns) -> Array:
+    """Return ||B_j||^2 for every j."""
+    squares = np.empty(columns.starts.size - 1)
+    for j in range(squares.size):
+        total = 0.0
+        for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
+            total += columns.values[i] * columns.values[i]
+        squares[j] = total
+    return squares
+
+
+@kernel(reorder=True)
+def read_in_fours(
+    columns: Columns, indices: Array, u: Array, products: Array, squares: Array
+) -> None:
+    """Write <B_j, u> and ||B_j||^2 for the dense columns at ``indices``, four to a pass over u."""
+    values, starts, last = columns.values, columns.starts, indices.size - 1
+    for k in range(0, indices.size, 4):
+        a, b = indices[k], indices[min(k + 1, last)]
+        c, d = indices[min(k + 2, last)], indices[min(k + 3, last)]
+        A, B, C, D = (
+            values[starts[a] :],
+            values[starts[b] :],
+            values[starts[c] :],
+            values[starts[d] :],
+        )
+        au = bu = cu = du = aa = bb = cc = dd = 0.0
+        for i in range(u.size):
+            au, bu, cu, du = au + A[i] * u[i], bu + B[i] * u[i], cu + C[i] * u[i], du + D[i] * u[i]
+            aa, bb, cc, dd = aa + A[i] * A[i], bb + B[i] * B[i], cc + C[i] * C[i], dd + D[i] * D[i]
+        products[a], products[b], products[c], products[d] = au, bu, cu, du
+        squares[a], squares[b], squares[c], squares[d] = aa, bb, cc, dd
+
+
+@kernel
+def _select_entries(columns: Columns, indices: Array, count: int) -> tuple[Array, Array]:
+    values, rows, k = np.empty(count), np.empty(count, np.int32), np.uint64(0)
+    for j in indices:
+        for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
+            values[k], rows[k] = columns.values[i], columns.rows[i]
+            k += np.uint64(1)
+    return values, rows
+
+
+@kernel
+def _sparse_gram(columns: Columns, firsts: Array) -> Array:
+    """File each entry under its row, from ``firsts`` on, and multiply it by those filed there."""
+    count, ends = columns.starts.size - 1, firsts.copy()
+    values, owners = np.empty(columns.values.size), np.empty(columns.values.size, np.uint32)
+    total = np.zeros((count, count))
+    for j in range(count):
+        for entry in range(columns.starts[j], columns.starts[j + 1]):
+            i, value = columns.rows[entry], columns.values[entry]
+            values[ends[i]], owners[ends[i]] = value, j
+            ends[i] += 1
+            for other in range(np.uint64(firsts[i]), np.uint64(ends[i])):
+                total[j, owners[other]] += value * values[other]
+        for k in range(j):
+            total[k, j] = total[j, k]
+    return total

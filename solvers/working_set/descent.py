@@ -1,0 +1,154 @@
+"""Block coordinate descent with Anderson acceleration."""
+
+import numpy as np
+
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import add_column, column_dot
+from gaugebench.numerics.jit import kernel
+from gaugebench.solvers.working_set.blocks import length
+from gaugebench.solvers.working_set.quadratic import Quadratic, model_value
+
+_MEMORY = 5  # sweeps of the support from which a point is extrapolated
+SWEEPS_PER_ROUND = _MEMORY + 1
+
+
+@kernel
+def descend(
+    q: Quadratic,
+    curvatures: Array,
+    thresholds: Array,
+    x: Array,
+    image: Array,
+    goal: float,
+    rounds: int,
+) -> float:
+    """Lower q(x) + sum_b thresholds_b ||x_b|| in place; return the latest violation.
+
+    A round sweeps every block, then the nonzero ones a few times, and then extrapolates.
+    """
+    starts, everything = q.blocks.starts, np.arange(thresholds.size)
+    support = np.empty(thresholds.size, np.int64)
+    points, images = np.empty((_MEMORY + 1, x.size)), np.empty((_MEMORY + 1, image.size))
+    violation = np.inf
+    for _ in range(rounds):
+        violation = _sweep(q, curvatures, thresholds, everything, x, image)
+        if not violation > goal:
+            break
+        size = 0
+        for b in everything:
+            if length(x, starts[b], starts[b + 1]) > 0:
+                support[size] = b
+                size += 1
+        for k in range(_MEMORY + 1):
+            if k > 0:
+                _sweep(q, curvatures, thresholds, support[:size], x, image)
+            _copy(x, points[k])
+            _copy(image, images[k])
+        mixture = _anderson_weights(points)
+        _mix(mixture, points)
+        _mix(mixture, images)
+        if model_value(q, thresholds, points[0], images[0]) < model_value(q, thresholds, x, image):
+            _copy(points[0], x)
+            _copy(images[0], image)
+    return violation
+
+
+@kernel
+def _sweep(
+    q: Quadratic, curvatures: Array, thresholds: Array, blocks: Array, x: Array, image: Array
+) -> float:
+    """Take a proximal gradient step in each block; return the largest violation met."""
+    # Handing q to a helper inside the loop would cost more in reference counts than the work.
+    columns, is_gram, scale, _, gradient, (starts, _, units) = q
+    pulls, worst = np.empty(x.size), 0.0
+    for b in blocks:
+        start, stop, threshold = starts[b], starts[b + 1], thresholds[b]
+        square = 0.0
+        for j in range(start, stop):
+            partial = gradient[j] + scale * (image[j] if is_gram else column_dot(columns, j, image))
+            pulls[j] = pull = curvatures[j] * x[j] - partial
+            square += pull * pull
+        is_group = stop > start + 1
+        size = (np.sqrt(square) if is_group else abs(pull)) - threshold
+        if is_group and size > 0:
+            size = _prox_length(pulls[start:stop], curvatures[start:stop], threshold, size)
+        for j in range(start, stop):
+            if not size > 0 or pulls[j] == 0:
+                value = 0.0
+            elif is_group:
+                value = pulls[j] * size / (curvatures[j] * size + threshold)
+            else:
+                value = np.copysign(size, pull) / curvatures[j]
+            if value != x[j]:
+                add_column(columns, j, value - x[j], image)
+                worst = max(worst, abs(value - x[j]) * curvatures[j] * units[b])
+                x[j] = value
+    return worst
+
+
+@kernel
+def _prox_length(pulls: Array, curvatures: Array, threshold: float, excess: float) -> float:
+    """Return s = ||y|| for the y that minimises sum_j (D_j y_j^2 / 2 - c_j y_j) + t ||y||.
+
+    Then y_j = c_j s / (D_j s + t), so s makes the vector c / (D s + t) a unit vector. The inverse
+    of its length is concave in s, and Newton's method climbs to the root from below.
+    """
+    stiffest = 0.0
+    for j in range(pulls.size):
+        stiffest = max(stiffest, curvatures[j])
+    size = excess / stiffest
+    for _ in range(50 if threshold > 0 else 0):
+        square = slope = 0.0
+        for j in range(pulls.size):
+            denominator = curvatures[j] * size + threshold
+            square += (pulls[j] / denominator) ** 2
+            slope += (pulls[j] / denominator) ** 2 * curvatures[j] / denominator
+        step = square * (np.sqrt(square) - 1) / slope
+        size += max(step, 0.0)
+        if not step > 1e-9 * size:
+            break
+    return size
+
+
+@kernel(reorder=True)
+def _anderson_weights(points: Array) -> Array:
+    """Return the weights, of sum 1, that make the shortest mix of the steps between points."""
+    system, weights = np.empty((_MEMORY, _MEMORY)), np.ones(_MEMORY)
+    for a in range(_MEMORY):
+        for b in range(a + 1):
+            total = 0.0
+            for j in range(points.shape[1]):
+                total += (points[a + 1, j] - points[a, j]) * (points[b + 1, j] - points[b, j])
+            system[a, b] = system[b, a] = total
+        system[a, a] *= 1 + 1e-10
+    for a in range(_MEMORY):  # Gauss-Jordan; a breakdown gives NaN, which the caller turns down
+        for b in range(_MEMORY):
+            if b != a:
+                factor = system[b, a] / system[a, a]
+                weights[b] -= factor * weights[a]
+                for c in range(_MEMORY):
+                    system[b, c] -= factor * system[a, c]
+    total = 0.0
+    for a in range(_MEMORY):
+        weights[a] /= system[a, a]
+        total += weights[a]
+    for a in range(_MEMORY):
+        weights[a] /= total
+    return weights
+
+
+@kernel
+def _mix(weights: Array, rows: Array) -> None:
+    """Overwrite the first row with the affine combination of the others."""
+    for j in range(rows.shape[1]):
+        shift = 0.0
+        for k in range(_MEMORY - 1):
+            shift += weights[k] * (rows[k + 1, j] - rows[_MEMORY, j])
+        rows[0, j] = rows[_MEMORY, j] + shift
+
+
+@kernel
+def _copy(source: Array, target: Array) -> None:
+    """Slice assignment would cost seconds of compilation."""
+    for i in range(source.size):
+        target[i] = source[i]

@@ -1,0 +1,109 @@
+"""The whole matrix A, read where it lies: a copy in another layout costs more than a solve."""
+
+import numpy as np
+
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import Columns
+from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.operators import Dense, Operator
+from gaugebench.solvers.working_set.algebra import (
+    as_rows,
+    correlate,
+    from_rows,
+    is_tall,
+    read_in_fours,
+)
+from gaugebench.solvers.working_set.costs import column_cost
+
+_ROWS_PER_TILE = 16  # whole cache lines of each column that is being written
+
+
+class Design:
+    """Products with A' and copies of columns, each by the cheapest route that A's storage has.
+
+    Attributes
+    ----------
+    lines : Columns
+        The columns of A, or its rows if it is stored by row. A matrix-free A is written out.
+    first_correlations, norms : array
+        A'u for the u given at first, and the norms of the columns: one pass over A finds both.
+    """
+
+    def __init__(self, operator: Operator, u: Array) -> None:
+        self._by_rows = isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous
+        if isinstance(operator, Dense) and self._by_rows:
+            self.lines = from_rows(operator.matrix)
+        else:
+            self.lines = operator.columns or _write_out(operator)
+        self.operator = operator
+        products, squares = np.zeros((2, *operator.shape))
+        if self._by_rows:
+            _survey_rows(self.lines, u, products, squares)
+        elif is_tall(self.lines):
+            read_in_fours(self.lines, np.arange(products.size), u, products, squares)
+        else:
+            _survey_columns(self.lines, u, products, squares)
+        self.first_correlations, self.norms = products, np.sqrt(squares)
+
+    @property
+    def pass_cost(self) -> float:
+        """The cost of a product with A'."""
+        return column_cost(self.lines) * (self.lines.starts.size - 1)
+
+    def correlations(self, u: Array, wanted: Array) -> Array:
+        """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
+        worth_picking = 0.1 if self._by_rows else 1.0 if self.lines.is_dense else 0.6
+        if np.count_nonzero(wanted) > worth_picking * wanted.size:
+            return self.operator.adjoint(u)
+        indices = np.flatnonzero(wanted)
+        return (_correlate_rows if self._by_rows else correlate)(self.lines, u, indices)
+
+    def copy_columns(self, indices: Array, out: Array) -> None:
+        """Write the columns at ``indices`` of a dense A into the rows of ``out``."""
+        if self._by_rows:
+            _transpose(self.lines, indices, out)
+        else:
+            as_rows(self.lines).take(indices, axis=0, out=out, mode="clip")  # "raise" buffers
+
+
+def _write_out(operator: Operator) -> Columns:
+    return from_rows(np.array([operator.column(j) for j in range(operator.shape[0])], float))
+
+
+@kernel(reorder=True)
+def _survey_columns(columns: Columns, u: Array, products: Array, squares: Array) -> None:
+    for j in range(products.size):
+        start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
+        product = square = 0.0
+        for i in range(stop - start):
+            value = columns.values[start + i]
+            product += value * u[i if columns.is_dense else columns.rows[start + i]]
+            square += value * value
+        products[j], squares[j] = product, square
+
+
+@kernel(reorder=True)
+def _survey_rows(rows: Columns, u: Array, products: Array, squares: Array) -> None:
+    for i in range(u.size):
+        row, factor = rows.values[rows.starts[i] : rows.starts[i + 1]], u[i]
+        for j in range(row.size):
+            value = row[j]
+            products[j] += factor * value
+            squares[j] += value * value
+
+
+@kernel
+def _correlate_rows(rows: Columns, u: Array, indices: Array) -> Array:
+    products = np.zeros(rows.n_rows)
+    for i in range(u.size):
+        for j in indices:
+            products[j] += u[i] * rows.values[rows.starts[i] + j]
+    return products
+
+
+@kernel
+def _transpose(rows: Columns, indices: Array, out: Array) -> None:
+    for top in range(0, out.shape[1], _ROWS_PER_TILE):
+        for k, j in enumerate(indices):
+            for i in range(top, min(top + _ROWS_PER_TILE, out.shape[1])):
+                out[k, i] = rows.values[rows.starts[i] + j]

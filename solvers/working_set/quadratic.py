@@ -1,0 +1,86 @@
+"""A quadratic model of the loss, whose Hessian H = scale * B'B is stored as B or as B'B."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import Columns, add_column, column_dot
+from gaugebench.numerics.jit import kernel
+from gaugebench.solvers.working_set.blocks import Partition, length
+
+
+class Quadratic(NamedTuple):
+    """q(x) = <gradient, d> + <d, H d> / 2 for d = x - anchor.
+
+    A point travels with its *image*, the stored matrix times d. Moving a coordinate costs a
+    column either way; a partial derivative costs another with B, and nothing with B'B.
+    """
+
+    columns: Columns
+    is_gram: bool
+    scale: float
+    anchor: Array
+    gradient: Array
+    blocks: Partition
+
+
+@kernel
+def _hessian_entry(q: Quadratic, j: int, image: Array) -> float:
+    """Return entry j of H d, from the image of d."""
+    return q.scale * (image[j] if q.is_gram else column_dot(q.columns, j, image))
+
+
+@kernel
+def partials(q: Quadratic, coordinates: Array, image: Array) -> Array:
+    """Return some partial derivatives of q."""
+    values = np.empty(coordinates.size)
+    for i, j in enumerate(coordinates):
+        values[i] = q.gradient[j] + _hessian_entry(q, j, image)
+    return values
+
+
+@kernel
+def move(q: Quadratic, coordinates: Array, values: Array, x: Array, image: Array) -> None:
+    """Set some coordinates of x, and keep its image in step."""
+    for i, j in enumerate(coordinates):
+        add_column(q.columns, j, values[i] - x[j], image)
+        x[j] = values[i]
+
+
+@kernel
+def model_value(q: Quadratic, thresholds: Array, x: Array, image: Array) -> float:
+    """Return q(x) + sum_b thresholds_b ||x_b||, less its value at the anchor.
+
+    Every term is formed from d, so that rounding shrinks with the step.
+    """
+    starts, anchor, total = q.blocks.starts, q.anchor, 0.0
+    for b in range(thresholds.size):
+        both = length(x, starts[b], starts[b + 1]) + length(anchor, starts[b], starts[b + 1])
+        if both > 0:
+            for j in range(starts[b], starts[b + 1]):
+                slope = q.gradient[j] + thresholds[b] * ((x[j] + anchor[j]) / both)
+                total += slope * (x[j] - anchor[j])
+    for i in range(image.size):
+        total += q.scale / 2 * image[i] * (x[i] - anchor[i] if q.is_gram else image[i])
+    return total
+
+
+@kernel
+def diagonal_bound(q: Quadratic, diagonal: Array) -> Array:
+    """Return a diagonal D that is at least H on each block, whatever the scale of its columns.
+
+    D_i sums |H_ij| sqrt(H_ii / H_jj) over the block, which is Gershgorin's bound once H is scaled
+    to a unit diagonal.
+    """
+    starts, image, bound = q.blocks.starts, np.zeros(q.columns.n_rows), diagonal.copy()
+    for b in range(starts.size - 1):
+        for i in range(starts[b] + 1, starts[b + 1]):
+            add_column(q.columns, i, 1.0, image)
+            for j in range(starts[b], i):
+                coupling = abs(_hessian_entry(q, j, image))
+                if coupling > 0:
+                    bound[i] += coupling * np.sqrt(diagonal[i] / diagonal[j])
+                    bound[j] += coupling * np.sqrt(diagonal[j] / diagonal[i])
+            add_column(q.columns, i, -1.0, image)
+    return bound
