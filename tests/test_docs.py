@@ -37,3 +37,17 @@ def test_every_public_name_loads_and_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in PAGES.values())
     assert all(getattr(gb, name).__doc__ for name in gb.__all__)
     assert [name for name in gb.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+def test_the_tutorials_commands_run_on_its_solver(tmp_path):
+    solver = next(block for block in examples("tutorial.md") if "class HeavyBall" in block)
+    source = "import gaugebench as gb\n" + solver.partition("assert")[0]
+    (tmp_path / "heavy_ball.py").write_text(source, "utf-8")
+    commands = re.findall(r"^gaugebench .*", PAGES["tutorial.md"].read_text("utf-8"), re.M)
+    assert len(commands) == 2
+    for command in commands:
+        quick = ["--scale", "smoke", "--jobs", "1"] if "reproduce" in command else []
+        words = [sys.executable, "-m", *command.split(), *quick]
+        run = subprocess.run(words, cwd=tmp_path, capture_output=True)
+        assert run.returncode == 0, (run.stdout + run.stderr).decode()
+    assert "heavy-ball" in (tmp_path / "results" / "lasso-gpm" / "table.md").read_text("utf-8")
