@@ -1,16 +1,20 @@
-"""The two decorators through which all numba code is compiled."""
+"""The decorators through which all numba code is compiled."""
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.extending import register_jitable
+from numba import extending
+from numba.core.types import BaseNamedTuple
+from numba.core.typing.templates import make_overload_method_template
 
 F = TypeVar("F", bound=Callable[..., Any])
+C = TypeVar("C", bound=type)
 
 _compiled_modules: set[str] = set()
 _formulas: set[Callable[..., Any]] = set()
@@ -49,7 +53,40 @@ def formula(function: F) -> F:
     """
     _compiled_modules.add(function.__module__)
     _formulas.add(function)
-    return register_jitable(error_model="numpy")(function)
+    return extending.register_jitable(error_model="numpy")(function)
+
+
+def compiled_methods(cls: C) -> C:
+    """Leave a NamedTuple's public methods as plain Python, but let kernels call them too.
+
+    A kernel is compiled afresh for each class that it is given, so classes whose methods share
+    a name are interchangeable in it. Import the classes by name into the kernel's module.
+    """
+    _compiled_modules.add(cls.__module__)
+    for name, member in vars(cls).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            _register_method(cls, name)
+    return cls
+
+
+def _register_method(cls: type, name: str) -> None:
+    """Do what numba's ``overload_method`` does, for one class.
+
+    That decorator would claim the name on every NamedTuple, hiding other classes' fields and
+    imposing one signature on their methods.
+    """
+
+    @wraps(getattr(cls, name))  # numba reads the method's signature from here.
+    def look_up(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        return getattr(self.instance_class, name)
+
+    extending.overload(look_up, strict=False, jit_options={"error_model": "numpy"})(look_up)
+    on_every_tuple: Any = make_overload_method_template(BaseNamedTuple, name, look_up, "never")
+
+    @extending.infer_getattr
+    class OnThisClass(on_every_tuple):
+        def resolve(self, owner: Any, attribute: str) -> Any:
+            return super().resolve(owner, attribute) if owner.instance_class is cls else None
 
 
 def is_formula(function: Callable[..., Any]) -> bool:

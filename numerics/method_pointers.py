@@ -95,8 +95,7 @@ def _compile(function: Any, names: tuple[str, ...], wrap: Callable[..., Any]) ->
     return compile_cached(cfunc, wrapper, signature, error_model="numpy")
 
 
-@intrinsic
-def _call(typing: Any, address: Any, parameters: Any, arguments: Any) -> Any:
+def _emit_call(typing: Any, address: Any, parameters: Any, arguments: Any) -> Any:
     """Call the C function at an address, with a pointer to the parameters and the arguments."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -106,3 +105,6 @@ def _call(typing: Any, address: Any, parameters: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), operands)
 
     return types.float64(address, parameters, arguments), generate
+
+
+_call: Any = intrinsic(_emit_call)  # Callers leave out the first argument, which numba supplies.

@@ -4,15 +4,13 @@ Each class has the same two methods. Those of the two tuples also compile, so th
 written against them, runs in machine code for stored data and in Python for any other loss.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.core import types
-from numba.extending import overload_method
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, add_column, column_dot
-from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.jit import compiled_methods, kernel
 from gaugebench.problems.compiled import CompiledLoss, row_slopes, row_values
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import SquaredDistance
@@ -42,6 +40,7 @@ class AnyLoss(NamedTuple):
         return x
 
 
+@compiled_methods
 class Distance(NamedTuple):
     """||x - y||^2 / 2, at the cost of the support alone. ``order`` sorts |y| downward."""
 
@@ -71,6 +70,7 @@ class Distance(NamedTuple):
         return index, slope
 
 
+@compiled_methods
 class StoredModel(NamedTuple):
     """h(Ax) for a stored matrix, at the cost of the support's columns."""
 
@@ -126,13 +126,3 @@ def _fit_at(
         value += terms[i]
         slopes[i] *= fit.scale
     return fit.scale * value, slopes
-
-
-def _compile_method(name: str) -> None:
-    @overload_method(types.BaseNamedTuple, name, strict=False)  # type: ignore[call-arg]
-    def choose(self: Any, support: Any, values: Any) -> Any:
-        return getattr(self.instance_class, name, None)
-
-
-_compile_method("evaluate_on")
-_compile_method("steepest_off")
