@@ -10,9 +10,9 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.proximal.norms import NormedSolver
-from gaugebench.solvers.proximal.probes import Probe, probe
 from gaugebench.solvers.proximal.prox import euclidean, mirror
-from gaugebench.solvers.proximal.search import Move
+from gaugebench.solvers.shared.evaluation import Evaluation, evaluate
+from gaugebench.solvers.shared.proximal_gradient import ProximalStep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,12 +86,12 @@ class AcceleratedGpm(NormedSolver):
         return exponent, mirror.modulus(exponent, size)
 
     def steps_in_norm(self, problem: Problem, x0: Array) -> Iterator[Array]:
-        here = probe(problem.loss, x0)
+        here = evaluate(problem.loss, x0)
         search = self.search_in_norm(problem, here)
         estimate = _Estimate(self, problem, x0, search.lipschitz)
 
-        def blended(trial: float) -> Probe:
-            return here.moved(here.x + estimate.share(trial) * (estimate.minimiser - here.x))
+        def blended(trial: float) -> Evaluation:
+            return here.at(here.x + estimate.share(trial) * (estimate.minimiser - here.x))
 
         while True:
             move = search.step(blended)
@@ -120,7 +120,7 @@ class _Estimate:
         """Return alpha, the root of L alpha^2 = (1 - alpha) beta."""
         return 2 / (1 + sqrt(1 + 4 * lipschitz / self._beta))
 
-    def add(self, move: Move) -> None:
+    def add(self, move: ProximalStep) -> None:
         """Mix in the lower bound that a step proves."""
         alpha, tau, mu = self.share(move.lipschitz), self._method.tau, self._method.mu
         slope = move.momentum

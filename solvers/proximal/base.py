@@ -10,14 +10,13 @@ import numpy as np
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, dense
-from gaugebench.problems.certificates import stationarity
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.base import Solver
-from gaugebench.solvers.proximal.probes import Probe
-from gaugebench.solvers.proximal.search import Search
+from gaugebench.solvers.shared.evaluation import Evaluation
+from gaugebench.solvers.shared.proximal_gradient import StepSearch, zero_is_optimal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +26,7 @@ class ProximalSolver(Solver):
     Parameters
     ----------
     backtracking : bool
-        Search for each step's length. If false, every step has the same length.
+        StepSearch for each step's length. If false, every step has the same length.
     step_size : float, optional
         The first step's length, or every step's. By default it is estimated from the loss, or is
         1 / L, with the loss's Lipschitz constant L in the method's norm.
@@ -53,16 +52,18 @@ class ProximalSolver(Solver):
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
         """Yield the iterates on a problem that zero is not known to solve."""
 
-    def search(self, problem: Problem, prox: GeneralProx, start: Probe, norm: float = 2) -> Search:
+    def search(
+        self, problem: Problem, prox: GeneralProx, start: Evaluation, norm: float = 2
+    ) -> StepSearch:
         """Return the step rule that the options ask for."""
         if self.step_size is not None:
-            return Search(prox, 1 / self.step_size, self.backtracking)
+            return StepSearch(prox, 1 / self.step_size, self.backtracking)
         if not self.backtracking:
-            return Search(prox, lipschitz_in(norm, problem.loss) or 1.0, False)
+            return StepSearch(prox, lipschitz_in(norm, problem.loss) or 1.0, False)
         direction = start.gradient
         if norm == 1:
             direction = direction * (np.abs(direction) == np.abs(direction).max())
-        return Search(prox, start.curvature_along(direction), True)
+        return StepSearch(prox, start.curvature_along(direction), True)
 
     def missing_step(self, problem: Problem) -> str | None:
         """Return the reason why there is no step length, without computing one."""
@@ -78,17 +79,3 @@ def lipschitz_in(norm: float, loss: Loss) -> float:
         return loss.curvature * float(loss.operator.squared_column_norms.max())
     assert loss.lipschitz is not None
     return loss.lipschitz * (prod(loss.shape) if norm == inf else 1)
-
-
-def zero_is_optimal(problem: Problem) -> bool:
-    """Whether the first-order conditions prove zero a global minimiser, to within rounding."""
-    loss, atoms = problem.loss, problem.atoms
-    if not loss.convex:
-        return False
-    origin = dense(loss.origin())
-    z = -dense(loss.gradient(origin))
-    if not problem.convex:
-        return not z.any()
-    size = stationarity.gradient_size(atoms, z)
-    violation = stationarity.residual(problem.penalty, atoms, None, origin, z, 0.0, size)
-    return violation <= 1e-14 * size < inf

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.proximal.gram import GramProbe
+from gaugebench.solvers.proximal.gram import GramEvaluation
 from gaugebench.solvers.proximal.norms import NormedSolver
-from gaugebench.solvers.proximal.probes import probe
+from gaugebench.solvers.shared.evaluation import Evaluation, evaluate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,15 @@ class Gpm(NormedSolver):
     default_max_iter = 100_000
 
     def steps_in_norm(self, problem: Problem, x0: Array) -> Iterator[Array]:
-        loss = problem.loss
-        sparse_steps = isinstance(loss, LeastSquares) and self.norm_for(problem) == 1
-        start = GramProbe.at(loss, x0) if sparse_steps else probe(loss, x0)
-        return self.search_in_norm(problem, start).descend(start)
+        if isinstance(problem.loss, LeastSquares) and self.norm_for(problem) == 1:
+            current: Evaluation = GramEvaluation.first(problem.loss, x0)
+        else:
+            current = evaluate(problem.loss, x0)
+        search = self.search_in_norm(problem, current)
+        while True:
+            # Section 2: x <- prox_g(x, grad f(x), L) of equation (3), for an L that meets (4).
+            step = search.step_from(current)
+            current = step.end
+            yield current.x
+            if step.is_last:
+                return

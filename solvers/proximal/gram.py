@@ -8,14 +8,14 @@ import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import dense, inner
-from gaugebench.solvers.proximal.probes import Probe
+from gaugebench.solvers.shared.evaluation import Evaluation
 
 _CACHED_ENTRIES = 2**24
 _FEW = 32  # a step that moves more entries is cheaper by two matrix products
 _REFRESH = 1000  # the updates after which rounding is cleared by a fresh gradient
 
 
-class GramProbe(Probe):
+class GramEvaluation(Evaluation):
     """The image is the gradient, which a step updates by remembered columns of the Hessian."""
 
     def __init__(
@@ -24,8 +24,8 @@ class GramProbe(Probe):
         self.loss, self.x, self.image, self._column, self._age = loss, x, gradient, column, age
 
     @classmethod
-    def at(cls, loss: Any, x: Array) -> Self:
-        """Return the first probe of a least-squares loss."""
+    def first(cls, loss: Any, x: Array) -> Self:
+        """Return the first evaluation of a least-squares loss."""
 
         @lru_cache(max(_CACHED_ENTRIES // x.size, 2))
         def column(j: int) -> Array:
@@ -37,7 +37,7 @@ class GramProbe(Probe):
     def gradient(self) -> Array:
         return self.image
 
-    def moved(self, x: Array) -> Self:
+    def at(self, x: Array) -> Self:
         changed = (x != self.x).ravel().nonzero()[0]
         if changed.size > _FEW or self._age == _REFRESH:
             return type(self)(self.loss, x, dense(self.loss.gradient(x)), self._column)

@@ -15,10 +15,10 @@ from gaugebench.problems.prox.latent_groups import cyclic_projections
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.nonconvex import irbp
 from gaugebench.solvers.proximal.base import ProximalSolver
-from gaugebench.solvers.proximal.probes import Probe, probe
 from gaugebench.solvers.proximal.prox import euclidean
-from gaugebench.solvers.proximal.search import Search
 from gaugebench.solvers.requirements import needs, needs_real_vector
+from gaugebench.solvers.shared.evaluation import Evaluation, evaluate
+from gaugebench.solvers.shared.proximal_gradient import StepSearch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,10 +75,16 @@ class Ista(ProximalSolver):
         return reason and f"{reason}, with the projection {self.projection!r}"
 
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
-        start = probe(problem.loss, x0)
-        return self.euclidean_search(problem, start).descend(start)
+        current = evaluate(problem.loss, x0)
+        search = self.euclidean_search(problem, current)
+        while True:
+            step = search.step_from(current)  # x <- prox(x - grad f(x) / L)
+            current = step.end
+            yield current.x
+            if step.is_last:
+                return
 
-    def euclidean_search(self, problem: Problem, start: Probe) -> Search:
+    def euclidean_search(self, problem: Problem, start: Evaluation) -> StepSearch:
         """Return the step rule, with the chosen prox."""
         if self.projection == "exact":
             return self.search(problem, euclidean.proximal_step(problem), start)

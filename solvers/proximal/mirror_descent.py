@@ -9,9 +9,9 @@ from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.proximal.base import ProximalSolver
-from gaugebench.solvers.proximal.probes import probe
 from gaugebench.solvers.proximal.prox import mirror
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.evaluation import evaluate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +48,16 @@ class MirrorDescent(ProximalSolver):
         )
 
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
-        start, exponent = probe(problem.loss, x0), self.exponent or mirror.best_exponent(x0.size)
-        search = self.search(problem, partial(mirror.mirror_step, problem, exponent), start, 1)
+        exponent = self.exponent or mirror.best_exponent(x0.size)
+        prox = partial(mirror.mirror_step, problem, exponent)
+        current = evaluate(problem.loss, x0)
+        search = self.search(problem, prox, current, norm=1)
         if self.step_size is None and not self.backtracking:
+            # D(y, x) >= sigma / 2 ||y - x||_1^2, so the l1 norm's L / sigma is large enough.
             search.lipschitz /= mirror.modulus(exponent, x0.size)
-        return search.descend(start)
+        while True:
+            step = search.step_from(current)  # x <- argmin <grad f(x), y> + L D(y, x) + g(y)
+            current = step.end
+            yield current.x
+            if step.is_last:
+                return

@@ -25,12 +25,12 @@ from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox import greedy
 from gaugebench.problems.prox.geometry import GeneralProx
 from gaugebench.solvers.proximal.base import ProximalSolver
-from gaugebench.solvers.proximal.probes import Probe
 from gaugebench.solvers.proximal.prox import euclidean
 from gaugebench.solvers.proximal.prox.polyhedra import is_polyhedral
 from gaugebench.solvers.proximal.prox.polyhedral import PolyhedralProx
-from gaugebench.solvers.proximal.search import Search
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.evaluation import Evaluation
+from gaugebench.solvers.shared.proximal_gradient import StepSearch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +85,7 @@ class NormedSolver(ProximalSolver):
         lifts = isinstance(atoms, Dictionary) or (weighted and is_ball)
         return lifts and self.norm_for(problem) == 1
 
-    def search_in_norm(self, problem: Problem, start: Probe) -> Search:
+    def search_in_norm(self, problem: Problem, start: Evaluation) -> StepSearch:
         """Return the step rule, with the prox in this norm."""
         norm = self.norm_for(problem)
         return self.search(problem, general_prox(problem, norm), start, norm)

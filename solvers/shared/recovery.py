@@ -15,8 +15,8 @@ from gaugebench.problems.atoms.trace import Trace
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.proximal.fista import Fista
 from gaugebench.solvers.shared.correction import correct
+from gaugebench.solvers.shared.fista import fista_in_ball
 from gaugebench.solvers.shared.hull import Hull, best_atom
 
 
@@ -103,7 +103,7 @@ class _Subspace:
         core = LowRank(
             self.left.conj().T @ self.x.left, self.x.weights, self.right.conj().T @ self.x.right
         ).dense()
-        iterates = Fista().iterate(Problem(reduced, self.problem.penalty, small), core)
+        iterates = fista_in_ball(Problem(reduced, self.problem.penalty, small), core)
         for latest in islice(iterates, self.steps):
             core, change = latest, np.linalg.norm(latest - core)
             if change <= 1e-14 * np.linalg.norm(core):
