@@ -25,6 +25,12 @@ def needs_convex_oracle(problem: Problem) -> str | None:
     return needs(problem, "sparsifier", None) or unbounded
 
 
+def least_squares(problem: Problem) -> LeastSquares:
+    """Return the loss of a problem that `unsupported` has found to be least squares."""
+    assert isinstance(problem.loss, LeastSquares)
+    return problem.loss
+
+
 @dataclass(frozen=True, kw_only=True)
 class Collecting(Solver):
     """A method that adds the atom exposed by z = A*y to its collection, then updates y.
