@@ -19,7 +19,8 @@ from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared.collecting import least_squares, needs_convex_oracle
-from gaugebench.solvers.shared.hull import best_atom, free_directions
+from gaugebench.solvers.shared.free_directions import free_directions
+from gaugebench.solvers.shared.hull import best_atom
 from gaugebench.solvers.shared.recovery import recover, recover_to
 
 _REMEMBERED_ATOMS = 32  # a fixed number, so that storage does not grow with the iterations

@@ -13,7 +13,7 @@ from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Step
 from gaugebench.solvers.conditional_gradient import rules
 from gaugebench.solvers.conditional_gradient.rules import Options, Tangent
-from gaugebench.solvers.shared.model import Model
+from gaugebench.solvers.shared.free_directions import ReducedModel
 from gaugebench.solvers.shared.screening import KeptAtoms
 
 _SLAB = 16  # rows
@@ -103,24 +103,24 @@ def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
     """Yield each iterate."""
     atoms, phi = problem.atoms, problem.penalty.compiled()
     x = _Latent(problem, atoms, x0) if isinstance(atoms, Blocks) else _Summed(problem, x0)
-    model = Model(problem, x.point())
+    model = ReducedModel(problem, x.point())
     kept_atoms = None if options.screening == rules.OFF else KeptAtoms(problem)
 
     def point() -> Point:
-        return with_free_part(x.point(), model.free_part())
+        return model.with_free_part(x.point())
 
     for t in count(1):
         review = rules.is_review(t, options.screening)
         if kept_atoms and review and options.screening == rules.HEURISTIC:
             kept_atoms.readmit()
         tangent = x.tangent()
-        image = model.image(x.expose(model.descent(kept_atoms), kept_atoms))
+        image = model.image(x.expose(model.negative_gradient(kept_atoms), kept_atoms))
         support, pull = (
             max(-inner(model.slopes, image), 0.0),
             -inner(model.slopes, model.prediction),
         )
         gap, terms = rules.tangent_gap(phi, tangent, support, pull)
-        if kept_atoms and review and model.settled and isinstance(x, _Latent):
+        if kept_atoms and review and model.is_minimised and isinstance(x, _Latent):
             kept_atoms.screen_at_gradient(x.scores, x.slopes, gap, terms)
 
         length = rules.vertex_length(phi, tangent, support)
@@ -140,10 +140,3 @@ def iterate(problem: Problem, x0: Point, options: Options) -> Iterator[Step]:
         yield Step(point, kept=kept, screening=rules.LABELS[options.screening])
         if finished:
             return
-
-
-def with_free_part(x: Point, free: Array | None) -> Point:
-    """Add a free part to a point, in a form that keeps any bound on its gauge."""
-    if free is None:
-        return x
-    return x + free if isinstance(x, np.ndarray) else Combination([1.0], [x], free)

@@ -13,11 +13,10 @@ from gaugebench.problems.atoms.combinations import Combination, GaugeBounded
 from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
-from gaugebench.solvers.conditional_gradient.oracle_loop import with_free_part
 from gaugebench.solvers.conditional_gradient.transfers import transfer
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared.correction import minimise_quadratic, penalty_curvature
-from gaugebench.solvers.shared.model import Model
+from gaugebench.solvers.shared.free_directions import ReducedModel
 from gaugebench.solvers.shared.screening import KeptAtoms, missing_screening
 
 
@@ -67,8 +66,8 @@ class PairwiseCg(Solver):
         kept_atoms = KeptAtoms(problem) if self.screening else None
         moved = True
         while moved:
-            z = model.descent(kept_atoms)
-            if kept_atoms and model.settled:
+            z = model.negative_gradient(kept_atoms)
+            if kept_atoms and model.is_minimised:
                 kept_atoms.screen(model.dual, z, model.value() + penalty.value(active.masses.sum()))
             active.offer(z)
             moved = active.rebalance(self.local_steps, self.polish)
@@ -86,7 +85,7 @@ class _ActiveSet:
         )
         self._origin = problem.loss.origin()
         level = problem.atoms.gauge(x0)
-        self.model = Model(problem, x0 if level > 0 else self._origin)
+        self.model = ReducedModel(problem, x0 if level > 0 else self._origin)
         self._members: list[Point] = []
         self._images = np.zeros((0, self.model.prediction.size))
         self._gram, self.masses = np.zeros((0, 0)), np.zeros(0)
@@ -99,7 +98,7 @@ class _ActiveSet:
     def point(self) -> Point:
         x = Combination(self.masses, self._members) if self._members else self._origin
         known = x if self._atoms.gauge_is_searched else dense(x)
-        return with_free_part(known, self.model.free_part())
+        return self.model.with_free_part(known)
 
     def offer(self, z: Gradient) -> None:
         """Add the atom that z exposes, unless one of the list is as good."""
@@ -112,14 +111,14 @@ class _ActiveSet:
     def rebalance(self, local_steps: int, polish: bool) -> bool:
         """Take pairwise steps and drop the atoms that they empty; return whether any helped."""
         model = self.model
-        images = model.without_free(self._images)
+        images = model.reduced(self._images)
         hessian = self._gram if model.is_quadratic else model.hessian(images)
         scores = -(images @ model.slopes)
         change, sufficed = transfer(hessian, scores, self.masses, self._phi, local_steps)
         if polish and not sufficed:
             change = _polished(hessian, scores, self.masses, change, self._penalty)
         step = model.search(change @ images, self.masses.sum(), change.sum())
-        model.shift_free(step * (change @ images - change @ self._images))
+        model.shift_free_part(step * (change @ images - change @ self._images))
         masses = self.masses + step * change
         moved, used = bool((masses != self.masses).any()), masses > 0
         self.masses = masses[used]
@@ -134,7 +133,7 @@ class _ActiveSet:
         self._images, self.masses = np.vstack([self._images, image]), np.append(self.masses, mass)
         self._gram = np.pad(self._gram, (0, 1))
         if self.model.is_quadratic:
-            self._gram[-1] = self._gram[:, -1] = self.model.gram_row(self._images)
+            self._gram[-1] = self._gram[:, -1] = self.model.last_hessian_row(self._images)
 
 
 def _polished(

@@ -12,6 +12,7 @@ from gaugebench.problems.atoms.combinations import Combination, GaugeBounded, as
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.problem import Problem
+from gaugebench.solvers.shared.free_directions import free_directions
 
 _LARGEST_START = 1_000  # a start made of more atoms is kept in one piece
 
@@ -19,14 +20,6 @@ _LARGEST_START = 1_000  # a start made of more atoms is kept in one piece
 def best_atom(atoms: Atoms, z: Gradient) -> Point:
     """Return the atom that z exposes, in a form whose gauge the referee need not search for."""
     return GaugeBounded.exposed(atoms, z) if atoms.gauge_is_searched else atoms.expose(z)
-
-
-def free_directions(problem: Problem) -> list[Array]:
-    """Return directions whose real multiples span those of gauge zero."""
-    directions = problem.atoms.free_directions(problem.shape)
-    if directions is None:
-        return []
-    return [*directions, *(1j * directions if problem.loss.dtype.kind == "c" else ())]
 
 
 class Hull:

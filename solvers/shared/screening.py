@@ -52,7 +52,7 @@ class KeptAtoms:
         self._columns = np.arange(np.prod(self._loss.shape))
         self._operator: Operator = self._loss.operator
 
-    def descent(self, u: Array) -> Gradient:
+    def negative_gradient(self, u: Array) -> Gradient:
         """Return z = -A*u on the kept blocks. Columns that have left give zero, at no cost."""
         if self._operator is self._loss.operator:
             return self._operator.adjoint(-u)
@@ -106,5 +106,5 @@ def possible_atoms(problem: Problem, x: ArrayLike | Point) -> Array:
     if (level := problem.level(point)) > problem.penalty.max_level:
         point = dense(point) * (problem.penalty.max_level / level)
     u = feasible_slopes(loss, problem.atoms, loss.operator.apply(point))
-    kept_atoms.screen(u, kept_atoms.descent(u), problem.objective(point))
+    kept_atoms.screen(u, kept_atoms.negative_gradient(u), problem.objective(point))
     return kept_atoms.kept
