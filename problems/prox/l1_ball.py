@@ -19,6 +19,22 @@ def project_magnitudes(values: Array, weights: Array, budget: float) -> Array:
 
 
 @kernel
+def project_from_support(
+    values: Array, weights: Array, budget: float, nearby: Array
+) -> tuple[Array, float]:
+    """Return the projection and its threshold, given a sparse point near the answer.
+
+    The threshold for that point's support alone is a floor, so that a single pass rules out most
+    other entries.
+    """
+    support = np.flatnonzero(nearby)
+    floor = 0.0
+    if 2 * support.size < nearby.size:
+        _, floor = shrink_to_budget(values[support], weights[support], budget, 0.0)
+    return shrink_to_budget(values, weights, budget, floor * (1 - 1e-9))  # room for rounding
+
+
+@kernel
 def shrink_to_budget(
     values: Array, weights: Array, budget: float, floor: float
 ) -> tuple[Array, float]:

@@ -12,9 +12,10 @@ from gaugebench.problems.compiled import CompiledSparsifier
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
-from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
+from gaugebench.solvers.nonconvex.family import BallSolver
 from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, first_smoothing, next_smoothing
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.level_sets import natural_length
 
 _ARMIJO = 1e-6
 _SHORTEST_AWAY, _LONGEST_AWAY = 1e-5, 1e5

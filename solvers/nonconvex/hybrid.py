@@ -13,9 +13,10 @@ from gaugebench.problems.compiled import CompiledSparsifier, gamma_inverse, gamm
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Batch
-from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
+from gaugebench.solvers.nonconvex.family import BallSolver
 from gaugebench.solvers.nonconvex.hybrid_steps import BOUNDARY, Settings, State, advance, start
 from gaugebench.solvers.nonconvex.sparse_loss import AnyLoss, SparseLoss, on_supports
+from gaugebench.solvers.shared.level_sets import natural_length
 
 
 @dataclass(frozen=True)

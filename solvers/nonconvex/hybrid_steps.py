@@ -11,8 +11,8 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import formula, kernel
 from gaugebench.problems.compiled import CompiledSparsifier, gamma_slope, gamma_value, is_lp
 from gaugebench.problems.prox.l1_ball import project_magnitudes
-from gaugebench.solvers.nonconvex.family import linearise
 from gaugebench.solvers.nonconvex.sparse_loss import SparseLoss
+from gaugebench.solvers.shared.level_sets import linearise
 
 BOUNDARY = (
     1e-10  # a slack below this share of the radius counts as none; at 1e-16 the method stalls

@@ -12,9 +12,10 @@ from gaugebench.problems.compiled import CompiledSparsifier
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
-from gaugebench.solvers.nonconvex.family import BallSolver, natural_length
+from gaugebench.solvers.nonconvex.family import BallSolver
 from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, first_smoothing, next_smoothing
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.level_sets import natural_length
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Lcpp(BallSolver):
         checks.store(self, inner_iter=checks.count("inner_iter", self.inner_iter, 1))
 
     def unsupported(self, problem: Problem) -> str | None:
-        if not isinstance(problem.loss, RowLoss):
+        if not isinstance(problem.loss, RowLoss) or problem.loss.curvature is None:
             return "needs a loss whose Lipschitz constant is known"
         return super().unsupported(problem) or needs(problem, "sparsifier", Lp, None)
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
+from gaugebench.problems.prox.l1_ball import project_from_support
 from gaugebench.problems.sparsifiers import Lp
-from gaugebench.solvers.nonconvex.family import linearise, project_from_support
+from gaugebench.solvers.shared.level_sets import linearise
 
 LEAST_SMOOTHING = 1e-300
 

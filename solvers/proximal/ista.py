@@ -13,10 +13,10 @@ from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox.geometry import euclidean_step
 from gaugebench.problems.prox.latent_groups import cyclic_projections
 from gaugebench.problems.sparsifiers import Lp
-from gaugebench.solvers.nonconvex import irbp
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.prox import euclidean
 from gaugebench.solvers.requirements import needs, needs_real_vector
+from gaugebench.solvers.shared import irbp
 from gaugebench.solvers.shared.evaluation import Evaluation, evaluate
 from gaugebench.solvers.shared.proximal_gradient import StepSearch
 
