@@ -1,15 +1,18 @@
 """The augmented Lagrangian form of the fully corrective conditional gradient method."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
+from gaugebench.solvers.base import Step
 from gaugebench.solvers.requirements import needs
-from gaugebench.solvers.shared.collecting import Collecting
-from gaugebench.solvers.shared.correction import correct, descent
-from gaugebench.solvers.shared.hull import Hull
+from gaugebench.solvers.shared.collecting import Collecting, Progress, least_squares
+from gaugebench.solvers.shared.correction import correct, dual_point
+from gaugebench.solvers.shared.hull import Hull, best_atom
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,12 +47,29 @@ class AugmentedLagrangianCg(Collecting):
     def unsupported(self, problem: Problem) -> str | None:
         return needs(problem, "loss", LeastSquares) or super().unsupported(problem)
 
-    def update(self, problem: Problem, hull: Hull, y: Array) -> Array:
-        loss = problem.loss
-        assert isinstance(loss, LeastSquares)
-        # Minimising over w leaves least squares in u, whose slope at Au is that of h at w.
-        targets = loss.targets + y / (self.stiffness * loss.scale)
-        scale = loss.scale * self.stiffness / (1 + self.stiffness)
-        envelope = LeastSquares(loss.operator, targets, scale)
-        correct(hull, envelope, problem.penalty)
-        return descent(envelope, hull.prediction)
+    def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
+        """Run Algorithm 6.7; the certificate stands for line 4."""
+        loss = least_squares(problem)
+        progress = Progress(loss)
+        hull = Hull(problem, x0)  # line 0
+        y = dual_point(loss, hull.operator.apply(x0))
+        while progress.continues(y):  # line 1
+            z = hull.operator.adjoint(y)  # line 2
+            atom = best_atom(problem.atoms, z)  # line 3
+            hull.add([atom])  # line 5
+            envelope = _moreau_envelope(loss, y, self.stiffness)  # line 6, over w
+            correct(hull, envelope, problem.penalty)  # line 6, over u
+            y = dual_point(envelope, hull.prediction)
+            if self.compress:
+                hull.compress()
+            yield Step(hull.point, dual=y)
+
+
+def _moreau_envelope(loss: LeastSquares, y: Array, stiffness: float) -> LeastSquares:
+    """Return the augmented Lagrangian (6.14), minimised over w, as a function of u.
+
+    It is least squares again, and its slope at Au is that of h at the best w.
+    """
+    targets = loss.targets + y / (stiffness * loss.scale)
+    scale = loss.scale * stiffness / (1 + stiffness)
+    return LeastSquares(loss.operator, targets, scale)

@@ -1,12 +1,14 @@
 """The fully corrective conditional gradient method."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gaugebench.numerics.checks import Array
+from gaugebench.numerics.points import Point
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.shared.collecting import Collecting
-from gaugebench.solvers.shared.correction import correct, descent
-from gaugebench.solvers.shared.hull import Hull
+from gaugebench.solvers.base import Step
+from gaugebench.solvers.shared.collecting import Collecting, Progress
+from gaugebench.solvers.shared.correction import correct, dual_point
+from gaugebench.solvers.shared.hull import Hull, best_atom
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,18 @@ class FullyCorrectiveCg(Collecting):
 
     name = "fc-cg"
 
-    def update(self, problem: Problem, hull: Hull, y: Array) -> Array:
-        correct(hull, problem.loss, problem.penalty)
-        return descent(problem.loss, hull.prediction)
+    def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
+        """Run Algorithm 6.5; the certificate stands for line 4."""
+        loss = problem.loss
+        progress = Progress(loss)
+        hull = Hull(problem, x0)  # line 0
+        y = dual_point(loss, hull.operator.apply(x0))
+        while progress.continues(y):  # line 1
+            z = hull.operator.adjoint(y)  # line 2
+            atom = best_atom(problem.atoms, z)  # line 3
+            hull.add([atom])  # line 5
+            correct(hull, loss, problem.penalty)  # line 6
+            y = dual_point(loss, hull.prediction)
+            if self.compress:
+                hull.compress()
+            yield Step(hull.point, dual=y)

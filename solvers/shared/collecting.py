@@ -1,20 +1,16 @@
-"""The loop of the methods that collect atoms, and solve a subproblem over all of them."""
+"""What the methods share that collect atoms, and solve a subproblem over all of them."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Point
+from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.base import Solver, Step
+from gaugebench.solvers.base import Solver
 from gaugebench.solvers.requirements import needs
-from gaugebench.solvers.shared.correction import descent
-from gaugebench.solvers.shared.hull import Hull, best_atom
 
 
 def needs_convex_oracle(problem: Problem) -> str | None:
@@ -35,10 +31,8 @@ def least_squares(problem: Problem) -> LeastSquares:
 class Collecting(Solver):
     """A method that adds the atom exposed by z = A*y to its collection, then updates y.
 
-    Parameters
-    ----------
-    compress : bool
-        Forget the atoms that the subproblem leaves without weight.
+    The paper's algorithms iterate on z. For f(x) = h(Ax) ours iterate on y, which has an entry a
+    sample. Their optimality tests are left to the problem's certificate.
     """
 
     takes_factored_start = True
@@ -51,20 +45,22 @@ class Collecting(Solver):
     def unsupported(self, problem: Problem) -> str | None:
         return needs_convex_oracle(problem)
 
-    @abstractmethod
-    def update(self, problem: Problem, hull: Hull, y: Array) -> Array:
-        """Solve the subproblem: set the hull's weights, and return the next y."""
 
-    def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
-        loss, hull = problem.loss, Hull(problem, x0)
-        y = descent(loss, hull.operator.apply(x0))
-        size = loss.scale * np.linalg.norm(loss.targets) if isinstance(loss, LeastSquares) else 0
-        idle = 0
-        while idle < 3:
-            hull.add([best_atom(problem.atoms, hull.operator.adjoint(y))])
-            previous, y = y, self.update(problem, hull, y)
-            if self.compress:
-                hull.compress()
-            yield Step(hull.point, dual=y)
-            moved = np.linalg.norm(y - previous) > 1e-15 * (size + np.linalg.norm(y))
-            idle = 0 if moved else idle + 1
+class Progress:
+    """Ends a method once y has stood still, to rounding, for three iterations in a row."""
+
+    def __init__(self, loss: Loss) -> None:
+        self.previous: Array | None = None
+        self.idle_iterations = 0
+        self.data_size = 0.0  # a residual may vanish, but keeps the rounding error of the data
+        if isinstance(loss, LeastSquares):
+            self.data_size = loss.scale * float(np.linalg.norm(loss.targets))
+
+    def continues(self, y: Array) -> bool:
+        """Record the latest y, and return whether another iteration is worth doing."""
+        if self.previous is not None:
+            rounding = 1e-15 * (self.data_size + np.linalg.norm(y))
+            moved = np.linalg.norm(y - self.previous) > rounding
+            self.idle_iterations = 0 if moved else self.idle_iterations + 1
+        self.previous = y
+        return self.idle_iterations < 3

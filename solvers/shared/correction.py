@@ -13,8 +13,11 @@ from gaugebench.problems.problem import Problem
 from gaugebench.solvers.shared.hull import Hull
 from gaugebench.solvers.shared.model import Model
 
+_MAX_NEWTON_STEPS = 100
+_MAX_ENTRIES = 3  # into the active set, for each atom: rounding could send it in and out for ever
 
-def descent(loss: Loss, prediction: Array) -> Array:
+
+def dual_point(loss: Loss, prediction: Array) -> Array:
     """Return y = -h'(prediction), so that A*y = -gradient. A loss without an A is its own h."""
     if isinstance(loss, RowLoss):
         return -loss.fit_gradient(prediction)
@@ -23,33 +26,46 @@ def descent(loss: Loss, prediction: Array) -> Array:
 
 def correct(hull: Hull, loss: Loss, penalty: Penalty) -> None:
     """Give the hull the weights c that minimise h(sum_i c_i A a_i) + phi(sum_i c_i)."""
-    costs, ball = hull.costs, isinstance(penalty, Ball)
-    scale = loss.scale if isinstance(loss, LeastSquares) else 0.0
-    quadratic = scale > 0 and (ball or penalty.is_linear)
+    costs = hull.costs
+    is_ball = isinstance(penalty, Ball)
+    is_quadratic = isinstance(loss, LeastSquares) and (is_ball or penalty.is_linear)
     # The hull weighs the free directions itself, so the model's problem has none.
-    model = None if quadratic else Model(Problem(loss, penalty), loss.origin())
-    gain = np.inf
-    hull.fit_into(penalty)
-    for _ in range(100):
-        weights, prediction = hull.weights, hull.prediction
+    model = None if is_quadratic else Model(Problem(loss, penalty), loss.origin())
+    previous_decrease = np.inf
+    hull.make_feasible(penalty)
+    for _ in range(_MAX_NEWTON_STEPS):
+        weights = hull.weights
+        prediction = hull.prediction
         level = float(costs @ weights)
-        gradient = costs * penalty.slope(level) - hull.images @ hull.flat(descent(loss, prediction))
+        y = hull.as_real(dual_point(loss, prediction))
+        gradient = costs * penalty.slope(level) - hull.images @ y
         if model is not None:
-            model.move_to(hull.flat(prediction))
-        hessian = model.hessian(hull.images) if model and not scale else scale * hull.gram
-        if (bend := penalty_curvature(penalty, level)) > 0:
-            hessian = hessian + bend * np.outer(costs, costs)
-        step = minimise_quadratic(hessian, gradient, weights, hull.free, ball) - weights
-        rise = float(costs @ step)
-        share = 1.0 if model is None else model.search(step @ hull.images, level, rise)
-        hull.weights = weights + share * step
-        hull.fit_into(penalty)
-        if model is None:
+            model.move_to(hull.as_real(prediction))
+        if isinstance(loss, LeastSquares):
+            hessian = loss.scale * hull.gram
+        else:
+            assert model is not None
+            hessian = model.hessian(hull.images)
+        curvature = penalty_curvature(penalty, level)
+        if curvature > 0:
+            hessian = hessian + curvature * np.outer(costs, costs)
+
+        direction = minimise_quadratic(hessian, gradient, weights, hull.free, is_ball) - weights
+        step = 1.0
+        if model is not None:
+            step = model.search(direction @ hull.images, level, float(costs @ direction))
+        hull.weights = weights + step * direction
+        hull.make_feasible(penalty)
+        if model is None:  # one Newton step minimises a quadratic
             return
-        previous, gain = gain, -float(gradient @ step)
+
+        # The weights lag behind the value, so go on below its rounding while progress is fast.
+        decrease = -float(gradient @ direction)
         rounding = 1e-15 * (np.abs(gradient) @ np.abs(weights) + abs(model.value()))
-        if not gain > rounding and (gain <= 1e-8 * rounding or not gain < previous / 4):
+        is_converging_fast = 1e-8 * rounding < decrease < previous_decrease / 4
+        if not (decrease > rounding or is_converging_fast):
             return
+        previous_decrease = decrease
 
 
 def penalty_curvature(penalty: Penalty, level: float) -> float:
@@ -63,55 +79,71 @@ def minimise_quadratic(
 ) -> Array:
     """Minimise a convex quadratic over c >= 0 by an active-set method, from a feasible start.
 
-    ``gradient`` is taken at ``start``. Entries marked ``free`` have no sign; if ``budgeted``,
-    the others keep their sum.
+    ``gradient`` is taken at ``start``. Entries marked ``free`` have no sign. If ``budgeted``,
+    the others keep their sum: one of them, the pivot, makes up for the rest.
     """
-    c, gradient = start.copy(), gradient.copy()
-    active, entries = (c > 0) | free, np.zeros(c.size, int)
+    c = start
+    active = (c > 0) | free
+    times_entered = np.zeros(c.size, int)
     while True:
         pivot = None
-        if budgeted and (spenders := np.flatnonzero(active & ~free)).size:
-            pivot = int(spenders[np.argmin(hessian.diagonal()[spenders])])
-        step = _newton_step(hessian, gradient, active, free, pivot)
-        falling = np.flatnonzero((step < 0) & ~free)
-        shares = c[falling] / -step[falling]
-        share = min(shares.min(initial=1.0), 1.0)
-        c, gradient = c + share * step, gradient + share * (hessian @ step)
+        if budgeted:
+            candidates = np.flatnonzero(active & ~free)
+            if candidates.size:
+                pivot = int(candidates[np.argmin(hessian.diagonal()[candidates])])
+
+        # Move towards the active entries' minimiser, and drop the first entry to reach zero.
+        direction = _newton_direction(hessian, gradient, active, free, pivot)
+        falling = np.flatnonzero((direction < 0) & ~free)
+        steps_to_zero = c[falling] / -direction[falling]
+        step = steps_to_zero.min(initial=1.0)
+        c = c + step * direction
         c[falling] = np.maximum(c[falling], 0)
-        if share < 1:
-            blocked = falling[np.argmin(shares)]
-            c[blocked], active[blocked] = 0.0, False
+        gradient = gradient + step * (hessian @ direction)
+        if step < 1:
+            blocking = falling[np.argmin(steps_to_zero)]
+            c[blocking] = 0.0
+            active[blocking] = False
             continue
-        prices = gradient - (0.0 if pivot is None else gradient[pivot])
-        prices[active | (entries >= 3)] = 0  # rounding could send an atom in and out for ever
-        if not prices.min() < 0 or (budgeted and pivot is None):
+
+        # Once there, let in the entry with the most negative reduced cost.
+        reduced_costs = gradient - (0.0 if pivot is None else gradient[pivot])
+        reduced_costs[active | (times_entered >= _MAX_ENTRIES)] = 0
+        entering = reduced_costs.argmin()
+        if not reduced_costs[entering] < 0 or (budgeted and pivot is None):
             return c
-        active[prices.argmin()] = True
-        entries[prices.argmin()] += 1
+        active[entering] = True
+        times_entered[entering] += 1
 
 
-def _newton_step(
+def _newton_direction(
     hessian: Array, gradient: Array, active: Array, free: Array, pivot: int | None
 ) -> Array:
-    """Return the best step in the active entries, whose change in sum ``pivot`` makes up for.
-
-    A trace of damping turns a flat direction into a long step, which a bound then cuts short.
-    """
-    step, rows = np.zeros(gradient.size), np.flatnonzero(active)
+    """Return the best move in the active entries, whose change in sum ``pivot`` makes up for."""
+    direction = np.zeros(gradient.size)
+    rows = np.flatnonzero(active)
     rows = rows[rows != pivot]
     if rows.size == 0:
-        return step
-    matrix, slope = hessian[np.ix_(rows, rows)], gradient[rows]
-    sizes, pays = np.abs(matrix.diagonal()), ~free[rows]
-    if pivot is not None:
-        coupling = np.outer(hessian[rows, pivot] - pays * hessian[pivot, pivot] / 2, pays)
-        matrix, slope = matrix - coupling - coupling.T, slope - pays * gradient[pivot]
-    sizes = np.where(sizes > 0, sizes, 1e-16 * (sizes.max() or np.abs(slope).max() or 1.0))
+        return direction
+    matrix = hessian[np.ix_(rows, rows)]
+    slope = gradient[rows]
+    diagonal = np.abs(matrix.diagonal())
+    in_sum = ~free[rows]
+    if pivot is not None:  # eliminate the pivot's entry
+        coupling = np.outer(hessian[rows, pivot] - in_sum * hessian[pivot, pivot] / 2, in_sum)
+        matrix = matrix - coupling - coupling.T
+        slope = slope - in_sum * gradient[pivot]
+
+    # Damp just enough for Cholesky. A flat direction gets a long move, which a bound cuts short.
+    size = diagonal.max()
+    if size == 0:
+        size = np.abs(slope).max() if slope.any() else 1.0
+    diagonal = np.where(diagonal > 0, diagonal, 1e-16 * size)
     for damping in 10.0 ** np.arange(-15, 3):
-        _, solution, failed = dposv(matrix + np.diag(damping * sizes), -slope)
+        _, solution, failed = dposv(matrix + np.diag(damping * diagonal), -slope)
         if not failed:
-            step[rows] = solution
+            direction[rows] = solution
             break
     if pivot is not None:
-        step[pivot] = -step[rows] @ pays
-    return step
+        direction[pivot] = -direction[rows] @ in_sum
+    return direction

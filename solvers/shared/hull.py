@@ -18,7 +18,7 @@ _LARGEST_START = 1_000  # a start made of more atoms is kept in one piece
 
 
 def best_atom(atoms: Atoms, z: Gradient) -> Point:
-    """Return the atom that z exposes, in a form whose gauge the referee need not search for."""
+    """Return the atom that z exposes, in a form whose gauge the certificate need not search for."""
     return GaugeBounded.exposed(atoms, z) if atoms.gauge_is_searched else atoms.expose(z)
 
 
@@ -37,20 +37,22 @@ class Hull:
     """
 
     def __init__(self, problem: Problem, start: Point | None = None) -> None:
-        loss, self.atoms = problem.loss, problem.atoms
+        loss = problem.loss
+        self.atoms = problem.atoms
         self.dtype = loss.dtype
         self.operator = (
             loss.operator if isinstance(loss, RowLoss) else Identity(loss.shape, loss.dtype)
         )
         self.members: list[Point] = [loss.origin()]
-        self.images = self.flat(np.zeros((1, self.operator.n_rows)))
-        self.weights, self.gram = np.zeros(1), np.zeros((1, 1))
+        self.images = self.as_real(np.zeros((1, self.operator.n_rows)))
+        self.weights = np.zeros(1)
+        self.gram = np.zeros((1, 1))
         self.add(free_directions(problem))
         self.first_atom = len(self.members)
         if start is not None:
             self._start_from(start)
 
-    def flat(self, vector: Array) -> Array:
+    def as_real(self, vector: Array) -> Array:
         """Return a vector of samples in the real form of `images`."""
         return np.ascontiguousarray(vector, self.dtype).view(float)
 
@@ -67,29 +69,33 @@ class Hull:
 
     @property
     def prediction(self) -> Array:
-        """Ax."""
+        """The image Ax of the point."""
         return (self.weights @ self.images).view(self.dtype)
 
     def add(self, members: Iterable[Point], weight: float = 0.0) -> None:
         """Take in new members. One with the image of an earlier atom only adds to its weight."""
         for member in members:
-            image = self.flat(self.operator.apply(member))
-            products = self.images @ image
-            if (twins := np.flatnonzero((self.images == image).all(axis=1))).size:
-                self.weights[twins[0]] += weight
+            image = self.as_real(self.operator.apply(member))
+            duplicates = np.flatnonzero((self.images == image).all(axis=1))
+            if duplicates.size:
+                self.weights[duplicates[0]] += weight
                 continue
+            products = self.images @ image
             self.members.append(member)
             self.images = np.vstack([self.images, image])
             self.gram = np.block([[self.gram, products[:, None]], [products, image @ image]])
             self.weights = np.append(self.weights, weight)
 
-    def fit_into(self, penalty: Penalty) -> None:
+    def make_feasible(self, penalty: Penalty) -> None:
         """Shrink the atoms' weights into the penalty's domain, and give the origin the rest."""
-        ball, radius = isinstance(penalty, Ball), penalty.max_level
-        level, inside = self.costs @ self.weights, radius * (1 - 1e-15)
-        if level > (room := radius if ball else inside):
-            self.weights[self.first_atom :] *= room / level
-        self.weights[0] = radius - level if ball and level < inside else 0.0
+        is_ball = isinstance(penalty, Ball)
+        radius = penalty.max_level
+        just_inside = radius * (1 - 1e-15)
+        limit = radius if is_ball else just_inside  # a barrier is infinite at its radius
+        level = self.costs @ self.weights
+        if level > limit:
+            self.weights[self.first_atom :] *= limit / level
+        self.weights[0] = radius - level if is_ball and level < just_inside else 0.0
 
     def compress(self) -> None:
         """Forget the atoms without weight."""
@@ -97,32 +103,37 @@ class Hull:
         kept[: self.first_atom] = True
         if not kept.all():
             self.members = [self.members[row] for row in np.flatnonzero(kept)]
-            self.images, self.weights = self.images[kept], self.weights[kept]
+            self.images = self.images[kept]
+            self.weights = self.weights[kept]
             self.gram = self.gram[np.ix_(kept, kept)]
 
     def point(self) -> Point:
         """Return x: as factors if the atoms are, and as a combination if that proves its gauge."""
-        first, weights, members = self.first_atom, self.weights, self.members
-        if first == len(members) == 1:
-            return members[0]
-        free = np.tensordot(weights[1:first], np.array(members[1:first]), 1) if first > 1 else None
-        combination = Combination(weights[first:], members[first:], free)
+        if len(self.members) == 1:
+            return self.members[0]
+        first = self.first_atom
+        free_part = None
+        if first > 1:
+            free_part = np.tensordot(self.weights[1:first], np.array(self.members[1:first]), 1)
+        combination = Combination(self.weights[first:], self.members[first:], free_part)
         if self.atoms.gauge_is_searched:
             return combination
         return as_low_rank(combination) or combination.dense()
 
     def _start_from(self, x: Point) -> None:
         """Collect the atoms of x where they are known and few, or else x itself as one atom."""
-        if not (level := self.atoms.gauge(x)) > 0:
+        level = self.atoms.gauge(x)
+        if not level > 0:
             return
         parts = x if self.atoms.gauge_is_searched else self.atoms.decompose(x)
         if not isinstance(parts, Combination) or not self._made_of_atoms(parts):
-            whole = Combination([1 / level], [GaugeBounded(self.atoms, x)])
-            parts = Combination([level], [GaugeBounded(self.atoms, whole)])
+            normalised = Combination([1 / level], [GaugeBounded(self.atoms, x)])
+            parts = Combination([level], [GaugeBounded(self.atoms, normalised)])
         for coefficient, atom in zip(parts.coefficients, parts.atoms, strict=True):
             self.add([atom], coefficient)
 
     def _made_of_atoms(self, parts: Combination) -> bool:
+        """Whether the terms are few, have nonnegative weights, and are known to be atoms."""
         if len(parts.atoms) > _LARGEST_START or (parts.coefficients < 0).any():
             return False
         return not self.atoms.gauge_is_searched or all(
