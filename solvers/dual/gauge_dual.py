@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import inf, sqrt
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
@@ -20,7 +19,7 @@ from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
-from gaugebench.solvers.dual.quasi_newton import Lbfgs
+from gaugebench.solvers.dual.quasi_newton import Evaluation, Lbfgs
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared.recovery import recover
 
@@ -79,28 +78,35 @@ class GaugeDual(Solver):
         return reason or (None if problem.atoms.bounded else "needs bounded atoms")
 
     def iterate(self, problem: MinimumGauge, x0: Point) -> Iterator[Step]:
-        dual, lbfgs = _SmoothedDual(problem, self.smoothing), Lbfgs[_Evaluation](self.memory)
-        here, idle = dual.recentre(None), 0
-        while 0 < here.value < inf and idle < 3:
-            there = lbfgs.step(dual.evaluate, here)
-            idle, here = (0, there) if there is not None else (idle + 1, here)
-            yield Step(partial(self._recover, problem, here.y), dual=here.y)
-            if there is None or dual.is_settled(here):
-                here = dual.recentre(here)
+        """Follow Example 5.2: solve the gauge dual (5.5), then fit X on its top eigenvectors."""
+        dual = _SmoothedDual(problem, self.smoothing)  # (5.5)
+        lbfgs = Lbfgs[_DualEvaluation](self.memory)
+        current = dual.start()
+        failures = 0  # line searches in a row that found no better y
+        while 0 < current.value < inf and failures < 3:
+            better = lbfgs.step(dual.evaluate, current)
+            if better is None:
+                failures += 1
+            else:
+                failures = 0
+                current = better
+            yield Step(partial(self._recover, problem, current.y), dual=current.y)
+            if better is None or dual.is_nearly_minimal(current):
+                current = dual.recentre(current.y, current.maximiser, current.image)
 
     def _recover(self, problem: MinimumGauge, y: Array) -> Point:
-        radius = problem.lower_bound(*problem.half_space(y))
-        ball = Problem(problem.loss, Ball(radius if radius < inf else 0.0), problem.atoms)
+        """Return X = U S U^H, the best fit on the top eigenvectors U of A*y (Proposition 5.1)."""
+        offset, top_eigenvalue = problem.half_space(y)
+        trace = problem.lower_bound(offset, top_eigenvalue)  # (5.3)
+        ball = Problem(problem.loss, Ball(trace if trace < inf else 0.0), problem.atoms)
         return recover(ball, y, self.exposure, self.max_atoms)
 
 
-class _Evaluation(NamedTuple):
-    """The smoothed objective at y, with the W that attains it and the image of W."""
+@dataclass(frozen=True)
+class _DualEvaluation(Evaluation):
+    """The smoothed objective at y, with the W that attains it and its image AW."""
 
-    y: Array
-    value: float
-    gradient: Array
-    mix: LowRank
+    maximiser: LowRank
     image: Array
 
 
@@ -114,40 +120,47 @@ class _SmoothedDual:
     def __init__(self, problem: MinimumGauge, smoothing: float) -> None:
         assert isinstance(problem.loss, LeastSquares)
         assert isinstance(problem.atoms, Trace)
-        self.atoms, self.operator = problem.atoms, problem.loss.operator
+        self.atoms = problem.atoms
+        self.operator = problem.loss.operator
         self.targets = problem.loss.targets.astype(problem.loss.dtype)
-        self.noise = sqrt(2 * problem.level / problem.loss.scale)
-        self.smoothing, self.mu = smoothing, 0.0
+        self.noise = sqrt(2 * problem.level / problem.loss.scale)  # sigma
+        self.smoothing = smoothing
 
-    def recentre(self, at: _Evaluation | None) -> _Evaluation:
-        """Move the centre to the W found at a point, or start from y = b; evaluate there anew."""
-        if at is None:
-            y = self.targets
-            mix = self.atoms.expose(self.operator.adjoint(y))
-            self.image = self.operator.apply(mix)
-        else:
-            y, mix, self.image = at.y, at.mix, at.image
-        self.centre, weight = mix, self.atoms.weight
-        self.tilt = mix.left if weight is None else weight @ mix.left
-        self.mu = self.smoothing * inner(self.image, y) / inner(self._normal(y), y)
-        return self.evaluate(y) if self.mu > 0 else _Evaluation(y, 0.0, y, mix, self.image)
+    def start(self) -> _DualEvaluation:
+        """Evaluate at y = b, centred on the atom that A*b exposes."""
+        atom = self.atoms.expose(self.operator.adjoint(self.targets))
+        return self.recentre(self.targets, atom, self.operator.apply(atom))
 
-    def is_settled(self, at: _Evaluation) -> bool:
-        """Whether the constraint's error is small beside the way that W has come."""
+    def recentre(self, y: Array, centre: LowRank, image: Array) -> _DualEvaluation:
+        """Move the centre to a W with the given image, and evaluate at y anew."""
+        self.centre = centre
+        self.centre_image = image
+        weight = self.atoms.weight
+        self.centre_vectors = centre.left if weight is None else weight @ centre.left
+        self.mu = self.smoothing * inner(image, y) / inner(self._normal(y), y)
+        return self.evaluate(y) if self.mu > 0 else _DualEvaluation(y, 0.0, y, centre, image)
+
+    def is_nearly_minimal(self, at: _DualEvaluation) -> bool:
+        """Whether the constraint's error is small beside W's move from the centre."""
         error = np.linalg.norm(at.gradient) * inner(self._normal(at.y), at.y)
-        return bool(error <= 0.3 * np.linalg.norm(at.image - self.image))
+        return bool(error <= 0.3 * np.linalg.norm(at.image - self.centre_image))
 
-    def evaluate(self, y: Array) -> _Evaluation:
-        normal, centre = self._normal(y), self.centre
-        if not (margin := inner(normal, y)) > 0:
-            return _Evaluation(y, inf, y, centre, self.image)
-        pull = aslinearoperator(self.tilt * centre.weights) @ aslinearoperator(self.tilt.conj().T)
-        mix = self._project(aslinearoperator(self.operator.adjoint(y / (margin * self.mu))) + pull)
-        image = self.operator.apply(mix)
-        overlap = mix.weights @ np.abs(mix.left.conj().T @ self.tilt) ** 2 @ centre.weights
-        score = inner(image, y) / margin
-        value = score + self.mu * (overlap - mix.weights @ mix.weights / 2)
-        return _Evaluation(y, value, (image - score * normal) / margin, mix, image)
+    def evaluate(self, y: Array) -> _DualEvaluation:
+        """Find the best W by projecting centre + A*y / mu; its image gives the gradient."""
+        normal = self._normal(y)
+        margin = inner(normal, y)  # <b, y> - sigma ||y||, so y / margin meets the constraint
+        if not margin > 0:
+            return _DualEvaluation(y, inf, y, self.centre, self.centre_image)
+        vectors, weights = self.centre_vectors, self.centre.weights
+        centre = aslinearoperator(vectors * weights) @ aslinearoperator(vectors.conj().T)
+        ascent = aslinearoperator(self.operator.adjoint(y / (margin * self.mu)))
+        W = self._project(ascent + centre)
+        image = self.operator.apply(W)
+        score = inner(image, y) / margin  # <W, A*y>
+        overlap = W.weights @ np.abs(W.left.conj().T @ vectors) ** 2 @ weights  # <W, centre>
+        value = score + self.mu * (overlap - W.weights @ W.weights / 2)
+        gradient = (image - score * normal) / margin
+        return _DualEvaluation(y, value, gradient, W, image)
 
     def _normal(self, y: Array) -> Array:
         """Return the gradient of <b, y> - sigma ||y||."""

@@ -19,8 +19,8 @@ from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Solver, Step, refusal
 
-_BLUR = 5e-9  # a relative Newton step this short is below what a vanishing residual can prove
-_ROUNDING = 1e-14
+_UNPROVABLE_STEP = 5e-9  # of the radius: a vanishing residual cannot prove a shorter Newton step
+_ROUNDING = 1e-14  # of the radius
 _FEW_ATOMS = 500  # up to here, exact corrective steps are quick
 
 
@@ -41,6 +41,7 @@ class LevelSet(Solver):
 
     References
     ----------
+    Fan, Jeong, Sun and Friedlander (2020), problems 5.1b and 5.1c.
     Aravkin, Burke, Drusvyatskiy, Friedlander and Roy, Mathematical Programming 174, 2019.
     """
 
@@ -57,32 +58,42 @@ class LevelSet(Solver):
             registry.create(self.inner)
 
     def unsupported(self, problem: MinimumGauge) -> str | None:
-        loss, atoms, method = problem.loss, problem.atoms, self._method(problem)
+        loss, atoms = problem.loss, problem.atoms
         if not isinstance(loss, RowLoss) and atoms.free_directions(loss.shape) is not None:
             return "needs a loss of the form h(Ax) when the atoms leave directions free"
         if not atoms.bounded:
             return "needs bounded atoms"
-        reason = refusal(method, Problem(loss, Ball(1.0), atoms))
-        return reason and f"its inner solver {method.name} {reason}"
-
-    def _method(self, problem: MinimumGauge) -> Solver:
-        loss, atoms = problem.loss, problem.atoms
-        finite = _is_polyhedral(atoms) and loss.dtype.kind != "c"
-        samples = loss.operator.n_rows if isinstance(loss, RowLoss) else inf
-        exact = finite and min(samples, prod(loss.shape)) <= _FEW_ATOMS
-        return registry.create(self.inner or ("fc-cg" if exact or not atoms.has_prox else "fista"))
+        solver = _inner_solver(problem, self.inner)
+        reason = refusal(solver, Problem(loss, Ball(1.0), atoms))
+        return reason and f"its inner solver {solver.name} {reason}"
 
     def iterate(self, problem: MinimumGauge, x0: Point) -> Iterator[Step]:
-        method, root, x = self._method(problem), _Root(problem), problem.loss.origin()
-        root.learn(x)
-        root.learn(x0)
-        if problem.atoms.gauge(x0) <= root.bound:
-            x = x0
-        radius, idle = root.bound, 0
-        while radius < inf and idle < 3:
-            x = yield from _approach(root, method, radius, x, patience=100 * 8**idle)
-            previous, radius = radius, root.next_radius(radius, retried=idle > 0)
-            idle = 0 if radius > previous * (1 + _ROUNDING) else idle + 1
+        """Solve problem 5.1c through instances of 5.1b whose radius rises to the root."""
+        solver = _inner_solver(problem, self.inner)
+        origin = problem.loss.origin()
+        root = _RootEstimate(problem)
+        root.update(origin)
+        root.update(x0)
+        radius = root.lower_bound
+        x = x0 if problem.atoms.gauge(x0) <= radius else origin
+        retries = 0
+        while radius < inf and retries < 3:
+            ball = Problem(problem.loss, Ball(radius), problem.atoms)  # 5.1b, of value v(radius)
+            patience = 100 * 8**retries  # iterations without progress; a retry waits longer
+            x = yield from _solve_inexactly(ball, solver, x, root, patience)
+            next_radius = root.next_radius(radius, retried=retries > 0)  # Newton's step
+            retries = 0 if next_radius > radius * (1 + _ROUNDING) else retries + 1
+            radius = next_radius
+
+
+def _inner_solver(problem: MinimumGauge, name: str | None) -> Solver:
+    if name is not None:
+        return registry.create(name)
+    loss, atoms = problem.loss, problem.atoms
+    n_samples = loss.operator.n_rows if isinstance(loss, RowLoss) else inf
+    is_small = min(n_samples, prod(loss.shape)) <= _FEW_ATOMS
+    is_polytope = _is_polyhedral(atoms) and loss.dtype.kind != "c"
+    return registry.create("fc-cg" if (is_small and is_polytope) or not atoms.has_prox else "fista")
 
 
 def _is_polyhedral(atoms: Atoms) -> bool:
@@ -94,91 +105,104 @@ def _is_polyhedral(atoms: Atoms) -> bool:
     return isinstance(atoms, OWL)
 
 
-class _Root:
-    """What is known of the least gauge.
+class _RootEstimate:
+    """What is known of the root of v(r) = level, which is the least gauge.
 
     Attributes
     ----------
-    bound, dual, slope
+    lower_bound, dual, slope
         The best lower bound, the y that proves it, and how fast the misfit fell there.
-    excess, step
+    excess, newton_step
         The last point's misfit above the level, and the most that Newton's step can then be.
     """
 
     def __init__(self, problem: MinimumGauge) -> None:
-        self.problem, self.bound, self.slope = problem, 0.0, 0.0
+        self.problem = problem
+        self.lower_bound = self.slope = 0.0
         self.dual: Array | None = None
-        self.excess = self.step = inf
+        self.excess = self.newton_step = inf
 
-    def learn(self, x: Point) -> None:
-        """Take in what a point shows."""
-        problem, loss = self.problem, self.problem.loss
+    def update(self, x: Point) -> None:
+        """Take in the misfit at x, and the bound that its gradient proves."""
+        problem = self.problem
         offset, support, y = problem.half_space_at(x)
-        value = loss.value(x)
-        self.excess, slope = value - problem.level, support
-        if isinstance(loss, LeastSquares):  # the square root of v is nearly a straight line
+        value = problem.loss.value(x)
+        if isinstance(problem.loss, LeastSquares):  # the square root of v is nearly straight
             self.excess = sqrt(value) - sqrt(problem.level)
             slope = support / (2 * sqrt(value)) if value > 0 else 0.0
-        if (bound := problem.lower_bound(offset, support)) > self.bound:
-            self.bound, self.dual, self.slope = bound, y, slope
+        else:
+            self.excess = value - problem.level
+            slope = support
+        bound = problem.lower_bound(offset, support)
+        if bound > self.lower_bound:
+            self.lower_bound = bound
+            self.dual = y
+            self.slope = slope
         slope = min(slope, self.slope)  # an inexact point overstates it
-        self.step = self.excess / slope if slope > 0 else 0.0
+        self.newton_step = self.excess / slope if slope > 0 else 0.0
 
-    def doubt(self, radius: float) -> float:
+    def shortfall(self, radius: float) -> float:
         """Return how much of Newton's step the bound has yet to gain."""
-        return radius + self.step - self.bound
+        return radius + self.newton_step - self.lower_bound
 
-    def is_settled(self, radius: float) -> bool:
-        """Whether the bound has gained enough of Newton's step.
+    def is_accurate(self, radius: float) -> bool:
+        """Whether the bound has gained nine tenths of Newton's step.
 
         Near a root where the residual vanishes, rounding will soon blur the direction y. So the
-        last steps are taken accurately, while that is still possible.
+        last steps are taken in full, while that is still possible.
         """
         problem = self.problem
-        vanishing = isinstance(problem.loss, LeastSquares) and (
-            problem.level < 1e-6 * problem.loss_floor
-        )
-        exacting = vanishing and _BLUR * radius < self.step < 1e-4 * radius
-        allowed = 1e-11 * radius if exacting else max(0.1 * self.step, _ROUNDING * radius)
-        return self.doubt(radius) <= allowed
+        is_least_squares = isinstance(problem.loss, LeastSquares)
+        residual_vanishes = is_least_squares and problem.level < 1e-6 * problem.loss_floor
+        if residual_vanishes and _UNPROVABLE_STEP * radius < self.newton_step < 1e-4 * radius:
+            return self.shortfall(radius) <= 1e-11 * radius
+        return self.shortfall(radius) <= max(0.1 * self.newton_step, _ROUNDING * radius)
 
     def next_radius(self, radius: float, retried: bool) -> float:
-        """Return the bound; but once rounding keeps that from rising, finish on its slope."""
-        if self.bound <= radius and 0 < self.step <= (1e-6 if retried else _BLUR) * radius:
-            return radius + self.step
-        return max(self.bound, radius)
+        """Return the bound; once rounding keeps that from rising, take a short step on trust."""
+        longest_step = (1e-6 if retried else _UNPROVABLE_STEP) * radius
+        if self.lower_bound <= radius and 0 < self.newton_step <= longest_step:
+            return radius + self.newton_step
+        return max(self.lower_bound, radius)
 
 
-def _approach(
-    root: _Root, method: Solver, radius: float, x: Point, patience: int
+def _solve_inexactly(
+    ball: Problem, solver: Solver, x: Point, root: _RootEstimate, patience: int
 ) -> Generator[Step, None, Point]:
-    """Work on one ball problem until the bound is settled or progress ends; return the point."""
-    ball = Problem(root.problem.loss, Ball(radius), root.problem.atoms)
-    step, due, progress_at, least_doubt, least_excess = Step(x), 1, 0, inf, inf
-    for count, step in enumerate(_steps(method, ball, x), 1):
-        if count < due:
+    """Work on one ball problem until the bound is accurate or progress ends; return the point."""
+    radius = ball.penalty.max_level
+    step = Step(x)
+    next_check = 1
+    last_progress = 0
+    least_shortfall = least_excess = inf
+    for count, step in enumerate(_single_steps(solver, ball, x), 1):
+        if count < next_check:
             yield Step(step.x, step.n_iter, root.dual)
             continue
-        root.learn(x := _built(step))
+        x = _point_of(step)
+        root.update(x)
         yield Step(x, step.n_iter, root.dual)
-        due, doubt = count + 1 + min(count // 5, 20), root.doubt(radius)
-        if doubt < 0.99 * least_doubt or 0 < root.excess < (1 - 1e-6) * least_excess:
-            progress_at, least_doubt = count, min(doubt, least_doubt)
+        next_check = count + 1 + min(count // 5, 20)  # a check costs a gradient, so thin them out
+        shortfall = root.shortfall(radius)
+        if shortfall < 0.99 * least_shortfall or 0 < root.excess < (1 - 1e-6) * least_excess:
+            last_progress = count
+            least_shortfall = min(shortfall, least_shortfall)
             least_excess = min(root.excess, least_excess)
-        if root.is_settled(radius) or count > 2 * progress_at + patience:
+        if root.is_accurate(radius) or count > 2 * last_progress + patience:
             return x
-    root.learn(x := _built(step))
+    x = _point_of(step)
+    root.update(x)
     return x
 
 
-def _built(step: Step) -> Point:
+def _point_of(step: Step) -> Point:
     return step.x() if callable(step.x) else step.x
 
 
-def _steps(method: Solver, problem: Problem, start: Point) -> Iterator[Step]:
+def _single_steps(solver: Solver, problem: Problem, start: Point) -> Iterator[Step]:
     """Run a solver one iteration at a time."""
-    x0 = start if method.takes_factored_start else dense(start).copy()
-    steps: Any = iter(method.iterate(problem, x0))
+    x0 = start if solver.takes_factored_start else dense(start).copy()
+    steps: Any = iter(solver.iterate(problem, x0))
     item = next(steps, None)
     while item is not None:
         yield item if isinstance(item, Step) else Step(item)

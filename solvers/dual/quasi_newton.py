@@ -2,72 +2,83 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import inf
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import inner
 
+_DECREASE, _CURVATURE = 1e-4, 0.9  # the usual constants of Wolfe's two conditions
 
-class Evaluation(Protocol):
+
+@dataclass(frozen=True)
+class Evaluation:
     """A positive function's value and gradient at y; an infinite value marks y as outside."""
 
-    @property
-    def y(self) -> Array: ...
-    @property
-    def value(self) -> float: ...
-    @property
-    def gradient(self) -> Array: ...
+    y: Array
+    value: float
+    gradient: Array
 
 
 E = TypeVar("E", bound=Evaluation)
 
 
 class Lbfgs(Generic[E]):
-    """The last ``memory`` moves, and how the gradient turned in each."""
+    """The last ``memory`` pairs of a step s and the change g in the gradient along it."""
 
     def __init__(self, memory: int) -> None:
-        self._past: deque[tuple[Array, Array]] = deque(maxlen=memory)
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=memory)
 
-    def step(self, evaluate: Callable[[Array], E], here: E) -> E | None:
+    def step(self, evaluate: Callable[[Array], E], current: E) -> E | None:
         """Return a better point, or None if rounding leaves none to be found."""
-        there = _search(evaluate, here, self._direction(here))
-        if there is not None:
-            move, turn = there.y - here.y, there.gradient - here.gradient
-            if inner(move, turn) > 0:
-                self._past.append((move, turn))
-        return there
+        better = _wolfe_search(evaluate, current, self._direction(current))
+        if better is not None:
+            s = better.y - current.y
+            g = better.gradient - current.gradient
+            if inner(s, g) > 0:
+                self._pairs.append((s, g))
+        return better
 
-    def _direction(self, here: E) -> Array:
-        direction, shares, past = -here.gradient, [], self._past
-        if not past:
-            return direction * (inner(here.y, here.y) / here.value)
-        for move, turn in reversed(past):
-            shares.append(inner(move, direction) / inner(move, turn))
-            direction = direction - shares[-1] * turn
-        move, turn = past[-1]
-        direction = direction * (inner(move, turn) / inner(turn, turn))
-        for move, turn in past:
-            direction += (shares.pop() - inner(turn, direction) / inner(move, turn)) * move
+    def _direction(self, current: E) -> Array:
+        """Return the quasi-Newton direction, by the two-loop recursion."""
+        direction = -current.gradient
+        if not self._pairs:  # a first step in the units of y
+            return direction * (inner(current.y, current.y) / current.value)
+        alphas = []
+        for s, g in reversed(self._pairs):
+            alphas.append(inner(s, direction) / inner(s, g))
+            direction = direction - alphas[-1] * g
+        s, g = self._pairs[-1]
+        direction = direction * (inner(s, g) / inner(g, g))
+        for s, g in self._pairs:
+            beta = inner(g, direction) / inner(s, g)
+            direction += (alphas.pop() - beta) * s
         return direction
 
 
-def _search(evaluate: Callable[[Array], E], here: E, direction: Array) -> E | None:
-    """Bisect for a Wolfe step. Where rounding hides the fall in value, the slope decides."""
-    slope, low, high, step = inner(here.gradient, direction), 0.0, inf, 1.0
-    for _ in range(50):
-        if not slope < 0 or step * np.linalg.norm(direction) < 1e-15 * np.linalg.norm(here.y):
+def _wolfe_search(evaluate: Callable[[Array], E], current: E, direction: Array) -> E | None:
+    """Bisect for a step that meets Wolfe's conditions."""
+    slope = inner(current.gradient, direction)
+    low, high = 0.0, inf
+    step = 1.0
+    for _ in range(50):  # about as many halvings as a float has bits
+        if not slope < 0 or step * np.linalg.norm(direction) < 1e-15 * np.linalg.norm(current.y):
             break
-        there = evaluate(here.y + step * direction)
-        rise, new_slope = there.value - here.value, inner(there.gradient, direction)
-        hidden = abs(rise) <= 1e-13 * here.value
-        if not (new_slope <= -0.9 * slope if hidden else rise <= 1e-4 * step * slope):
+        trial = evaluate(current.y + step * direction)
+        change = trial.value - current.value
+        trial_slope = inner(trial.gradient, direction)
+        if abs(change) <= 1e-13 * current.value:  # rounding hides it, so the slope decides
+            decreases = trial_slope <= -_CURVATURE * slope
+        else:
+            decreases = change <= _DECREASE * step * slope
+        if not decreases:
             high = step
-        elif new_slope < 0.9 * slope:
+        elif trial_slope < _CURVATURE * slope:
             low = step
         else:
-            return there
+            return trial
         step = 2 * low if high == inf else (low + high) / 2
     return None

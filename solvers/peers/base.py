@@ -57,13 +57,15 @@ class Peer(Solver):
         """Import the package, and return the call that is timed."""
 
     def unsupported(self, problem: Any) -> str | None:
-        if reason := needs(problem, "loss", LeastSquares, Logistic) or needs_real_vector(problem):
+        reason = needs(problem, "loss", LeastSquares, Logistic) or needs_real_vector(problem)
+        if reason:
             return reason
         if not isinstance(problem.loss.operator, Dense | Sparse | Identity):
             return "needs A as a dense or sparse matrix"
-        if isinstance(problem, Problem) and (reason := needs(problem, "sparsifier", None)):
-            return reason
-        if (reason := self.outside_scope(problem)) is None and find_spec(self.module) is None:
+        if isinstance(problem, Problem):
+            reason = needs(problem, "sparsifier", None)
+        reason = reason or self.outside_scope(problem)
+        if reason is None and find_spec(self.module) is None:
             return f"needs {self.module}, which is not installed: install gaugebench[peers]"
         return reason
 
@@ -71,7 +73,7 @@ class Peer(Solver):
         with untimed(), warnings.catch_warnings(action="ignore"):
             data = rescale(problem, x0)
             run = self.prepare(data)
-            run(0.1)
+            run(0.1)  # compiles, and fills the caches
         for tolerance in tolerances(self.coarse_until):
             with warnings.catch_warnings(action="ignore"):
                 answer, met = run(tolerance)
@@ -84,11 +86,12 @@ class Peer(Solver):
 
 
 def tolerances(coarse_until: float) -> Iterator[float]:
-    """Yield the tolerances to try, down to where rounding takes over."""
+    """Yield the tolerances to try, from 0.1 down to 1e-15, where rounding takes over."""
     half_decades = 2
     while half_decades <= 30:
         yield 10 ** (-half_decades / 2)
-        half_decades += 4 if 10 ** (-half_decades / 2 - 2) >= 0.99 * coarse_until else 1
+        hundredth = 10 ** (-half_decades / 2 - 2)
+        half_decades += 4 if hundredth >= 0.99 * coarse_until else 1  # 0.99 allows for rounding
 
 
 def needs_l1(problem: Any) -> str | None:

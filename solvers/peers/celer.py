@@ -42,7 +42,8 @@ class Celer(Peer):
         from celer import celer_path
         from sklearn import config_context
 
-        summed = data.targets.size if data.is_logistic else 1  # its logistic loss is not a mean
+        # celer's logistic loss is a sum, not a mean.
+        weight = data.targets.size * data.weight if data.is_logistic else data.weight
 
         def run(tolerance: float) -> tuple[Array, bool]:
             with config_context(assume_finite=True):
@@ -50,7 +51,7 @@ class Celer(Peer):
                     data.matrix,
                     data.targets,
                     "logreg" if data.is_logistic else "lasso",
-                    alphas=[summed * data.weight],
+                    alphas=[weight],
                     coef_init=data.start if data.start.any() else None,
                     tol=tolerance,
                     p0=min(self.initial_size, data.start.size),

@@ -33,11 +33,10 @@ class Cvxpy(Peer):
     forms = (Problem, MinimumGauge)
 
     def outside_scope(self, problem: Any) -> str | None:
-        if isinstance(problem, Problem) and (
-            reason := needs(problem, "penalty", Linear, Power, Ball)
-        ):
-            return reason
-        return needs(problem, "atoms", L1, Groups)
+        reason = None
+        if isinstance(problem, Problem):
+            reason = needs(problem, "penalty", Linear, Power, Ball)
+        return reason or needs(problem, "atoms", L1, Groups)
 
     def prepare(self, data: Rescaled) -> Run:
         import cvxpy as cp
@@ -45,9 +44,9 @@ class Cvxpy(Peer):
         def run(tolerance: float) -> tuple[Array | None, bool]:
             y = cp.Variable(data.start.size)
             program = _program(cp, data, y)
-            rules = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance / 100)
+            criteria = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance / 100)
             try:
-                program.solve("CLARABEL", **rules)
+                program.solve("CLARABEL", **criteria)
             except cp.SolverError:
                 return None, False
             return y.value, program.status == cp.OPTIMAL
@@ -56,7 +55,10 @@ class Cvxpy(Peer):
 
 
 def _program(cp: Any, data: Rescaled, y: Any) -> Any:
-    prediction, b, penalty = data.matrix @ y, data.targets, data.penalty
+    """State the problem in CVXPY, for the variable y."""
+    prediction = data.matrix @ y
+    b = data.targets
+    penalty = data.penalty
     if isinstance(data.atoms, Groups):
         spans = [(start, stop) for start, stop in pairwise(data.atoms.starts) if stop > start]
         gauge = cp.sum([cp.norm(y[start:stop], data.atoms.norm) for start, stop in spans])
@@ -71,7 +73,7 @@ def _program(cp: Any, data: Rescaled, y: Any) -> Any:
         if data.is_logistic:
             return cp.Problem(cp.Minimize(gauge), [loss <= data.level])
         noise = sqrt(2 * b.size * data.level)
-        fits = cp.norm(prediction - b) <= noise if noise else prediction == b
+        fits = cp.norm(prediction - b) <= noise if noise > 0 else prediction == b
         return cp.Problem(cp.Minimize(gauge), [fits])
     if isinstance(penalty, Ball):
         return cp.Problem(cp.Minimize(loss), [gauge <= penalty.radius])

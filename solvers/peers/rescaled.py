@@ -55,38 +55,42 @@ class Rescaled(NamedTuple):
 
 def rescale(problem: Any, x0: Array) -> Rescaled:
     """Restate a `Problem` or `MinimumGauge` with a stored matrix and l1 or group atoms."""
-    loss, atoms, size = problem.loss, problem.atoms, problem.shape[0]
-    matrix = (
-        sparse.eye_array(size, format="csc")
-        if isinstance(loss.operator, Identity)
-        else loss.operator.matrix
-    )
+    loss, atoms = problem.loss, problem.atoms
+    size = problem.shape[0]
+    if isinstance(loss.operator, Identity):
+        matrix = sparse.eye_array(size, format="csc")
+    else:
+        matrix = loss.operator.matrix
     if isinstance(atoms, Groups):
-        matrix, weights = matrix[:, atoms.indices], np.ones(atoms.indices.size)
+        matrix = matrix[:, atoms.indices]
+        weights = np.ones(atoms.indices.size)
         start = np.zeros(weights.size)  # no peer that takes groups takes a start
     else:
         weights = atoms.flat_weights(size)
         weights[weights == 0] = 1
         start = x0 * weights
     target_unit = _unit(loss.targets)
-    unit = target_unit / _unit(matrix.data if sparse.issparse(matrix) else matrix) * _unit(weights)
+    matrix_unit = _unit(matrix.data if sparse.issparse(matrix) else matrix)
+    unit = target_unit / matrix_unit * _unit(weights)  # of the gauge
     loss_unit = loss.scale * loss.targets.size * target_unit**2
 
     def restore(y: Array) -> Array:
-        return (
-            atoms.synthesise(unit * y, (size,)) if isinstance(atoms, Groups) else unit * y / weights
-        )
+        if isinstance(atoms, Groups):
+            return atoms.synthesise(unit * y, (size,))
+        return unit * y / weights
 
-    penalty, level = None, np.nan
-    if isinstance(problem, Problem):
-        penalty = _in_units(problem.penalty, unit, loss_unit)
-    else:
-        level = problem.level / loss_unit
     matrix = _scale_columns(matrix, unit / target_unit / weights)
     is_nonzero = np.diff(matrix.indptr) > 0 if sparse.issparse(matrix) else matrix.any(axis=0)
-    targets, is_logistic = loss.targets / target_unit, isinstance(loss, Logistic)
+    has_penalty = isinstance(problem, Problem)
     return Rescaled(
-        matrix, targets, is_logistic, penalty, level, atoms, is_nonzero * start / unit, restore
+        matrix=matrix,
+        targets=loss.targets / target_unit,
+        is_logistic=isinstance(loss, Logistic),
+        penalty=_in_units(problem.penalty, unit, loss_unit) if has_penalty else None,
+        level=np.nan if has_penalty else problem.level / loss_unit,
+        atoms=atoms,
+        start=is_nonzero * start / unit,
+        restore=restore,
     )
 
 
@@ -109,7 +113,8 @@ def _scale_columns(matrix: Any, factors: Array) -> Any:
     if not sparse.issparse(matrix):
         return np.multiply(matrix, factors, order="F")
     values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    indices = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    scaled = sparse.csc_matrix((values, *indices), shape=matrix.shape)
+    rows = matrix.indices.astype(np.int32)
+    column_starts = matrix.indptr.astype(np.int32)
+    scaled = sparse.csc_matrix((values, rows, column_starts), shape=matrix.shape)
     scaled.eliminate_zeros()
     return scaled

@@ -45,7 +45,9 @@ class Skglm(Peer):
         checks.one_of("gram", self.gram, (True, False))
 
     def outside_scope(self, problem: Problem) -> str | None:
-        return needs_lasso(problem) or (needs(problem, "loss", LeastSquares) if self.gram else None)
+        if self.gram:
+            return needs_lasso(problem) or needs(problem, "loss", LeastSquares)
+        return needs_lasso(problem)
 
     def prepare(self, data: Rescaled) -> Run:
         return _greedy_on_gram(data) if self.gram else _working_sets(data, self.initial_size)
@@ -56,17 +58,19 @@ def _working_sets(data: Rescaled, initial_size: int) -> Run:
 
     # The limits on inner iterations end a run whose tolerance rounding puts out of reach.
     if data.is_logistic:
-        method, datafit = partial(solvers.ProxNewton, max_pn_iter=50), datafits.Logistic()
+        method = partial(solvers.ProxNewton, max_pn_iter=50)
+        datafit = datafits.Logistic()
     else:
-        method, datafit = partial(solvers.AndersonCD, max_epochs=2000), datafits.Quadratic()
+        method = partial(solvers.AndersonCD, max_epochs=2000)
+        datafit = datafits.Quadratic()
     prediction = data.matrix @ data.start
 
     def run(tolerance: float) -> tuple[Array, bool]:
         goal = tolerance * data.weight
         solver = method(p0=initial_size, tol=goal, max_iter=100, fit_intercept=False)
-        start = data.start.copy(), prediction.copy()
+        penalty = penalties.L1(data.weight)
         y, _, violation = solver.solve(
-            data.matrix, data.targets, datafit, penalties.L1(data.weight), *start
+            data.matrix, data.targets, datafit, penalty, data.start.copy(), prediction.copy()
         )
         return y, violation <= goal
 
@@ -81,7 +85,8 @@ def _greedy_on_gram(data: Rescaled) -> Run:
     matrix = data.matrix[:, used]
 
     def run(tolerance: float) -> tuple[Array, bool]:
-        goal, y = tolerance * data.weight, np.zeros(data.start.size)
+        goal = tolerance * data.weight
+        y = np.zeros(data.start.size)
         solver = solvers.GramCD(tol=goal, max_iter=10_000, fit_intercept=False)
         y[used], _, violation = solver.solve(
             matrix, data.targets, None, penalties.L1(data.weight), data.start[used]

@@ -10,7 +10,8 @@ from gaugebench.problems.problem import Problem
 from gaugebench.solvers.peers.base import Peer, Run, needs_lasso
 from gaugebench.solvers.peers.rescaled import Rescaled
 
-_MAX_EPOCHS, _MAX_NEWTON_STEPS = 100_000, 200
+_MAX_EPOCHS = 100_000
+_MAX_NEWTON_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,10 @@ def _liblinear(data: Rescaled) -> Run:
         max_iter=_MAX_NEWTON_STEPS,
         random_state=0,
     )
-    before_version_1_8 = model.get_params().get("penalty") == "l2"
-    model.set_params(**({"penalty": "l1"} if before_version_1_8 else {"l1_ratio": 1}))
+    if model.get_params().get("penalty") == "l2":  # before scikit-learn 1.8
+        model.set_params(penalty="l1")
+    else:
+        model.set_params(l1_ratio=1)
 
     def run(tolerance: float) -> tuple[Array, bool]:
         model.set_params(tol=tolerance / 10).fit(rows, data.targets)

@@ -34,36 +34,35 @@ class Spgl1(Peer):
     forms = (Problem, MinimumGauge)
 
     def outside_scope(self, problem: Any) -> str | None:
-        if isinstance(problem, Problem) and problem.penalty.max_level == 0:
-            return "needs a positive radius"
-        return (
-            needs(problem, "loss", LeastSquares)
-            or (needs(problem, "penalty", Ball) if isinstance(problem, Problem) else None)
-            or needs_l1(problem)
-        )
+        reason = needs(problem, "loss", LeastSquares)
+        if isinstance(problem, Problem):
+            if problem.penalty.max_level == 0:
+                return "needs a positive radius"
+            reason = reason or needs(problem, "penalty", Ball)
+        return reason or needs_l1(problem)
 
     def prepare(self, data: Rescaled) -> Run:
         from spgl1 import spgl1
 
         if data.penalty is None:
-            form = {"sigma": sqrt(2 * data.targets.size * data.level)}
+            constraint = {"sigma": sqrt(2 * data.targets.size * data.level)}
         else:
-            form = {"tau": data.penalty.max_level}
+            constraint = {"tau": data.penalty.max_level}
 
         # Without this, SPGL1's np.isreal(operator).all() fails on recent NumPy and SciPy.
         operator = aslinearoperator(data.matrix)
         operator.imag = np.float64(0)
 
         def run(tolerance: float) -> tuple[Array, bool]:
-            rules = dict.fromkeys(("opt_tol", "bp_tol", "ls_tol"), tolerance)
+            criteria = dict.fromkeys(("opt_tol", "bp_tol", "ls_tol"), tolerance)
             with redirect_stdout(io.StringIO()):  # it prints whatever its verbosity
                 y, _, _, report = spgl1(
                     operator,
                     data.targets,
                     x0=data.start.copy(),
                     iter_lim=_MAX_STEPS,
-                    **form,
-                    **rules,
+                    **constraint,
+                    **criteria,
                 )
             return y, report["niters"] < _MAX_STEPS
 
