@@ -16,7 +16,7 @@ from gaugebench.reports.text import file_name
 from gaugebench.runner.files import write_atomically
 from gaugebench.runner.store.records import TRAILING_COLUMNS, Records
 
-_DPI = 150
+_DPI = 150  # of a PNG; the pixel images within a PDF get twice as many
 _SIGNATURE = "gaugebench"  # in each PNG's header: only figures that bear it are ever removed
 
 
@@ -38,8 +38,8 @@ def write_folder(
 
 def _runs(sections: Sequence[Section]) -> pd.DataFrame:
     runs = Records(record for section in sections for record in section.records).frame
-    notes = [name for name in TRAILING_COLUMNS if name in runs]
-    return runs[[*runs.columns.difference(notes, sort=False), *notes]]
+    trailing = [name for name in TRAILING_COLUMNS if name in runs]
+    return runs[[name for name in runs if name not in trailing] + trailing]
 
 
 def _claims(sections: Sequence[Section]) -> pd.DataFrame:
@@ -51,11 +51,13 @@ def _claims(sections: Sequence[Section]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["experiment", "claim", "published", "measured", "verdict"])
 
 
-def _write_section(folder: Path, section: Section) -> page.Part:
-    part = page.Part(section)
+def _write_section(folder: Path, section: Section) -> page.RenderedSection:
+    """Replace the section's table and figure files, and return what the page shows of them."""
+    part = page.RenderedSection(section)
     files: dict[str, str | bytes] = {}
     with section.guarded("the table"):
-        if table := section.annotated_table():
+        table = section.annotated_table()
+        if table:
             frame = table.frame.copy()
             if section.scale and "scale" not in frame:
                 frame["scale"] = section.scale
@@ -70,7 +72,7 @@ def _write_section(folder: Path, section: Section) -> page.Part:
         with section.guarded(f"the figure {name!r}"):
             stem = file_name(name)
             png, pdf = _rendered(figure, section.mixed_times)
-            files[f"{stem}.png"], files[f"{stem}.pdf"] = png, pdf
+            files |= {f"{stem}.png": png, f"{stem}.pdf": pdf}
             caption = str(figure.get_label() or name)
             part.pictures.append(page.Picture(stem, caption, png, figure.get_figwidth()))
     _remove_stale(folder)
@@ -80,10 +82,10 @@ def _write_section(folder: Path, section: Section) -> page.Part:
 
 
 def _rendered(figure: Figure, warning: str) -> tuple[bytes, bytes]:
+    """Return the figure as PNG and as PDF, with any warning in red below its title."""
     if warning:
-        figure.suptitle(
-            f"{figure.get_suptitle()}\n{warning}".strip(), color="#B00020", fontsize="medium"
-        )
+        title = f"{figure.get_suptitle()}\n{warning}".strip()
+        figure.suptitle(title, color="#B00020", fontsize="medium")
     png, pdf = BytesIO(), BytesIO()
     figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": _SIGNATURE})
     figure.set_layout_engine("none")  # laying out costs more than drawing, and is now done

@@ -22,7 +22,8 @@ class Cells:
 
     Attributes
     ----------
-    headers, rows
+    headers : list of str
+    rows : list of list of str
     numeric : list of bool
         For each column, whether it holds numbers, and so is set flush right.
     breaks : set of int
@@ -36,21 +37,25 @@ class Cells:
 
 
 def cells(table: Table, spreads: bool = True) -> Cells:
-    """Format each value, with its spread if it has one."""
+    """Format each value, with its standard deviation if it has one and ``spreads`` is true."""
     values = {name: table.frame[name].tolist() for name in table.frame}
-    shown = [name for name in values if name not in {f"{other} sd" for other in values}]
+    spread_names = {f"{name} sd" for name in values}
+    shown = [name for name in values if name not in spread_names]
+    no_spread = [None] * len(table.frame)
     columns = []
     for name in shown:
         spec = table.formats.get(name, "")
-        spread = (spreads and values.get(f"{name} sd")) or [None] * len(table.frame)
-        columns.append([_cell(*pair, spec) for pair in zip(values[name], spread, strict=True)])
+        deviations = values.get(f"{name} sd", no_spread) if spreads else no_spread
+        pairs = zip(values[name], deviations, strict=True)
+        columns.append([_cell(value, spread, spec) for value, spread in pairs])
     rows = [list(row) for row in zip(*columns, strict=True)]
     changes = {n for n in range(1, len(rows)) if rows[n][0] != rows[n - 1][0]}
+    is_grouped = len(changes) < len(rows) - 1
     return Cells(
         headers=[text.printable(str(name)) for name in shown],
         rows=rows,
         numeric=[all(_is_number(v) or _is_missing(v) for v in values[name]) for name in shown],
-        breaks=changes if len(changes) < len(rows) - 1 else set(),
+        breaks=changes if is_grouped else set(),
     )
 
 
@@ -59,7 +64,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_missing(value: Any) -> bool:
-    return pd.isna(value) is True
+    return pd.isna(value) is True  # for a cell that holds a list, isna gives an array
 
 
 def _cell(value: Any, spread: Any, spec: str) -> str:
@@ -73,7 +78,9 @@ def _cell(value: Any, spread: Any, spec: str) -> str:
         spec = re.sub("d$", ".0f", spec) or ".6g"  # a mean of counts is no integer
     if _is_missing(spread):
         return _number(value, spec)
-    spread_spec = re.sub(r"\.\d+g$", ".2g", re.sub(r"\.[1-9]\d*e$", ".1e", spec)).lstrip("+")
+    # A spread needs no sign, and only two significant digits.
+    spread_spec = re.sub(r"\.[1-9]\d*e$", ".1e", spec.lstrip("+"))
+    spread_spec = re.sub(r"\.\d+g$", ".2g", spread_spec)
     return f"{_number(value, spec)} ± {_number(spread, spread_spec)}"
 
 
@@ -88,12 +95,17 @@ def _number(value: float, spec: str) -> str:
 def to_markdown(table: Table) -> str:
     """Return a pipe table under its caption."""
     shown = cells(table)
-    grid = [[text.markdown(cell) for cell in row] for row in [shown.headers, *shown.rows]]
-    widths = [max(3, *map(len, column)) for column in zip(*grid, strict=True)]
-    layout = list(zip(widths, shown.numeric, strict=True))
-    grid.insert(1, [":".rjust(width, "-") if right else "-" * width for width, right in layout])
-    line = " | ".join(f"{{:{'>' if right else '<'}{width}}}" for width, right in layout)
-    lines = (f"| {line.format(*row)} |\n" for row in grid)
+    columns = []
+    for column, header in enumerate(shown.headers):
+        entries = [text.markdown(header)] + [text.markdown(row[column]) for row in shown.rows]
+        width = max(3, *map(len, entries))  # Markdown's rule is at least three characters long
+        if shown.numeric[column]:
+            entries.insert(1, "-" * (width - 1) + ":")
+            columns.append([entry.rjust(width) for entry in entries])
+        else:
+            entries.insert(1, "-" * width)
+            columns.append([entry.ljust(width) for entry in entries])
+    lines = [f"| {' | '.join(row)} |\n" for row in zip(*columns, strict=True)]
     return f"Table: {text.markdown(table.caption)}\n\n{''.join(lines)}"
 
 
@@ -102,9 +114,10 @@ def to_latex(table: Table) -> str:
     shown = cells(table)
     lines = [r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to the line."]
     for rows in _pages(shown):
-        caption = "Continued." if rows.start else text.latex(table.caption)
+        continued = rows.start > 0
+        caption = "Continued." if continued else text.latex(table.caption)
         lines += [
-            r"\begin{table}" + (r"\addtocounter{table}{-1}" if rows.start else ""),
+            r"\begin{table}" + (r"\addtocounter{table}{-1}" if continued else ""),
             r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
             rf"\caption{{{caption}}}\smallskip",
             r"\sbox0{%",
@@ -118,7 +131,7 @@ def to_latex(table: Table) -> str:
 
 
 def _pages(shown: Cells) -> Iterator[range]:
-    """Cut between groups where there are any."""
+    """Yield the rows of each page, which ends with a whole group if it can."""
     start = 0
     while len(shown.rows) - start > _ROWS_A_PAGE:
         limit = start + _ROWS_A_PAGE
@@ -129,19 +142,23 @@ def _pages(shown: Cells) -> Iterator[range]:
 
 
 def _tabular(shown: Cells, rows: range) -> Iterator[str]:
-    yield rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in shown.numeric)}}}"
-    yield from (r"\toprule", " & ".join(map(text.latex, shown.headers)) + r" \\", r"\midrule")
+    alignments = "".join("r" if numeric else "l" for numeric in shown.numeric)
+    yield r"\begin{tabular}{" + alignments + "}"
+    yield r"\toprule"
+    yield " & ".join(map(text.latex, shown.headers)) + r" \\"
+    yield r"\midrule"
     for row in rows:
         if row in shown.breaks and row != rows.start:
             yield r"\addlinespace"
         yield " & ".join(map(_latex_cell, shown.rows[row], shown.numeric)) + r" \\"
-    yield from (r"\bottomrule", r"\end{tabular}%")
+    yield r"\bottomrule"
+    yield r"\end{tabular}%"
 
 
 def _latex_cell(cell: str, numeric: bool) -> str:
     if not numeric or cell == MISSING:
         return text.latex(cell)
-    cell = re.sub(r"e\+?(-?)0*(\d+)", r"{\\cdot}10^{\1\2}", cell)
+    cell = re.sub(r"e\+?(-?)0*(\d+)", r"{\\cdot}10^{\1\2}", cell)  # e-05 as a power of ten
     for plain, command in ("±", r"\pm"), ("inf", r"\infty"), ("%", r"\%"), (",", "{,}"):
         cell = cell.replace(plain, command)
     return f"${cell}$"
@@ -149,8 +166,8 @@ def _latex_cell(cell: str, numeric: bool) -> str:
 
 def to_csv(frame: pd.DataFrame) -> str:
     """Return numbers in full precision, and text that a spreadsheet will not evaluate."""
-    words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     safe = frame.copy()
-    for name in words:
-        safe[name] = frame[name].astype(object).map(text.spreadsheet)
+    for name in frame:
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            safe[name] = frame[name].astype(object).map(text.spreadsheet)
     return safe.rename(columns=text.spreadsheet).to_csv(index=False, lineterminator="\n")

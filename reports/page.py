@@ -31,7 +31,7 @@ class Picture:
 
 
 @dataclass
-class Part:
+class RenderedSection:
     """A section with those of its table and figures that could be rendered."""
 
     section: Section
@@ -39,7 +39,7 @@ class Part:
     pictures: list[Picture] = field(default_factory=list)
 
 
-def render(parts: Sequence[Part], manifest: Mapping[str, Any], notes: Sequence[str]) -> str:
+def render(parts: list[RenderedSection], manifest: Mapping[str, Any], notes: Sequence[str]) -> str:
     """Return the page: the claims, then each experiment, then the provenance."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gaugebench.reports"),
@@ -64,14 +64,19 @@ def render(parts: Sequence[Part], manifest: Mapping[str, Any], notes: Sequence[s
 
 
 def _provenance(manifest: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """A row for each entry and each machine, and for each experiment left by another command."""
+    """Yield the manifest as labelled rows, with a row of its own for each machine.
+
+    An experiment gets a row only for what differs because another command ran it.
+    """
     for key, value in manifest.items():
         if key == "machines":
-            yield from ((f"machine {name}", _in_words(about)) for name, about in value.items())
+            for name, machine in value.items():
+                yield f"machine {name}", _in_words(machine)
         elif key == "experiments":
             for name, invocation in value.items():
-                if other := {k: v for k, v in invocation.items() if v != manifest.get(k)}:
-                    yield name, _in_words(other)
+                differences = {k: v for k, v in invocation.items() if v != manifest.get(k)}
+                if differences:
+                    yield name, _in_words(differences)
         else:
             yield key.replace("_", " "), _in_words(value)
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gaugebench.numerics.checks import Array
@@ -18,9 +19,10 @@ from gaugebench.solvers.result import Status
 Cost = Literal["time", "n_iter"]
 
 MOST_PANELS = 12
-_MARKERS_A_CURVE = 8
+_CONVERGENCE_MARKERS = 8  # on each curve
+_PROFILE_MARKERS = 6
 _AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations"}
-_ROUNDING = 1e-16  # where a gap of zero is drawn
+_LEAST_ERROR = 1e-16  # where a gap of zero is drawn
 _ERROR_CAPTION = (
     " The error is the larger of the certificate's relative gap and relative infeasibility;"
     " zero is drawn at 1e-16, and a lone marker is a run with one judged point."
@@ -44,34 +46,46 @@ def convergence(
         The label of the vertical axis.
     """
     cases = _first_trials(records)
-    columns = 2 if len(cases) == 4 else 4 if len(cases) > 9 else max(1, min(len(cases), 3))
-    figure, grid = panels(max(1, ceil(len(cases) / columns)), columns)
+    figure, grid = panels(*_grid_shape(len(cases)))
     for axes, (case, runs) in zip(grid.flat, cases.items(), strict=False):
         axes.set(xscale="log", yscale="log", xlabel=_AXIS_LABELS[against], title=plain(case))
         axes.grid(color="0.92")
         for run in runs:
             cost, error = _curve(run, against, column)
-            marks = _spaced(len(cost), _MARKERS_A_CURVE)
+            marks = _spaced(len(cost), _CONVERGENCE_MARKERS)
             axes.plot(cost, error, markevery=marks, **solver_style(run.solver))
-        axes.minorticks_off()  # on logarithmic axes they take most of the time of drawing
-        axes.set_ylim(_two_powers(*axes.get_ylim()))
-        axes.set_xlim(_two_powers(*axes.get_xlim()))
-        if against == "n_iter" and axes.get_xlim()[0] < 0.5:
-            axes.set_xlim(0.8, max(axes.get_xlim()[1], 10))
+        _tidy_log_axes(axes, against)
     for axes in grid[:, 0]:
         axes.set_ylabel(label or plain(column or "certified relative error"))
     for axes in grid.flat[len(cases) :]:
         axes.set_axis_off()
+
     total = len({record.case for record in records if record.ran})
-    subject = f" of the {column.replace('_', ' ')}" if column else ""
-    figure.set_label(
-        f"Convergence{subject} "
-        f"against {'time' if against == 'time' else 'iterations'}, on the first trial "
-        + ("of each case." if len(cases) == total else f"of {len(cases)} of the {total} cases.")
-        + ("" if column else _ERROR_CAPTION)
-    )
+    subject = f"Convergence of the {column.replace('_', ' ')}" if column else "Convergence"
+    cost_name = "time" if against == "time" else "iterations"
+    shown = "each case" if len(cases) == total else f"{len(cases)} of the {total} cases"
+    caption = f"{subject} against {cost_name}, on the first trial of {shown}."
+    figure.set_label(caption if column else caption + _ERROR_CAPTION)
     shared_legend(figure)
     return figure
+
+
+def _grid_shape(n_panels: int) -> tuple[int, int]:
+    """Return the rows and columns: one row for up to three panels, and then about a square."""
+    if n_panels <= 3:
+        return 1, max(1, n_panels)
+    columns = ceil(n_panels**0.5)
+    return ceil(n_panels / columns), columns
+
+
+def _tidy_log_axes(axes: Axes, against: Cost) -> None:
+    """Give each axis at least two labelled ticks, and show no fractions of an iteration."""
+    axes.minorticks_off()  # on logarithmic axes they take most of the time of drawing
+    axes.set_ylim(_two_powers(*axes.get_ylim()))
+    left, right = _two_powers(*axes.get_xlim())
+    if against == "n_iter" and left < 0.5:
+        left, right = 0.8, max(right, 10)
+    axes.set_xlim(left, right)
 
 
 def _first_trials(records: Records) -> dict[str, list[Record]]:
@@ -96,12 +110,13 @@ def _two_powers(low: float, high: float) -> tuple[float, float]:
 
 
 def _curve(run: Record, against: Cost, column: str | None) -> tuple[Array, Array]:
+    """Return the costs and errors of those points of a run that logarithmic axes can show."""
     trace = run.trace or {name: np.array([value]) for name, value in run.row.items()}
     cost = np.asarray(trace[against], dtype=float)
     error = np.asarray(trace.get(column or "relative_gap", cost * np.nan), dtype=float)
     if column is None:
         error = np.maximum(error, trace.get("relative_infeasibility", 0.0))
-        error = np.maximum(error, _ROUNDING)
+        error = np.maximum(error, _LEAST_ERROR)
     drawable = (cost > 0) & (error > 0) & np.isfinite(error)
     return cost[drawable], error[drawable]
 
@@ -126,7 +141,9 @@ def performance_ratios(
             costs.setdefault(run.solver, {})[run.experiment, run.case, run.trial] = spent
     table = pd.DataFrame(costs, dtype=float)
     best = table.min(axis=1)
-    return table.div(best, axis=0).mask(table.eq(best, axis=0), 1.0).mask(table == np.inf, np.inf)
+    ratios = table.div(best, axis=0)
+    ratios = ratios.mask(table.eq(best, axis=0), 1.0)  # 0 / 0, where the best run cost nothing
+    return ratios.mask(table == np.inf, np.inf)  # inf / inf, where no solver succeeded
 
 
 def performance_profile(
@@ -143,36 +160,36 @@ def performance_profile(
     """
     ratios = performance_ratios(records, cost, solved)
     values = ratios.to_numpy()
-    end = 2 * max(2.0, values[np.isfinite(values)].max(initial=1.0))
+    axis_end = 2 * values[np.isfinite(values)].max(initial=2.0)
     figure, grid = panels()
     figure.set_figwidth(5.5)
     axes = grid[0, 0]
     for position, (solver, own) in enumerate(ratios.items()):
+        # Each solver's markers are shifted, so that curves which coincide can be told apart.
+        shift = (position + 0.5) / len(ratios.columns)
+        marked = axis_end ** ((np.arange(_PROFILE_MARKERS) + shift) / _PROFILE_MARKERS)
         finite = np.sort(own[np.isfinite(own)])
-        marked = end ** ((np.arange(6) + (position + 0.5) / ratios.shape[1]) / 6)
-        factors = np.unique([1.0, *finite, *marked, end])
+        factors = np.unique([1.0, *finite, *marked, axis_end])  # tau
+        shares = np.searchsorted(finite, factors, side="right") / len(own)  # rho(tau)
         style = solver_style(str(solver))
         if own.isna().any():
             style["label"] += f" (attempted {own.count()} of {len(own)})"
-        shares = np.searchsorted(finite, factors, side="right") / len(own)
         marks = np.searchsorted(factors, marked).tolist()
         axes.plot(factors, shares, drawstyle="steps-post", markevery=marks, **style)
-    axes.set_xscale("log", base=2 if end < 200 else 10)
+
+    cost_name = "iterations" if cost == "n_iter" else plain(cost)
+    axes.set_xscale("log", base=2 if axis_end < 200 else 10)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(
-        xlim=(1, end),
-        ylim=(-0.03, 1.03),
-        ylabel=f"share solved, of {counted(len(ratios), 'instance')}",
-    )
-    axes.set_xlabel(
-        f"{'iterations' if cost == 'n_iter' else plain(cost)}, as a multiple of the best"
-    )
+    axes.set(xlim=(1, axis_end), xlabel=f"{cost_name}, as a multiple of the best")
+    axes.set(ylim=(-0.03, 1.03), ylabel=f"share solved, of {counted(len(ratios), 'instance')}")
     axes.grid(color="0.92")
-    figure.set_label(
+    caption = (
         "Dolan-Moré performance profile: the share of instances (cases and trials) that a solver "
         "solves within a given multiple of the best solver's cost."
-        + (" Solved means that the certificate confirms the tolerance." * (solved is converged))
     )
+    if solved is converged:
+        caption += " Solved means that the certificate confirms the tolerance."
+    figure.set_label(caption)
     shared_legend(figure)
     return figure
 

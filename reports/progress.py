@@ -1,6 +1,7 @@
 """A suite's progress on standard error: bars in a terminal, and plain lines in a log."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -15,7 +16,7 @@ from gaugebench.runner.suite import Progress
 _SECONDS_BETWEEN_LINES = 30
 
 
-class _Notices(logging.Handler):
+class _WarningPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         terminal.warn(record.getMessage())
 
@@ -37,17 +38,17 @@ class _Display:
             disable=not console.is_terminal,
         )
         self._tasks: dict[str, bars.TaskID] = {}
-        self._failures: dict[str, int] = {}
+        self._failures: Counter[str] = Counter()
         self._last_line = monotonic()
 
     def advance(self, step: Progress) -> None:
         name = printable(step.experiment)
         if name not in self._tasks:
             self._tasks[name] = self.bars.add_task(name, start=False, total=step.total, remark="")
-            self._failures[name] = 0
         if step.record is not None:
             self.bars.start_task(self._tasks[name])
-            self._failures[name] += step.record.status == "failed"
+            if step.record.status == "failed":
+                self._failures[name] += 1
         counts = {"reused": step.reused, "failed": self._failures[name]}
         remark = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
         self.bars.update(self._tasks[name], completed=step.done, remark=remark)
@@ -61,11 +62,12 @@ class _Display:
 @contextmanager
 def shown() -> Iterator[Callable[[Progress], None]]:
     """Yield the callback for `run_studies`, and meanwhile print the runner's notices."""
-    display, notices = _Display(), _Notices(logging.WARNING)
+    display = _Display()
+    printer = _WarningPrinter(logging.WARNING)
     logger = logging.getLogger("gaugebench")
-    logger.addHandler(notices)
+    logger.addHandler(printer)
     try:
         with display.bars:
             yield display.advance
     finally:
-        logger.removeHandler(notices)
+        logger.removeHandler(printer)

@@ -14,7 +14,7 @@ from gaugebench.reports.verdicts import Verdict
 from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Status
 
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # solvers or cases in one cell; the rest are counted
 
 
 @dataclass(eq=False)
@@ -68,16 +68,17 @@ class Section:
             "Not included: {} that failed.": statuses[Status.FAILED],
             "Not included: {} skipped.": statuses[Status.SKIPPED],
         }
-        spreads = self.table.frame.filter(regex=" sd$").notna().to_numpy().any()
+        has_spreads = self.table.frame.filter(regex=" sd$").notna().to_numpy().any()
         caption = self.table.caption.rstrip(". ")
-        notes = [
-            caption and f"{caption}.",
-            self.scale and f"Scale: {self.scale}.",
-            "± is the standard deviation over trials." if spreads and "±" not in caption else "",
-            *(wording.format(counted(n, "run")) for wording, n in counts.items() if n),
-            self.mixed_times,
-        ]
-        return replace(self.table, caption=" ".join(filter(None, notes)))
+        sentences = [f"{caption}."] if caption else []
+        if self.scale:
+            sentences.append(f"Scale: {self.scale}.")
+        if has_spreads and "±" not in caption:
+            sentences.append("± is the standard deviation over trials.")
+        sentences += [wording.format(counted(n, "run")) for wording, n in counts.items() if n]
+        if self.mixed_times:
+            sentences.append(self.mixed_times)
+        return replace(self.table, caption=" ".join(sentences))
 
 
 def unfinished(records: Records) -> Table:
@@ -86,15 +87,17 @@ def unfinished(records: Records) -> Table:
     for record in records:
         if not record.ran:
             groups.setdefault((str(record.status), record.reason), []).append(record)
-    rows = [
-        (status, len(runs), _some([r.solver for r in runs]), _some([r.case for r in runs]), reason)
-        for (status, reason), runs in sorted(groups.items(), key=lambda group: group[0][0])
-    ]
+    rows = []
+    for (status, reason), runs in groups.items():
+        solvers = _first_few([run.solver for run in runs])
+        cases = _first_few([run.case for run in runs])
+        rows.append((status, len(runs), solvers, cases, reason))
+    rows.sort(key=lambda row: row[0])  # the failed before the skipped
     frame = pd.DataFrame(rows, columns=["status", "runs", "solvers", "cases", "reason"])
     return Table(frame, "Failed and skipped runs.")
 
 
-def _some(names: list[str]) -> str:
+def _first_few(names: list[str]) -> str:
     distinct = list(dict.fromkeys(names))
     more = len(distinct) - _MOST_NAMED
     return ", ".join(distinct[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import product
+from itertools import chain, product
 from math import ceil
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -77,25 +77,36 @@ def solver_style(solver: str) -> dict[str, Any]:
 
 def _free_style(label: str, taken: Collection[_Style], rivals: Sequence[_Style]) -> _Style:
     """Pick an unused pair of colour and marker that has least in common with the rivals' styles."""
-    pairs = {style[:2] for style in taken}
+    taken_pairs = {(style.color, style.marker) for style in taken}
 
     def likeness(style: _Style) -> tuple[int, ...]:
-        shared = (sum(rival[part] == style[part] for rival in rivals) for part in range(3))
-        return style[:2] in pairs, *shared, crc32(f"{style}{label}".encode()) * 40_503 % 65_521
+        """Rank a style: each entry counts only among styles that tie in the earlier ones."""
+        return (
+            (style.color, style.marker) in taken_pairs,
+            sum(rival.color == style.color for rival in rivals),
+            sum(rival.marker == style.marker for rival in rivals),
+            sum(rival.linestyle == style.linestyle for rival in rivals),
+            # A hash that is the same in every process. A CRC alone is linear in its input, so
+            # it is scrambled by a multiplication modulo a prime.
+            crc32(f"{style}{label}".encode()) * 40_503 % 65_521,
+        )
 
     return min(map(_Style._make, product(_COLOURS, _MARKERS, _LINES)), key=likeness)
 
 
 @contextmanager
 def house_style(comparisons: Iterable[Iterable[str]] = ()) -> Iterator[None]:
-    """Set the fonts, and give each label one style that differs from those it is compared with."""
+    """Set the fonts, and give each label a style unlike its rivals': those in its comparisons."""
     import seaborn  # slow to load, and workers import this module without drawing
 
     groups = [list(dict.fromkeys(labels)) for labels in comparisons]
     styles = dict(_assigned.get())
-    for label in (label for group in groups for label in group if label not in styles):
-        rivals = {other for group in groups if label in group for other in group if other in styles}
-        styles[label] = _free_style(label, styles.values(), [styles[other] for other in rivals])
+    for label in chain.from_iterable(groups):
+        if label not in styles:
+            rivals = set(chain.from_iterable(group for group in groups if label in group))
+            rival_styles = [styles[rival] for rival in rivals if rival in styles]
+            styles[label] = _free_style(label, styles.values(), rival_styles)
+    # Font type 42 is TrueType; many journals refuse Matplotlib's default, type 3.
     settings = {**seaborn.plotting_context("paper"), "pdf.fonttype": 42, "legend.edgecolor": "0.85"}
     token = _assigned.set(styles)
     try:
@@ -107,7 +118,8 @@ def house_style(comparisons: Iterable[Iterable[str]] = ()) -> Iterator[None]:
 
 def plain(text: str) -> str:
     """Protect a name from Matplotlib, which reads $ as mathematics and hides a label like _x."""
-    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + escaped if text.startswith("_") else escaped
 
 
 class _Panel(Axes):
@@ -116,15 +128,19 @@ class _Panel(Axes):
     def add_line(self, line: Line2D) -> Line2D:
         crowded = np.size(line.get_xdata()) > _MOST_MARKERS and line.get_linestyle() != "None"
         if crowded and line.get_markevery() is None:
-            line.set_markevery((0.025 * (len(self.lines) % 6), 0.15))
+            # In shares of the panel's diagonal. Six curves in turn start at different places.
+            start = 0.025 * (len(self.lines) % 6)
+            line.set_markevery((start, 0.15))
         return super().add_line(line)
 
 
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, np.ndarray]:
     """Return a figure and its two-dimensional array of axes; options go to ``subplots``."""
-    figure = Figure(figsize=(3.4 * columns + 0.8, 2.7 * rows + 0.5), layout="constrained")
+    inches = (3.4 * columns + 0.8, 2.7 * rows + 0.5)  # the panels, and a margin for their labels
+    figure = Figure(figsize=inches, layout="constrained")
     kind = options.pop("subplot_kw", {})
-    kind = kind if {"projection", "polar"} & set(kind) else {"axes_class": _Panel, **kind}
+    if "projection" not in kind and "polar" not in kind:  # these bring their own class of axes
+        kind = {"axes_class": _Panel, **kind}
     look: Any = {
         "axes.prop_cycle": cycler(color=_COLOURS),
         "axes.spines.top": False,
@@ -135,23 +151,21 @@ def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, np.
 
 
 def shared_legend(figure: Figure) -> None:
-    """Put one legend below the panels, with each label once."""
+    """Put one legend below the panels, with each label once, in as few rows as fit."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
-        entries |= zip(labels, handles, strict=True)
-    if entries:
-        inches = np.array([0.6 + 0.075 * len(label) for label in entries])
-        columns = len(entries)
-        while columns > 1 and _legend_width(inches, columns) > figure.get_figwidth():
-            columns -= 1
-        rows = ceil(len(entries) / columns)
-        columns = ceil(len(entries) / rows)
-        figure.set_figheight(figure.get_figheight() + 0.2 * rows)
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-        )
-
-
-def _legend_width(entries: np.ndarray, columns: int) -> float:
-    return sum(column.max() for column in np.array_split(entries, columns))
+        entries.update(zip(labels, handles, strict=True))
+    if not entries:
+        return
+    # In inches, an entry takes 0.6 for its line and 0.075 for each letter, and a row takes 0.2.
+    widths = np.array([0.6 + 0.075 * len(label) for label in entries])
+    for columns in range(len(entries), 0, -1):
+        if sum(part.max() for part in np.array_split(widths, columns)) <= figure.get_figwidth():
+            break
+    rows = ceil(len(entries) / columns)
+    columns = ceil(len(entries) / rows)  # fills the rows evenly
+    figure.set_figheight(figure.get_figheight() + 0.2 * rows)
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )

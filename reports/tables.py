@@ -13,14 +13,16 @@ from gaugebench.runner.store.records import LEADING_COLUMNS, Records
 class Table:
     """Rows of plain values with a caption.
 
-    Attributes
+    Parameters
     ----------
-    frame : DataFrame
-        Its column names are the headers; its index is not shown.
+    frame : pandas.DataFrame
+        Its column names are the headers; its index is not shown. A column named ``"time sd"`` is
+        shown inside the column ``"time"``, as mean ± standard deviation.
     caption : str
-    formats : mapping
-        A format spec such as ``".2f"`` for each numeric column that needs one. A column named
-        ``"time sd"`` is shown inside the column ``"time"``, as its spread.
+        Plain text, which is escaped for each format.
+    formats : mapping of str to str, optional
+        A format spec such as ``".2f"`` by column name. By default an integer is shown whole, and
+        any other number to six significant digits.
     """
 
     frame: pd.DataFrame
@@ -38,7 +40,8 @@ def summarise(runs: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataF
     groups = runs.groupby(by, sort=False, dropna=False)
     summary = {}
     for column in columns:
-        summary[column], summary[f"{column} sd"] = groups[column].mean(), groups[column].std()
+        summary[column] = groups[column].mean()
+        summary[f"{column} sd"] = groups[column].std()
     summary["status"] = groups["status"].agg(count_statuses)
     return pd.DataFrame(summary).reset_index()
 

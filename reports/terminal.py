@@ -17,7 +17,7 @@ from gaugebench.reports.text import counted, printable
 from gaugebench.reports.verdicts import Verdict, tally
 from gaugebench.runner.store.records import Records
 
-_UNLIMITED = 10_000
+_UNLIMITED = 10_000  # a width, in characters, at which no table wraps
 _GAP = 2  # between columns
 _COLOURS = {"reproduced": "blue", "differs": "dark_orange", "not run": "dim"}
 
@@ -48,9 +48,13 @@ def print_table(table: Table) -> None:
     """
     screen = Console()
     room = screen.width if screen.is_terminal else _UNLIMITED
-    shown, caption = cells(table), table.caption
-    if sum(_widths(shown)) > room and (bare := cells(table, spreads=False)) != shown:
-        shown, caption = bare, f"{caption} The terminal is too narrow for the spreads."
+    shown = cells(table)
+    caption = table.caption
+    if sum(_widths(shown)) > room:
+        without_spreads = cells(table, spreads=False)
+        if without_spreads != shown:
+            shown = without_spreads
+            caption += " The terminal is too narrow for the spreads."
     say(caption, "italic")
     for number, columns in enumerate(_blocks(_widths(shown), room)):
         if number:
@@ -59,16 +63,18 @@ def print_table(table: Table) -> None:
 
 
 def _widths(shown: Cells) -> list[int]:
-    """The room that each column takes, when its header is broken between words."""
-    return [
-        _GAP + max(map(cell_len, ["", *header.split(), *(row[column] for row in shown.rows)]))
-        for column, header in enumerate(shown.headers)
-    ]
+    """Return the room that each column takes, when its header is broken between words."""
+    widths = []
+    for column, header in enumerate(shown.headers):
+        pieces = header.split() + [row[column] for row in shown.rows]
+        widths.append(_GAP + max(map(cell_len, pieces), default=0))
+    return widths
 
 
 def _blocks(widths: list[int], room: int) -> Iterator[list[int]]:
-    """Each block repeats the first two columns, which name the rows."""
-    labels = block = list(range(len(widths)))[:2]
+    """Split the columns into blocks that fit. Each repeats the first two, which name the rows."""
+    labels = list(range(min(2, len(widths))))
+    block = labels
     for column in range(2, len(widths)):
         if block != labels and sum(widths[other] for other in [*block, column]) > room:
             yield block
@@ -108,7 +114,8 @@ def print_section(section: Section) -> None:
     """Print an experiment's title, table, missing runs, verdicts and faults."""
     print()
     say(f"{section.name}: {section.title}", "bold")
-    if table := section.annotated_table():
+    table = section.annotated_table()
+    if table:
         print_table(table)
         print()
     print_problems(section.records)

@@ -21,30 +21,34 @@ _LATEX = {
     "√": r"$\surd$",
     "‖": r"$\|$",
     "\N{SCRIPT SMALL L}": r"$\ell$",
-    **{
-        sign: f"$\\{name}$"
-        for sign, name in zip(
-            "±≤≥≠≈∞→·∇∈∑⟨⟩",
-            "pm leq geq neq approx infty to cdot nabla in sum langle rangle".split(),  # noqa: SIM905
-            strict=True,
-        )
-    },
+    "±": r"$\pm$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "≠": r"$\neq$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "→": r"$\to$",
+    "·": r"$\cdot$",
+    "∇": r"$\nabla$",
+    "∈": r"$\in$",
+    "∑": r"$\sum$",
+    "⟨": r"$\langle$",
+    "⟩": r"$\rangle$",
 }
 _LATEX_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LATEX_AS_IT_IS = re.compile(  # what pdflatex sets without any package
     "[ -~ßæÆøØœŒłŁ°§…\u2018\u2019“”]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]"
 )
+# The store's own folder, and the names that Windows keeps for devices.
 _RESERVED_FILES = re.compile(r"store|con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 def printable(text: str) -> str:
     """Put text on one line, and spell out control characters so that none reaches a terminal."""
     line = re.sub(r"\s+", " ", text)
-    return line if line.isprintable() else "".join(map(_spelt_out, line))
-
-
-def _spelt_out(character: str) -> str:
-    return character if character.isprintable() else ascii(character)[1:-1]
+    if line.isprintable():
+        return line
+    return "".join(char if char.isprintable() else ascii(char).strip("'") for char in line)
 
 
 def markdown(text: str) -> str:
@@ -55,7 +59,7 @@ def markdown(text: str) -> str:
 def latex(text: str) -> str:
     """Escape text for pdflatex. A character that it cannot set appears as its code point."""
     line = unicodedata.normalize("NFC", printable(text))
-    return "".join(
+    return "".join(  # TeX would join two hyphens into a dash
         "-{}" if line.startswith("--", position) else _latex_character(character)
         for position, character in enumerate(line)
     )
@@ -67,10 +71,10 @@ def _latex_character(character: str) -> str:
     if character in _LATEX_GREEK:
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name.title() if character.isupper() else name}$"
-    letter = unicodedata.normalize("NFD", character)
+    letter = unicodedata.normalize("NFD", character)  # é as e and its accent
     if _LATEX_AS_IT_IS.fullmatch(letter):
         return letter if len(letter) == 1 else _latex_accent(*letter)
-    simpler = unicodedata.normalize("NFKC", character)
+    simpler = unicodedata.normalize("NFKC", character)  # ² as 2
     if simpler == character:
         return f"U+{ord(character):04X}"
     kind = unicodedata.decomposition(character).partition(" ")[0]
@@ -79,6 +83,7 @@ def _latex_character(character: str) -> str:
 
 
 def _latex_accent(letter: str, accent: str) -> str:
+    """Set an accented letter; Unicode's combining accents are listed in the order of TeX's."""
     accents = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
     command = "`'^~=u.\"rHvc"[accents.index(accent)]
     return f"\\{command}{{{letter}}}"
