@@ -17,7 +17,8 @@ from gaugebench.datasets.files.limits import MAX_ENTRIES, check_size
 from gaugebench.numerics.checks import Array
 
 Variables = dict[str, Any]
-SOLE = "the matrix"  # the name of an array that has none in its file
+UNNAMED = "the matrix"  # what messages call an array that has no name in its file
+_MAX_NPZ_BYTES = 16 * MAX_ENTRIES  # a complex number takes 16
 
 _ENTRY = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[+-]?(?:nan|inf)", re.IGNORECASE)
 
@@ -25,7 +26,7 @@ _ENTRY = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[+-]?(?:nan|inf)", 
 def read_npy(path: Path) -> Variables:
     """Read a NumPy array."""
     with path.open("rb") as file:
-        return {SOLE: _read_array(SOLE, file)}
+        return {UNNAMED: _read_array(UNNAMED, file)}
 
 
 def read_npz(path: Path) -> Variables:
@@ -33,17 +34,18 @@ def read_npz(path: Path) -> Variables:
     with _damage(".npz"):
         archive = ZipFile(path)
     with archive:
-        if sum(member.file_size for member in archive.infolist()) > 16 * MAX_ENTRIES:
-            raise ValueError(f"it is too large: the limit is {16 * MAX_ENTRIES:,} bytes unpacked")
+        if sum(member.file_size for member in archive.infolist()) > _MAX_NPZ_BYTES:
+            raise ValueError(f"it is too large: the limit is {_MAX_NPZ_BYTES:,} bytes unpacked")
         if {"format.npy", "shape.npy", "data.npy"} <= set(archive.namelist()):
             with _damage("sparse .npz"):
                 matrix = sparse.load_npz(path)
-            return {SOLE: _checked_sparse(SOLE, matrix)}
+            return {UNNAMED: _checked_sparse(UNNAMED, matrix)}
         variables = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
+                name = member.removesuffix(".npy")
                 with archive.open(member) as file:
-                    variables[member[:-4]] = _read_array(member[:-4], file)
+                    variables[name] = _read_array(name, file)
         return variables
 
 
@@ -55,7 +57,8 @@ def read_mat(path: Path) -> Variables:
         with _damage("MATLAB"):
             listed = scipy_io.whosmat(file)
         for name, shape, kind in listed:
-            check_size(name, shape, 0 if kind in ("sparse", "logical") else None)
+            # A sparse matrix's entries can be counted only once it is loaded.
+            check_size(name, shape, stored=0 if kind in ("sparse", "logical") else None)
         plain = [name for name, _, kind in listed if kind not in ("cell", "struct", "object")]
         with _damage("MATLAB"):
             loaded = scipy_io.loadmat(file, variable_names=plain, spmatrix=False)
@@ -70,27 +73,33 @@ def parse_matrix_market(text: str) -> Variables:
     """Read a Matrix Market matrix; the coordinate form stays sparse."""
     banner, _, rest = text.lstrip().partition("\n")
     banner = " ".join(banner.lower().split()[1:]).replace("integer", "real")
-    n_words = 2 * ("coordinate" in banner) + ("pattern" not in banner) + ("complex" in banner)
-    lines: list[str] = []
-    for number, line in enumerate(rest.split("\n"), text[: text.index("%")].count("\n") + 2):
-        if words := line.partition("%")[0].split():
-            # SciPy reads as much of an entry as it can, so 1,5 would pass for 1.
-            if lines and (len(words) != n_words or not all(map(_ENTRY.fullmatch, words))):
-                place = f" (row {words[0]}, column {words[1]})" if 1 < len(words) <= n_words else ""
-                raise ValueError(f"line {number}{place} must hold {n_words} numbers: {line[:60]!r}")
-            lines.append(" ".join(word.removeprefix("+") for word in words))
+    n_words = 2 if "coordinate" in banner else 0  # the row and the column
+    if "pattern" not in banner:
+        n_words += 2 if "complex" in banner else 1  # the value
+    banner_line = text[: text.index("%")].count("\n") + 1
+    lines: list[str] = []  # the matrix's size, then its entries
+    for number, line in enumerate(rest.split("\n"), banner_line + 1):
+        words = line.partition("%")[0].split()
+        if not words:
+            continue
+        # SciPy reads as much of an entry as it can, so 1,5 would pass for 1.
+        if lines and (len(words) != n_words or not all(map(_ENTRY.fullmatch, words))):
+            place = f" (row {words[0]}, column {words[1]})" if 1 < len(words) <= n_words else ""
+            raise ValueError(f"line {number}{place} must hold {n_words} numbers: {line[:60]!r}")
+        lines.append(" ".join(word.removeprefix("+") for word in words))
     content = "\n".join([f"%%MatrixMarket {banner}", *lines, ""]).encode()
     with _damage("Matrix Market"):
-        *shape, stored = scipy_io.mminfo(io.BytesIO(content))[:3]
-    check_size(SOLE, shape, stored)
+        n_rows, n_columns, stored = scipy_io.mminfo(io.BytesIO(content))[:3]
+    check_size(UNNAMED, (n_rows, n_columns), stored)
     with _damage("Matrix Market"):
-        return {SOLE: scipy_io.mmread(io.BytesIO(content), spmatrix=False)}
+        return {UNNAMED: scipy_io.mmread(io.BytesIO(content), spmatrix=False)}
 
 
 def _read_array(name: str, file: IO[bytes]) -> Array:
     with _damage(".npy"):
-        old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        version = npy.read_magic(file)
+        read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
     check_size(name, shape)
     if dtype.hasobject:
         return _objects(shape)

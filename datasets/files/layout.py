@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import mode
 from typing import NamedTuple
 
 from gaugebench.datasets.files.numerals import is_missing, is_number
@@ -13,7 +13,7 @@ from gaugebench.datasets.files.text import name_key, note
 
 _DELIMITERS = "\t;|, "  # a tie goes to the earlier
 NO_DELIMITER = "\0"
-_SAMPLE = 50  # rows that decide the layout
+_SAMPLE = 50  # rows that decide the layout; the last are taken, as titles stand at the top
 
 
 class Row(NamedTuple):
@@ -25,20 +25,22 @@ class Row(NamedTuple):
 
 
 def find_delimiter(text: str, decimal: str | None) -> str:
-    """Return the delimiter that a ``sep=`` line declares, or that uncovers the most digits."""
-    if declared := re.match(r'\s*"?sep=(.)', text, re.IGNORECASE):
+    """Return the delimiter that a ``sep=`` line declares, or that puts most digits in numbers."""
+    declared = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)
+    if declared:
         return declared[1]
     tail = text.rstrip().rsplit("\n", _SAMPLE)[-_SAMPLE:]
     lines = [line[:2000] for line in tail if re.search(r"\d", line) and not line.startswith("# ")]
     scores = {}
     for delimiter in _DELIMITERS:
         if decimal == delimiter and not any('"' in line for line in lines):
-            continue
+            continue  # a comma can be both only where the numbers are quoted
         rows = [next(_reader(line.strip(" "), delimiter), []) for line in lines]
         numeric = [row for row in rows if any(is_number(cell.strip()) for cell in row)]
-        if 2 * sum(len(row) > 1 for row in numeric) > len(numeric):
-            cells = (cell.strip() for row in numeric for cell in row)
-            scores[delimiter] = sum(sum(map(str.isdigit, c)) for c in cells if is_number(c))
+        n_split = sum(len(row) > 1 for row in numeric)
+        if n_split > len(numeric) / 2:
+            numbers = [cell for row in numeric for cell in row if is_number(cell.strip())]
+            scores[delimiter] = sum(map(str.isdigit, "".join(numbers)))
     return max(scores, key=scores.__getitem__, default=NO_DELIMITER)
 
 
@@ -47,13 +49,15 @@ def split_rows(text: str, delimiter: str) -> list[Row]:
     if delimiter == NO_DELIMITER:  # how an empty cell is saved where it is alone in its row
         text = re.sub(r'(?m)^""$', "NaN", text)
     reader = _reader(text.replace("\t", " ") if delimiter == " " else text, delimiter)
-    rows, line = [], 0
+    rows = []
+    line = 0
     try:
         for raw in reader:
-            cells, line = list(map(str.strip, raw)), line + 1
+            line += 1
+            cells = list(map(str.strip, raw))
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("```"):
+            if cells and not cells[0].startswith("```"):  # Markdown's fence around a pasted table
                 rows.append(Row(line, cells, len(cells if delimiter == " " else raw)))
     except csv.Error as error:
         raise ValueError(
@@ -74,21 +78,31 @@ def split_header(
     sample = [row.cells for row in rows[-_SAMPLE:] if any(map(is_number, row.cells))]
     if not sample:
         raise ValueError("it holds no rows of numbers")
-    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
-    numeric = [j for j in range(width) if _mostly_numbers([c[j] for c in sample if j < len(c)])]
-    first = next((i for i, row in enumerate(rows) if _is_data(row.cells, numeric)), len(rows))
-    top = None if header is False else _header_among(rows[:first], width, target)
-    if top is None:
-        start = next((i for i in range(first) if not _is_title(rows[i].cells, width)), first)
-        if start < len(rows) and (header or (header is None and _is_numbered(rows[start:]))):
-            top = start
+    width = mode(len(cells) for cells in reversed(sample))
+    numeric = [j for j in range(width) if _is_mostly_numbers(sample, j)]
+    first_data = next((i for i, row in enumerate(rows) if _is_data(row.cells, numeric)), len(rows))
+    above = rows[:first_data]
+
+    # The table's top row is a header of names, or else the first row that is no title.
+    top = None if header is False else _header_among(above, width, target)
     if top is not None:
-        start = top + 1
-    if skipped := start if top is None else top:
-        note("passed over the text above row %d", rows[min(skipped, len(rows) - 1)].line)
+        header = True
+    else:
+        top = next(
+            (i for i, row in enumerate(above) if not _is_title(row.cells, width)), first_data
+        )
+        if top == len(rows):
+            header = False
+        elif header is None:
+            header = _has_numbered_header(rows[top:])
+    if top > 0:
+        note("passed over the text above row %d", rows[min(top, len(rows) - 1)].line)
+
+    start = top + 1 if header else top
     body = [row for row in rows[start:] if not _is_comment(row.cells)]
     _refuse_totals(body)
-    return [] if top is None else _names(rows[top], body, width), body
+    names = _names(rows[top], body, width) if header else []
+    return names, body
 
 
 def _names(top: Row, body: list[Row], width: int) -> list[str]:
@@ -100,8 +114,8 @@ def _names(top: Row, body: list[Row], width: int) -> list[str]:
     if _is_comment(top.cells):
         return []
     labels = {row.cells[0] for row in body}
-    plain = all(label.isdecimal() or not is_number(label) for label in labels)
-    if top.width == width - 1 and len(labels) == len(body) and plain:
+    could_be_labels = all(label.isdecimal() or not is_number(label) for label in labels)
+    if top.width == width - 1 and len(labels) == len(body) and could_be_labels:
         return ["", *names]
     raise ValueError(
         f"the header in row {top.line} has {top.width} cells, but the rows have {width}: "
@@ -120,8 +134,9 @@ def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _mostly_numbers(cells: list[str]) -> bool:
-    return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) >= len(cells)
+def _is_mostly_numbers(rows: list[list[str]], column: int) -> bool:
+    cells = [row[column] for row in rows if column < len(row)]
+    return sum(is_number(cell) or is_missing(cell) for cell in cells) >= len(cells) / 2
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
@@ -148,44 +163,59 @@ def _is_name(cell: str) -> bool:
 
 def _header_among(rows: list[Row], width: int, target: str | None) -> int | None:
     """Return the last row that names the target, or else the fullest row of names."""
-    misfits = {}
-    for i, (_, cells, _) in reversed(list(enumerate(rows))):
-        names = list(filter(_is_name, cells))
+    misfits = {}  # for each row of names, how far their number is from the table's width
+    fewest_names = 1 if width <= 2 else width // 2 + 1
+    for i in reversed(range(len(rows))):
+        names = list(filter(_is_name, rows[i].cells))
         if target is not None and name_key(target) in map(name_key, names):
             return i
-        if not any(map(is_number, cells)) and 2 * len(names) >= width + (width > 2):
+        if len(names) >= fewest_names and not any(map(is_number, rows[i].cells)):
             misfits[i] = abs(len(names) - width)
-    best = min(misfits, key=misfits.__getitem__, default=None)
-    # A row of text right below a row of names is faulty data, unless the upper reads as a title.
-    while best and misfits.get(best - 1) == misfits[best]:
-        upper, lower = (" ".join(rows[i].cells).split() for i in (best - 1, best))
-        if len(upper) >= 1.5 * len(lower) or rows[best].line > rows[best - 1].line + 1:
+    if not misfits:
+        return None
+    best = min(misfits, key=misfits.__getitem__)
+    # A row of text right below a row of names is faulty data, unless the upper reads as a title:
+    # it has half as many words again, or a blank row follows it.
+    while misfits.get(best - 1) == misfits[best]:
+        upper, lower = rows[best - 1], rows[best]
+        if _n_words(upper) >= 1.5 * _n_words(lower) or lower.line > upper.line + 1:
             break
         best -= 1
     return best
 
 
-def _is_numbered(rows: list[Row]) -> bool:
+def _n_words(row: Row) -> int:
+    return len(" ".join(row.cells).split())
+
+
+def _has_numbered_header(rows: list[Row]) -> bool:
     """Recognise pandas's 0, 1, 2 above unnamed columns. Other headers of numbers are doubtful."""
-    top, below = rows[0].cells, [row.cells for row in rows[1 : _SAMPLE + 1]]
-    cornered = not top[0] and all(cells[0] for cells in below)
-    names = top if top[0] else top[1:]
+    top = rows[0].cells
+    below = [row.cells for row in rows[1 : _SAMPLE + 1]]
+    blank_corner = not top[0]
+    names = top[1:] if blank_corner else top
     if not below or not all(name.isdecimal() for name in names):
         return False
-    counts = _counts(names)
-    labelled = cornered and all(cells[0].isdecimal() for cells in below)
-    if counts and not top[0] and (len(names) > 2 or _counts([cells[0] for cells in below])):
+    first_column = [cells[0] for cells in below]
+    counts_up = _counts_from_zero(names)
+    several = len(names) > 2
+    if counts_up and blank_corner and (several or _counts_from_zero(first_column)):
         return True
-    rises = len(names) > 2 and all(int(a) < int(b) for a, b in pairwise(names))
-    values = [cell for cells in below for cell in cells[cornered:] if is_number(cell)]
-    unlike = len(below) > 2 and not any(cell.lstrip("-").isdecimal() for cell in values)
-    if (counts and len(names) > 2) or ((counts or rises) and (unlike or labelled)):
+
+    # The integers may be a header if they rise, and the rows are numbered or hold no integers.
+    rises = several and all(int(a) < int(b) for a, b in pairwise(names))
+    rows_numbered = blank_corner and all(label.isdecimal() for label in first_column)
+    first_value = 1 if blank_corner and all(first_column) else 0
+    values = [cell for cells in below for cell in cells[first_value:] if is_number(cell)]
+    no_integers = len(below) > 2 and not any(cell.lstrip("-").isdecimal() for cell in values)
+    if (counts_up and several) or ((counts_up or rises) and (no_integers or rows_numbered)):
+        more = ", ..." if len(names) > 3 else ""
         raise ValueError(
-            f"row {rows[0].line} ({', '.join(names[:3])}{', ...' * (len(names) > 3)}) "
+            f"row {rows[0].line} ({', '.join(names[:3])}{more}) "
             f"could be a header or data: pass --header or --no-header"
         )
     return False
 
 
-def _counts(cells: list[str]) -> bool:
+def _counts_from_zero(cells: list[str]) -> bool:
     return cells == [str(j) for j in range(len(cells))]

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from math import isfinite
+from math import isfinite, nan
 
 import numpy as np
 from scipy import sparse
@@ -19,9 +19,11 @@ def looks_like_libsvm(text: str) -> bool:
 
 def parse_libsvm(text: str) -> tuple[sparse.csr_array, Array]:
     """Return the features and the labels. Indices count from 1, unless one of them is 0."""
-    labels, values, indices, starts = array("d"), array("d"), array("i"), array("i", [0])
+    labels, values = array("d"), array("d")  # far smaller than lists of floats
+    indices, starts = array("i"), array("i", [0])  # as in compressed sparse rows
     for row, line in enumerate(text.split("\n"), 1):
-        if words := line.partition("#")[0].split():
+        words = line.partition("#")[0].split()
+        if words:
             labels.append(_number(words[0], f"the label in row {row}"))
             features = _features(words[1:], row)
             indices.extend(features)
@@ -29,7 +31,8 @@ def parse_libsvm(text: str) -> tuple[sparse.csr_array, Array]:
             starts.append(len(values))
     if not values:
         raise ValueError("it holds no index:value pairs")
-    columns = np.array(indices) - (min(indices) > 0)
+    first_index = 1 if min(indices) > 0 else 0
+    columns = np.array(indices) - first_index
     matrix = sparse.csr_array((values, columns, starts), (len(labels), columns.max() + 1))
     return matrix, np.array(labels)
 
@@ -42,7 +45,8 @@ def _features(pairs: list[str], row: int) -> dict[int, float]:
             continue
         if not (colon and digits.isdecimal()):
             raise ValueError(f"row {row} holds {pair[:40]!r} in place of index:value")
-        if len(digits) > 100 or (index := int(digits)) > MAX_SIDE:
+        index = int(digits) if len(digits) <= 100 else MAX_SIDE + 1  # int refuses very long text
+        if index > MAX_SIDE:
             raise ValueError(
                 f"the index {digits[:40]} in row {row} is too large: "
                 f"the limit is {MAX_SIDE:,} columns"
@@ -54,13 +58,12 @@ def _features(pairs: list[str], row: int) -> dict[int, float]:
 
 
 def _number(text: str, place: str) -> float:
+    if not text:
+        raise ValueError(f"{place} is missing")
     try:
-        if isfinite(value := float(text)):
-            return value
+        value = float(text)
     except ValueError:
-        pass
-    raise ValueError(
-        f"{place} holds {text[:40]!r}, which is not a finite number"
-        if text
-        else f"{place} is missing"
-    )
+        value = nan
+    if not isfinite(value):
+        raise ValueError(f"{place} holds {text[:40]!r}, which is not a finite number")
+    return value

@@ -6,11 +6,14 @@ from math import nan
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?"})
 
+_DECISIVE_VOTES = 25  # for a decimal mark, after which the other cells are not consulted
 _TRUTHS = {"true": 1.0, "false": 0.0}
+# Typographic minus signs, a point, spaces and an apostrophe; and Fortran's exponent, as in 1D-3.
 _PLAIN = str.maketrans("\u2212\u2013\uff0d\uff0e\u00a0\u202f\u2009\u2019Dd", "---.   'ee")
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
+    """Match a number with this decimal mark; the other, a space or ' may group its thousands."""
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
 
@@ -38,14 +41,14 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
-def proved_mark(cells: Iterable[str], enough: int = 25) -> str | None:
+def find_decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that most cells require; None if all could have either."""
     votes = {".": 0, ",": 0}
     for cell in cells:
         if "." in cell or "," in cell:
-            possible = [m for m in votes if _GRAMMARS[m].fullmatch(cell.translate(_PLAIN))]
+            possible = [mark for mark in votes if _GRAMMARS[mark].fullmatch(cell.translate(_PLAIN))]
             if len(possible) == 1:
                 votes[possible[0]] += 1
-                if votes[possible[0]] == enough:
-                    break
+            if _DECISIVE_VOTES in votes.values():
+                break
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None

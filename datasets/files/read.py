@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from gaugebench.datasets.files import arrays, layout
-from gaugebench.datasets.files.arrays import SOLE, Variables
+from gaugebench.datasets.files.arrays import UNNAMED, Variables
 from gaugebench.datasets.files.libsvm import looks_like_libsvm, parse_libsvm
 from gaugebench.datasets.files.sheets import MatrixSheet, Sheet, TextSheet
 from gaugebench.datasets.files.text import COMPRESSIONS, name_key, note, read_text
@@ -23,6 +23,7 @@ _LIBSVM = ".libsvm", ".svm", ".svmlight"
 _REFUSED = ".pkl", ".pickle", ".joblib", ".xls", ".xlsx", ".ods", ".parquet", ".zip"
 _MATRIX_NAMES = "a", "x", "m", "data", "features"
 _TARGET_NAMES = "target", "label", "labels", "y"
+_MOST_DIGITS = 18  # that always fit a 64-bit integer
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,14 @@ def read_samples(source: Source, classes: bool = False) -> Samples:
         content = _open(source)
         if isinstance(content, dict) and len(content) > 1:
             if targets is None:
-                name = _pick(content, source.target, (*_TARGET_NAMES, "b"), vector=True)
-                targets = _values(_as_column(name, content.pop(name)), 0, classes)
-            name = _pick(content, None, _MATRIX_NAMES, vector=False)
+                targets = _pop_targets(content, source.target, classes)
+            name = _find_variable(content, None, vector=False)
             content = {name: content[name]}
         sheet, columns = _sheet(content, source)
         if targets is None:
             column = _target_column(sheet, columns, source.target)
-            targets, columns = _values(sheet, column, classes), [j for j in columns if j != column]
+            targets = _values(sheet, column, classes)
+            columns = [j for j in columns if j != column]
         if not columns:
             raise ValueError("it has no column of features beside the target")
         matrix = sheet.numbers(columns)
@@ -95,9 +96,10 @@ def read_vector(source: Source, classes: bool = False) -> Array:
     """Read the target column or variable, or else the file's only column or row."""
     with _naming(source.path):
         content = _open(source, one_column=True)
-        if isinstance(content, dict) and (len(content) > 1 or _is_vector(*content.values())):
-            name = _pick(content, source.target, (*_TARGET_NAMES, "b"), vector=True)
-            return _values(_as_column(name, content[name]), 0, classes)
+        if isinstance(content, dict) and (
+            len(content) > 1 or any(map(_is_vector, content.values()))
+        ):
+            return _pop_targets(content, source.target, classes)
         sheet, columns = _sheet(content, source)
         if source.target is not None:
             return _values(sheet, sheet.find(source.target), classes)
@@ -117,17 +119,21 @@ def read_entries(source: Source) -> Entries:
         content = _open(source)
         target = source.target
         if isinstance(content, dict):
-            variable = None if target is None or target.strip().isdecimal() else target
-            name = _pick(content, variable, _MATRIX_NAMES, vector=False)
-            content, target = {name: content[name]}, None if variable and name != SOLE else target
+            is_column_number = target is not None and target.strip().isdecimal()
+            variable = None if is_column_number else target
+            name = _find_variable(content, variable, vector=False)
+            content = {name: content[name]}
+            if variable and name != UNNAMED:
+                target = None  # it named the matrix, and not one of its columns
         sheet, columns = _sheet(content, source)
         if target is not None:
             return _listed_entries(sheet, columns, sheet.find(target))
-        grid = sheet.numbers(columns, gaps=not sparse.issparse(getattr(sheet, "array", None)))
-        if sparse.issparse(grid):
-            return Entries(_without_repeats(grid.tocoo()))
+        if isinstance(sheet, MatrixSheet) and sparse.issparse(sheet.array):
+            return Entries(_without_repeats(sheet.numbers(columns).tocoo()))
+        grid = sheet.numbers(columns, gaps=True)
         seen = ~np.isnan(grid)
-        if seen.all() and len(columns) in (3, 4) and not (grid[:, :2].real % 1).any():
+        starts_with_indices = np.all(grid[:, :2].real % 1 == 0)
+        if seen.all() and len(columns) in (3, 4) and starts_with_indices:
             raise ValueError(
                 "it has no gaps: if its columns are row, column and value, name the last with "
                 "--target, and --ignore any other"
@@ -137,6 +143,7 @@ def read_entries(source: Source) -> Entries:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the message of any error."""
     try:
         yield
     except (ValueError, OSError) as error:
@@ -146,7 +153,9 @@ def _naming(path: Path) -> Iterator[None]:
 def _open(source: Source, one_column: bool = False) -> TextSheet | Variables:
     checks.one_of("--decimal", source.decimal, (".", ",", None))
     path = Path(source.path)
-    suffix = (path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path).suffix.lower()
+    suffix = path.suffix.lower()
+    if suffix in COMPRESSIONS:
+        suffix = path.with_suffix("").suffix.lower()
     if suffix in _REFUSED:
         raise ValueError(
             f"{suffix} files are not read, and nothing is unpickled: save it as CSV or .npz"
@@ -161,10 +170,12 @@ def _open(source: Source, one_column: bool = False) -> TextSheet | Variables:
     if suffix == ".mtx":
         raise ValueError("its first line must begin with %%MatrixMarket")
     if suffix in _LIBSVM or looks_like_libsvm(text):
-        return dict(zip(("features", "label"), parse_libsvm(text), strict=True))
+        features, labels = parse_libsvm(text)
+        return {"features": features, "label": labels}
     if one_column and _is_comma_column(text):
-        return TextSheet(text, ";", source.target, source.decimal, source.header)
-    delimiter = layout.find_delimiter(text, source.decimal)
+        delimiter = ";"  # the one that goes with decimal commas
+    else:
+        delimiter = layout.find_delimiter(text, source.decimal)
     return TextSheet(text, delimiter, source.target, source.decimal, source.header)
 
 
@@ -174,17 +185,25 @@ def _is_comma_column(text: str) -> bool:
     numeric = [bool(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", line)) for line in lines]
     first = numeric.index(True) if True in numeric else 0
     headed = first > 0 and not re.search("[,\t]", lines[first - 1])
-    return headed and 2 * sum(numeric) > len(lines[first:]) and "," in "".join(lines[first:])
+    body = lines[first:]
+    return headed and sum(numeric) > len(body) / 2 and "," in "".join(body)
 
 
 def _sheet(content: TextSheet | Variables, source: Source) -> tuple[Sheet, Sequence[int]]:
     """Return the one table, and its columns that are not ignored."""
     if not content:
         raise ValueError("it holds no array")
-    sheet = content if isinstance(content, Sheet) else MatrixSheet(*next(iter(content.items())))
-    numbered = [name for name in source.ignore if sheet.names or name.strip().isdecimal()]
-    ignored = set(map(sheet.find, source.ignore if isinstance(content, Sheet) else numbered))
-    return sheet, [j for j in sheet.columns if j not in ignored] if ignored else sheet.columns
+    if isinstance(content, Sheet):
+        sheet: Sheet = content
+        ignored = {sheet.find(name) for name in source.ignore}
+    else:
+        name, array = next(iter(content.items()))
+        sheet = MatrixSheet(name, array)
+        # Only a number means a column here. A name means a variable, which `_open` has left out.
+        ignored = {sheet.find(word) for word in source.ignore if word.strip().isdecimal()}
+    if not ignored:
+        return sheet, sheet.columns  # a range, where a list of millions would be slow
+    return sheet, [j for j in sheet.columns if j not in ignored]
 
 
 def _target_column(sheet: Sheet, columns: Sequence[int], target: str | None) -> int:
@@ -193,7 +212,7 @@ def _target_column(sheet: Sheet, columns: Sequence[int], target: str | None) -> 
     usual = [j for j in columns if sheet.names and name_key(sheet.name(j)) in _TARGET_NAMES]
     if len(usual) > 1 or not columns:
         raise ValueError("name the column to predict with --target")
-    column = (usual or columns)[-1]
+    column = usual[0] if usual else columns[-1]
     note("the target is column %s; --target chooses another", sheet.name(column))
     return column
 
@@ -202,29 +221,34 @@ def _values(sheet: Sheet, column: int, classes: bool) -> Array:
     return sheet.labels(column) if classes else sheet.vector(column)
 
 
-def _is_vector(array: Any = None) -> bool:
-    return array is not None and sum(n > 1 for n in array.shape) == 1
+def _is_vector(array: Any) -> bool:
+    return sum(n > 1 for n in array.shape) == 1
 
 
-def _as_column(name: str, array: Any) -> MatrixSheet:
+def _is_matrix(array: Any) -> bool:
+    return array.ndim == 2 and min(array.shape) > 1
+
+
+def _pop_targets(variables: Variables, wanted: str | None, classes: bool) -> Array:
+    """Remove the variable that holds the targets, and return them."""
+    name = _find_variable(variables, wanted, vector=True)
+    array = variables.pop(name)
     if sum(n > 1 for n in array.shape) > 1:
         raise ValueError(f"{name} must be a vector, but its shape is {array.shape}")
-    return MatrixSheet(name, array.reshape(-1, 1))
+    return _values(MatrixSheet(name, array.reshape(-1, 1)), 0, classes)
 
 
-def _pick(variables: Variables, wanted: str | None, usual: Sequence[str], vector: bool) -> str:
+def _find_variable(variables: Variables, wanted: str | None, vector: bool) -> str:
     """Return the variable asked for, or the only one of its shape, or of a usual name."""
-    if wanted is not None and SOLE not in variables:
+    if wanted is not None and UNNAMED not in variables:
+        if wanted in variables:
+            return wanted
         found = [name for name in variables if name_key(name) == name_key(wanted)]
-        found = [wanted] if wanted in found else found
     else:
-        shaped = [
-            n
-            for n, v in variables.items()
-            if (_is_vector(v) if vector else v.ndim == 2 and min(v.shape) > 1)
-        ]
-        found = shaped or list(variables)
+        has_shape = _is_vector if vector else _is_matrix
+        found = [name for name in variables if has_shape(variables[name])] or list(variables)
         if len(found) > 1:
+            usual = (*_TARGET_NAMES, "b") if vector else _MATRIX_NAMES
             found = [name for name in found if name_key(name) in usual]
     if len(found) != 1:
         held = ", ".join(f"{name} {value.shape}" for name, value in variables.items()) or "nothing"
@@ -244,8 +268,9 @@ def _listed_entries(sheet: Sheet, columns: Sequence[int], target: int) -> Entrie
         )
     labels, positions = [], []
     for words in map(sheet.words, keys):
-        whole = np.strings.isdecimal(words).all() and np.strings.str_len(words).max() < 19
-        distinct, position = np.unique(words.astype(int) if whole else words, return_inverse=True)
+        if np.strings.isdecimal(words).all() and np.strings.str_len(words).max() <= _MOST_DIGITS:
+            words = words.astype(int)  # so that 9 comes before 10
+        distinct, position = np.unique(words, return_inverse=True)
         labels.append(distinct.tolist())
         positions.append(position)
     matrix = sparse.coo_array((sheet.vector(target), tuple(positions)))
@@ -253,9 +278,8 @@ def _listed_entries(sheet: Sheet, columns: Sequence[int], target: int) -> Entrie
 
 
 def _without_repeats(matrix: sparse.coo_array, labels: Any = None) -> sparse.coo_array:
-    places, counts = np.unique(
-        np.ravel_multi_index(matrix.coords, matrix.shape), return_counts=True
-    )
+    flat_indices = np.ravel_multi_index(matrix.coords, matrix.shape)
+    places, counts = np.unique(flat_indices, return_counts=True)
     if counts.max(initial=0) > 1:
         i, j = divmod(int(places[counts.argmax()]), matrix.shape[1])
         row, column = (labels[0][i], labels[1][j]) if labels else (i + 1, j + 1)

@@ -40,11 +40,12 @@ class Sheet(ABC):
 
     def name(self, column: int) -> str:
         """Return a column's name, or its number if it has none."""
-        return (self.names[column] if column < len(self.names) else "") or str(column + 1)
+        is_named = column < len(self.names) and self.names[column]
+        return self.names[column] if is_named else str(column + 1)
 
     def find(self, wanted: str) -> int:
         """Return the column of that name, whatever its case and spaces, or of that number."""
-        for key in str.strip, name_key:
+        for key in str.strip, name_key:  # an exact match comes first
             found = [j for j, name in enumerate(self.names) if name and key(name) == key(wanted)]
             if len(found) > 1:
                 numbers = " and ".join(str(j + 1) for j in found)
@@ -67,7 +68,8 @@ class MatrixSheet(Sheet):
             raise ValueError(f"{what} holds objects, not numbers; nothing is ever unpickled")
         if array.ndim not in (1, 2) or 0 in array.shape:
             raise ValueError(f"{what} must be a vector or a matrix, but its shape is {array.shape}")
-        self.what, self.array = what, array.reshape(array.shape[0], -1)
+        self.what = what
+        self.array = array.reshape(array.shape[0], -1)
         self.columns = range(self.array.shape[1])
 
     def numbers(self, columns: Sequence[int], gaps: bool = False) -> Any:
@@ -77,7 +79,8 @@ class MatrixSheet(Sheet):
         if len(columns) < len(self.columns):
             values = (values.tocsc() if sparse.issparse(values) else values)[:, columns]
         entries = values.tocoo().data if sparse.issparse(values) else values.ravel()
-        if (faulty := np.isinf(entries) if gaps else ~np.isfinite(entries)).any():
+        faulty = np.isinf(entries) if gaps else ~np.isfinite(entries)
+        if faulty.any():
             k = int(faulty.argmax())
             if sparse.issparse(values):
                 i, j = (indices[k] for indices in values.tocoo().coords)
@@ -108,7 +111,8 @@ class TextSheet(Sheet):
         decimal: str | None,
         header: bool | None,
     ) -> None:
-        self._delimiter, self._decimal = delimiter, decimal
+        self._delimiter = delimiter
+        self._decimal = decimal
         rows = layout.split_rows(text, delimiter)
         self.names, self.rows = layout.split_header(rows, target, header)
         if not self.rows:
@@ -131,7 +135,7 @@ class TextSheet(Sheet):
 
     def labels(self, column: int) -> Array:
         cells = [row.cells[column] for row in self.rows]
-        if 2 * sum(map(numerals.is_number, cells)) > len(cells):
+        if sum(map(numerals.is_number, cells)) > len(cells) / 2:
             return self.vector(column)
         return np.char.lower(self.words(column))
 
@@ -145,22 +149,24 @@ class TextSheet(Sheet):
         """Give the rows one length, and return the columns from the first to the last in use."""
         lengths = Counter(len(row.cells) for row in self.rows)
         width = max(len(self.names), *lengths)
-        if self.names and 2 * lengths[width] <= len(self.rows) and width > len(self.names):
+        if self.names and width > len(self.names) and lengths[width] <= len(self.rows) / 2:
             line = next(row.line for row in self.rows if len(row.cells) == width)
             raise ValueError(f"row {line} has {width} cells, but the header has {len(self.names)}")
         for _, cells, _ in self.rows:
             cells += [""] * (width - len(cells))
-        tops = [list(self.names) + [""] * width, *(row.cells for row in self.rows)]
-        first = next(j for j in range(width) if any(cells[j] for cells in tops))
-        if self.names and name_key(tops[0][first]) in ("", "unnamed:0"):
+        header = list(self.names) + [""] * width
+        first = next(j for j in range(width) if header[j] or any(row.cells[j] for row in self.rows))
+        if self.names and name_key(header[first]) in ("", "unnamed:0"):  # pandas's name for none
             note("column %d has no name, so it is taken for row labels and left out", first + 1)
             first += 1
         return list(range(first, width))
 
     @cached_property
     def _mark(self) -> str:
+        """The decimal mark: the user's, or the one that the cells show. It is never guessed."""
         cells = (cell for row in self.rows for cell in row.cells)
-        if mark := self._decimal or numerals.proved_mark(cells):
+        mark = self._decimal or numerals.find_decimal_mark(cells)
+        if mark:
             return mark
         usual, doubtful = (",", ".") if self._delimiter == ";" else (".", ",")
         for line, row, _ in self.rows:
@@ -177,7 +183,7 @@ class TextSheet(Sheet):
         if np.isfinite(value) or (gaps and numerals.is_missing(cell)):
             return value
         if numerals.is_missing(cell):
-            fault = "is missing" + f" ({cell!r})" * bool(cell)
+            fault = f"is missing ({cell!r})" if cell else "is missing"
         elif np.isnan(value) and numerals.is_number(cell):
             fault = f"holds {cell!r}, but the file's decimal mark is {self._mark!r}"
         else:

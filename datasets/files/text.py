@@ -17,7 +17,7 @@ from gaugebench.datasets.files.limits import MAX_TEXT_BYTES
 
 COMPRESSIONS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,9 +38,9 @@ def read_text(path: Path, encoding: str | None = None, expected: str | None = No
     the first page is taken in which the name ``expected`` occurs.
     """
     content = _read_bytes(path)
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     try:
-        text = content.decode(marked or encoding or _unmarked(content))
+        text = content.decode(marked or encoding or _guess_unicode(content))
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
@@ -72,11 +72,12 @@ def _read_bytes(path: Path) -> bytes:
     return content
 
 
-def _unmarked(content: bytes) -> str:
-    """In UTF-16, every other byte of a digit is zero."""
-    even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
-    if 4 * abs(even - odd) > len(content[:4096]):
-        return "utf-16-be" if even > odd else "utf-16-le"
+def _guess_unicode(content: bytes) -> str:
+    """Tell UTF-8 from UTF-16, in which every other byte of a digit is zero."""
+    head = content[:4096]
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(head) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return "utf-8"
 
 
