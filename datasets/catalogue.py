@@ -21,10 +21,7 @@ class DataSet:
     mirrors: tuple[Mirror, ...]
 
 
-def _github(repository: str, commit: str, folder: str = "") -> str:
-    return f"https://raw.githubusercontent.com/{repository}/{commit}/{folder}"
-
-
+_GITHUB = "https://raw.githubusercontent.com"  # then the repository, a commit and a folder
 _DOROTHEA_PATHS = {
     name: f"DOROTHEA/{name}"
     for name in ("dorothea_train.data", "dorothea_train.labels", "dorothea_valid.data")
@@ -49,17 +46,11 @@ DATASETS = {
         },
         mirrors=(
             Mirror(
-                _github("cszn/DnCNN", "e93b27812d3ff523a3a79d19e5e50d233d7a8d0a", "testsets/Set12/")
+                f"{_GITHUB}/cszn/DnCNN/e93b27812d3ff523a3a79d19e5e50d233d7a8d0a/testsets/Set12/"
             ),
+            Mirror(f"{_GITHUB}/cszn/KAIR/fc1732f4a4514e42ce15e5b3a1e18c828af47a1e/testsets/set12/"),
             Mirror(
-                _github("cszn/KAIR", "fc1732f4a4514e42ce15e5b3a1e18c828af47a1e", "testsets/set12/")
-            ),
-            Mirror(
-                _github(
-                    "SaoYan/DnCNN-PyTorch",
-                    "6b0804951484eadb7f1ea24e8e5c9ede9bea485b",
-                    "data/Set12/",
-                )
+                f"{_GITHUB}/SaoYan/DnCNN-PyTorch/6b0804951484eadb7f1ea24e8e5c9ede9bea485b/data/Set12/"
             ),
         ),
     ),
@@ -82,11 +73,7 @@ DATASETS = {
         mirrors=(
             Mirror("https://archive.ics.uci.edu/static/public/169/dorothea.zip", _DOROTHEA_PATHS),
             Mirror(
-                _github(
-                    "wzkhan89/TOCDMB_Sourcecode",
-                    "55db6560b7974e63be50a5a6c981b5954f7657ad",
-                    "data/",
-                ),
+                f"{_GITHUB}/wzkhan89/TOCDMB_Sourcecode/55db6560b7974e63be50a5a6c981b5954f7657ad/data/",
                 _DOROTHEA_PATHS,
             ),
         ),
@@ -110,7 +97,7 @@ DATASETS = {
         mirrors=(
             Mirror("https://ossci-datasets.s3.amazonaws.com/mnist/"),
             Mirror("https://storage.googleapis.com/cvdf-datasets/mnist/"),
-            Mirror(_github("fgnt/mnist", "ae608a02b796c9ee908c082585a5f006fe05258e")),
+            Mirror(f"{_GITHUB}/fgnt/mnist/ae608a02b796c9ee908c082585a5f006fe05258e/"),
         ),
     ),
 }

@@ -32,7 +32,9 @@ class Design:
     @property
     def atoms(self) -> L1:
         """The l1 atoms, which leave the intercept free."""
-        return L1() if self.constant is None else L1(np.append(np.ones(self.scales.size), 0))
+        if self.constant is None:
+            return L1()
+        return L1(np.append(np.ones(self.scales.size), 0))
 
     def restore(self, solution: Array) -> tuple[Array, float]:
         """Return x and c on the scale of the user's data."""
@@ -56,14 +58,18 @@ def prepare(
         Whether the loss is squared, so that an intercept can take up the targets' mean.
     """
     is_sparse = sparse.issparse(matrix)
-    matrix = sparse.csc_array(matrix) if is_sparse else matrix
+    if is_sparse:
+        matrix = sparse.csc_array(matrix)
     n_rows, n_columns = matrix.shape
-    scales, centres = np.ones(n_columns), np.zeros(n_columns)
+    scales = np.ones(n_columns)
+    centres = np.zeros(n_columns)
     if intercept == "none" and not standardise:
         return Design(matrix, targets, scales, centres)
+
     means, deviations = _moments(matrix)
     if standardise:
-        scales = np.where(deviations > 0, deviations, np.where(means != 0, np.abs(means), 1))
+        magnitudes = np.where(means != 0, np.abs(means), 1)  # the scale of a constant column
+        scales = np.where(deviations > 0, deviations, magnitudes)
     if intercept == "eliminated" or (intercept == "column" and not is_sparse):
         centres = means
     if is_sparse:
@@ -73,11 +79,14 @@ def prepare(
     else:
         matrix = (matrix - centres) / scales
     offset = targets.mean() if squared and intercept != "none" else 0.0
-    targets = targets - offset if squared else targets
+    if squared:
+        targets = targets - offset
     if intercept != "column":
         return Design(matrix, targets, scales, centres, offset)
+
     # A column as long as the others keeps the problem's conditioning at any scale of the data.
-    constant = float(np.max(deviations / scales)) or 1.0
+    largest_deviation = float(np.max(deviations / scales))
+    constant = largest_deviation if largest_deviation != 0 else 1.0
     parts = [matrix, np.full((n_rows, 1), constant)]
     matrix = sparse.hstack(parts, "csc") if is_sparse else np.hstack(parts)
     return Design(matrix, targets, scales, centres, offset, constant)
@@ -85,19 +94,25 @@ def prepare(
 
 def _moments(matrix: Any) -> tuple[Array, Array]:
     """Return the columns' means and standard deviations, exactly for a constant column."""
-    n_rows, means = matrix.shape[0], matrix.mean(axis=0)
+    n_rows, n_columns = matrix.shape
+    means = matrix.mean(axis=0)
+    least, most = matrix.min(axis=0), matrix.max(axis=0)
     if sparse.issparse(matrix):
-        counts = np.diff(matrix.indptr)
-        columns = np.repeat(np.arange(counts.size), counts)
-        stored = np.bincount(columns, np.abs(matrix.data - means[columns]) ** 2, counts.size)
-        deviations = np.sqrt((stored + (n_rows - counts) * np.abs(means) ** 2) / n_rows)
-        least, most = matrix.min(axis=0).toarray(), matrix.max(axis=0).toarray()
+        least, most = least.toarray(), most.toarray()
+        # The squared deviations are summed over the stored entries, and over the zeros.
+        n_stored = np.diff(matrix.indptr)
+        columns = np.repeat(np.arange(n_columns), n_stored)
+        of_stored = np.bincount(columns, np.abs(matrix.data - means[columns]) ** 2, n_columns)
+        of_zeros = (n_rows - n_stored) * np.abs(means) ** 2
+        deviations = np.sqrt((of_stored + of_zeros) / n_rows)
     else:
-        deviations, least, most = matrix.std(axis=0), matrix.min(axis=0), matrix.max(axis=0)
-    return np.where(least == most, least, means), np.where(least == most, 0, deviations)
+        deviations = matrix.std(axis=0)
+    is_constant = least == most
+    return np.where(is_constant, least, means), np.where(is_constant, 0, deviations)
 
 
 def _centred(matrix: Any, means: Array) -> LinearOperator:
+    """Return A - 1 means^T as an operator, since the matrix itself would be dense."""
     adjoint = matrix.T.conj()
     return LinearOperator(
         matrix.shape,

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Event, Thread
+from threading import Thread
 from typing import Any, Literal
 from zipfile import BadZipFile, ZipFile
 
@@ -52,7 +52,7 @@ def status(name: str) -> dict[str, State]:
 
 def is_cached(name: str) -> bool:
     """Whether every file of a data set is in the cache and intact."""
-    return not _wanted(name)
+    return not _files_needed(name)
 
 
 def locate(name: str) -> Path:
@@ -79,8 +79,8 @@ def fetch(name: str) -> Path:
         raise _missing(name, f"the cache cannot be written to ({error.strerror})") from None
     failures = []
     with scratch:
-        for mirror, silence in _probed(_mirrors(name)):
-            failure = silence or _copy_from(mirror, name, Path(scratch.name))
+        for mirror, connection_error in _contact(_mirrors(name)):
+            failure = connection_error or _copy_from(mirror, name, Path(scratch.name))
             if not failure:
                 return folder
             failures.append(f"{mirror.url}: {failure}")
@@ -100,14 +100,13 @@ def _state(path: Path, sha256: str) -> State:
         return "missing"
 
 
-def _wanted(name: str) -> dict[str, State]:
+def _files_needed(name: str) -> dict[str, State]:
     return {file: state for file, state in status(name).items() if state != "ok"}
 
 
 def _missing(name: str, reason: str) -> MissingData:
-    files = [
-        f"{f} (now damaged)" if state == "damaged" else f for f, state in _wanted(name).items()
-    ]
+    needed = _files_needed(name)
+    files = [f"{file} (now damaged)" if needed[file] == "damaged" else file for file in needed]
     return MissingData(
         f"the data set {name} is not available: {reason}. Put {', '.join(files)} in "
         f"{cache_folder() / name}, or point GAUGEBENCH_DATA at a folder that holds {name}/"
@@ -119,27 +118,26 @@ def _mirrors(name: str) -> Sequence[Mirror]:
     return [Mirror(f"{url.rstrip('/')}/{name}/") for url in own] or DATASETS[name].mirrors
 
 
-def _probed(mirrors: Sequence[Mirror]) -> Iterator[tuple[Mirror, str | None]]:
+def _contact(mirrors: Sequence[Mirror]) -> Iterator[tuple[Mirror, str | None]]:
     """Pair each mirror with the reason why it cannot be reached, or with None.
 
-    A name look-up has no time-out of its own, so the probes are threads under one deadline.
+    A name look-up has no time-out of its own, so each is asked in a thread, under one deadline.
     """
     outcomes: dict[str, str | None] = {}
 
-    def probe(url: str, done: Event) -> None:
+    def ask(url: str) -> None:
         try:
             pooch.HTTPDownloader(timeout=SILENCE_SECONDS)(url, None, None, check_only=True)
             outcomes[url] = None
         except (OSError, ValueError) as error:
             outcomes[url] = _cause(error)
-        done.set()
 
-    events = [Event() for _ in mirrors]
-    for mirror, done in zip(mirrors, events, strict=True):
-        Thread(target=probe, args=(mirror.url, done), daemon=True).start()
+    threads = [Thread(target=ask, args=(mirror.url,), daemon=True) for mirror in mirrors]
+    for thread in threads:
+        thread.start()
     deadline = time.monotonic() + ANSWER_SECONDS
-    for mirror, done in zip(mirrors, events, strict=True):
-        done.wait(max(deadline - time.monotonic(), 0))
+    for mirror, thread in zip(mirrors, threads, strict=True):
+        thread.join(max(deadline - time.monotonic(), 0))
         yield mirror, outcomes.get(mirror.url, "no answer")
 
 
@@ -150,8 +148,9 @@ def _copy_from(mirror: Mirror, name: str, scratch: Path) -> str | None:
     try:
         if mirror.url.endswith(".zip"):
             _download(mirror.url, archive, name)
-        for file in _wanted(name):
-            remote, target = mirror.paths.get(file, file), scratch / file
+        for file in _files_needed(name):
+            remote = mirror.paths.get(file, file)
+            target = scratch / file
             if mirror.url.endswith(".zip"):
                 with (
                     ZipFile(archive) as zipped,
@@ -183,7 +182,9 @@ class _Bar:
     """A Rich progress bar behind the interface that pooch expects."""
 
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._task, self.total = progress, progress.add_task(""), 0
+        self._progress = progress
+        self._task = progress.add_task("")
+        self.total = 0  # pooch sets it, if the server tells the size
 
     def update(self, size: int) -> None:
         self._progress.update(self._task, advance=size, total=self.total or None)

@@ -60,6 +60,7 @@ def dorothea() -> Split:
 
     def part(split: str) -> tuple[sparse.csc_array, Array]:
         lines = (folder / f"dorothea_{split}.data").read_text("ascii").splitlines()
+        # A line lists, counting from 1, the features of one sample that are 1. The others are 0.
         rows = [np.fromstring(line, np.int32, sep=" ") - 1 for line in lines]
         starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
         entries = np.ones(starts[-1]), np.concatenate(rows), starts
@@ -74,5 +75,6 @@ def dorothea() -> Split:
 def _read_idx(path: Path) -> Array:
     """Read an IDX file of bytes: a magic number that ends in the rank, the shape, the entries."""
     content = gzip.decompress(path.read_bytes())
-    shape = np.frombuffer(content, ">u4", count=content[3], offset=4)
+    n_dimensions = content[3]
+    shape = np.frombuffer(content, ">u4", count=n_dimensions, offset=4)
     return np.frombuffer(content, np.uint8, offset=4 + shape.nbytes).reshape(shape)

@@ -33,17 +33,21 @@ def chess_picture(side: int, n_waves: int, rng: np.random.Generator) -> ChessPic
     cosine, so no method could tell whose it is. The noise has a root mean square of 0.1, and its
     waves lie in the lowest quarter of the frequencies, where the eye can see them.
     """
+    # Along one side: the square that each pixel's centre lies in, and how far into it.
     squares, within = np.divmod((np.arange(side) + 0.5) * 8 / side, 1)
     board = 0.15 * (-1) ** np.add.outer(squares, squares)
+
     pieces = np.zeros((side, side))
     places = iter(rng.permutation(64))
     for shade in -0.5, 0.5:
-        for widths in _SILHOUETTES.values():
+        for silhouette in _SILHOUETTES.values():
             row, column = divmod(next(places), 8)
-            reach = np.interp(1 - within, np.linspace(0.1, 0.9, len(widths)), widths, 0, 0) / 100
-            inside = np.abs(within - 0.5) < reach[:, None]
+            heights = np.linspace(0.1, 0.9, len(silhouette))
+            half_widths = np.interp(1 - within, heights, silhouette, left=0, right=0) / 100
+            inside = np.abs(within - 0.5) < half_widths[:, None]
             inside &= np.outer(squares == row, squares == column)
             pieces[inside] = shade - board[inside]
+
     spectrum = np.zeros((side // 4, side // 4))
     amplitudes = rng.choice([-0.1, 0.1], n_waves) * side / np.sqrt(n_waves)
     spectrum.flat[rng.choice(spectrum.size, n_waves, replace=False)] = amplitudes

@@ -35,14 +35,14 @@ def completion(
     matrix is formed.
     """
     left, right = rng.standard_normal((2, size, rank))
-    counts = rng.binomial(size, density, size)
-    index = np.int32 if counts.sum() < 2**31 else np.int64
-    starts = np.concatenate([[0], np.cumsum(counts)]).astype(index)
-    columns = np.empty(starts[-1], index)
+    counts = rng.binomial(size, density, size)  # of the observed entries in each row
+    index_type = np.int32 if counts.sum() < 2**31 else np.int64
+    starts = np.concatenate([[0], np.cumsum(counts)]).astype(index_type)
+    columns = np.empty(starts[-1], index_type)
     for row, count in enumerate(counts):
         columns[starts[row] : starts[row + 1]] = np.sort(rng.choice(size, count, replace=False))
-    values = rng.normal(0, noise, columns.size)
-    observed = sparse.csr_array((values, columns, starts), shape=(size, size))
+    errors = rng.normal(0, noise, columns.size)
+    observed = sparse.csr_array((errors, columns, starts), shape=(size, size))
     truth = LowRank(left, np.ones(rank), right)
     observed.data += Sampling(observed).apply(truth)
     return Completion(observed, truth)
@@ -55,6 +55,7 @@ def intensities(rng: np.random.Generator, size: int, count: int, noise: float = 
     """
     vectors = rng.standard_normal((count + 1, 2 * size)).view(complex) / np.sqrt(2)
     signal, sensing = vectors[0], vectors[1:]
-    values, error = np.abs(sensing @ signal) ** 2, rng.standard_normal(count)
-    length = noise * float(np.linalg.norm(values))
-    return Intensities(sensing, signal, values + length * error / np.linalg.norm(error), length)
+    exact = np.abs(sensing @ signal) ** 2
+    error = rng.standard_normal(count)
+    length = noise * float(np.linalg.norm(exact))
+    return Intensities(sensing, signal, exact + length * error / np.linalg.norm(error), length)

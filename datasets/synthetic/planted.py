@@ -29,8 +29,10 @@ class Planted(NamedTuple):
 
 def sparse_vector(rng: np.random.Generator, size: int, nonzeros: int, signs: bool = False) -> Array:
     """Return a vector whose nonzeros are standard normal, or else +-1."""
-    x, values = np.zeros(size), rng.standard_normal(nonzeros)
-    x[rng.choice(size, nonzeros, replace=False)] = np.sign(values) if signs else values
+    values = rng.standard_normal(nonzeros)
+    support = rng.choice(size, nonzeros, replace=False)
+    x = np.zeros(size)
+    x[support] = np.sign(values) if signs else values
     return x
 
 
@@ -57,14 +59,16 @@ def random_groups(rng: np.random.Generator, size: int) -> Groups:
 
 def group_denoising(rng: np.random.Generator, size: int) -> tuple[Problem, Array]:
     """Return the prox problem of section 5.2 and its centre u, at which every group is active."""
-    groups, centre = random_groups(rng, size), rng.standard_normal(size)
-    weight = 0.8 * groups.scores(centre).min()
+    groups = random_groups(rng, size)
+    centre = rng.standard_normal(size)
+    weight = 0.8 * groups.scores(centre).min()  # below the dual norm of u on each group
     return Problem(SquaredDistance(centre), Linear(weight), groups), centre
 
 
 def group_regression(rng: np.random.Generator, n_rows: int, size: int) -> tuple[Groups, Planted]:
     """Return random groups, and measurements of random signs on two of them, of l1 norm one."""
-    groups, truth = random_groups(rng, size), np.zeros(size)
+    groups = random_groups(rng, size)
+    truth = np.zeros(size)
     for chosen in rng.choice(len(groups.groups), 2, replace=False):
         truth[groups.groups[chosen]] = rng.choice([-1.0, 1.0], GROUP_SIZE)
     return groups, measure(rng, truth / np.abs(truth).sum(), n_rows)

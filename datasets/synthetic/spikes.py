@@ -21,7 +21,8 @@ def planted_spikes(size: int, count: int, noise: float, rng: np.random.Generator
 
     ``noise`` is the standard deviation of the complex Gaussian error in each sample.
     """
-    gaps = 4 / size + (1 - 4 * count / size) * rng.dirichlet(np.ones(count))
+    slack = 1 - 4 * count / size  # what the least gaps leave of the circle, shared out at random
+    gaps = 4 / size + slack * rng.dirichlet(np.ones(count))
     frequencies = np.sort((rng.random() + np.cumsum(gaps)) % 1)
     amplitudes = rng.uniform(1, 2, count) * np.exp(2j * np.pi * rng.random(count))
     errors = noise * rng.standard_normal(2 * size).view(complex) / np.sqrt(2)
