@@ -12,6 +12,8 @@ from gaugebench.numerics.points import inner
 class Proximal(NamedTuple):
     """A minimiser x of <z, x> + L / 2 ||x - u||^2 + g(x), and the proof that it is one.
 
+    This is prox_g(u, z, L), equation (3) of El Halabi et al. (2017).
+
     Attributes
     ----------
     x : array

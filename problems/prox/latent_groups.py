@@ -31,14 +31,16 @@ def dykstra(
     more than ``tol * weight``.
     """
     residual = np.array(v, np.result_type(v, float), order="C").ravel()
-    precision = max(tol * weight, 1e-15 * np.abs(residual).max())
+    precision = max(tol * weight, 1e-15 * np.abs(residual).max())  # no finer than rounding
     if latent is None:
         latent = np.zeros(indices.size, residual.dtype)
     else:
         latent = latent.copy()
         np.subtract.at(residual, indices, latent)
-    groups = _typed(indices, starts)
-    _descend(residual, latent, *groups, float(weight), norm == 2, precision, int(max_sweeps))
+    indices, starts = _unsigned(indices, starts)
+    _dykstra_sweeps(
+        residual, latent, indices, starts, float(weight), norm == 2, precision, int(max_sweeps)
+    )
     return latent
 
 
@@ -59,24 +61,29 @@ def cyclic_projections(
     at most ``tol * ||x||``.
     """
     anchor = np.array(v, np.result_type(v, float), order="C").ravel()
-    groups, total, x = _typed(indices, starts), np.zeros_like(anchor), np.zeros_like(anchor)
+    indices, starts = _unsigned(indices, starts)
+    total = np.zeros_like(anchor)
+    x = np.zeros_like(anchor)
     done = 0
     while done < max_sweeps:
-        more = min(ceil(done / 10) or 1, max_sweeps - done)
-        _cycle(anchor, total, *groups, float(weight), norm == 2, done, more)
-        previous, x = x, total / ((done + more) * (starts.size - 1) + 1)
-        if max(done / more, 1) * np.linalg.norm(x - previous) <= tol * np.linalg.norm(x):
+        more = min(max(ceil(done / 10), 1), max_sweeps - done)  # test after a tenth more sweeps
+        _cyclic_sweeps(anchor, total, indices, starts, float(weight), norm == 2, done, more)
+        n_steps = (done + more) * (starts.size - 1)
+        previous, x = x, total / (n_steps + 1)
+        error = max(done / more, 1) * np.linalg.norm(x - previous)
+        if error <= tol * np.linalg.norm(x):
             break
         done += more
     return x.reshape(v.shape)
 
 
-def _typed(indices: Array, starts: Array) -> tuple[Array, Array]:
+def _unsigned(indices: Array, starts: Array) -> tuple[Array, Array]:
+    """Convert to unsigned indices, which spare compiled code its test for negative ones."""
     return indices.astype(np.uint64), starts.astype(np.uint64)
 
 
 @kernel
-def _descend(
+def _dykstra_sweeps(
     residual: Array,
     latent: Array,
     indices: Array,
@@ -88,23 +95,24 @@ def _descend(
 ) -> None:
     part = np.empty(residual.size, residual.dtype)
     for _ in range(max_sweeps):
-        largest = 0.0
+        largest_change = 0.0
         for g in range(starts.size - 1):
-            members, own = indices[starts[g] : starts[g + 1]], latent[starts[g] : starts[g + 1]]
+            members = indices[starts[g] : starts[g + 1]]
+            correction = latent[starts[g] : starts[g + 1]]
             for j, i in enumerate(members):
-                part[j] = residual[i] + own[j]
-            _keep_overhang(part, members.size, weight, euclidean)
+                part[j] = residual[i] + correction[j]
+            _group_prox(part, members.size, weight, euclidean)
             for j, i in enumerate(members):
-                change = part[j] - own[j]
+                change = part[j] - correction[j]
                 residual[i] -= change
-                own[j] = part[j]
-                largest = max(largest, abs(change))
-        if largest <= precision:
+                correction[j] = part[j]
+                largest_change = max(largest_change, abs(change))
+        if largest_change <= precision:
             return
 
 
 @kernel
-def _cycle(
+def _cyclic_sweeps(
     anchor: Array,
     total: Array,
     indices: Array,
@@ -116,20 +124,21 @@ def _cycle(
 ) -> None:
     """After k steps the iterate is anchor - total / (k + 1), so a step touches one group alone."""
     part = np.empty(anchor.size, anchor.dtype)
-    count = done * (starts.size - 1) + 1.0
+    count = done * (starts.size - 1) + 1.0  # k + 1
     for _ in range(sweeps):
         for g in range(starts.size - 1):
-            members, share = indices[starts[g] : starts[g + 1]], 1 / count
+            members = indices[starts[g] : starts[g + 1]]
+            share = 1 / count
             for j, i in enumerate(members):
                 part[j] = anchor[i] - share * total[i]
-            _keep_overhang(part, members.size, weight, euclidean)
+            _group_prox(part, members.size, weight, euclidean)
             for j, i in enumerate(members):
                 total[i] += count * part[j]
             count += 1
 
 
 @kernel(inline=True)
-def _keep_overhang(part: Array, size: int, weight: float, euclidean: bool) -> None:
+def _group_prox(part: Array, size: int, weight: float, euclidean: bool) -> None:
     """Subtract from ``part[:size]`` its projection onto the dual norm's ball of radius weight."""
     if euclidean:
         squares = 0.0
@@ -148,13 +157,16 @@ def _keep_overhang(part: Array, size: int, weight: float, euclidean: bool) -> No
 @kernel(inline=True)
 def _clipping_height(part: Array, size: int, weight: float) -> float:
     """Return the least height >= 0 above which the magnitudes hold at most ``weight`` in all."""
-    height, previous = 0.0, size + 1
-    while True:
-        total, count = 0.0, 0
+    height = 0.0
+    previous_count = size + 1
+    while True:  # Newton's method, which is exact once the same entries stay above the height
+        total = 0.0
+        count = 0
         for j in range(size):
             above = abs(part[j]) > height
             total += abs(part[j]) * above
             count += above
-        if count >= previous or total <= weight:
+        if count >= previous_count or total <= weight:
             return height
-        height, previous = (total - weight) / count, count
+        height = (total - weight) / count
+        previous_count = count

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from math import inf
 
 from gaugebench.problems.penalties import Ball, Penalty
 
@@ -14,7 +15,7 @@ def find_multiplier(
     That is where m = step * phi'(level). ``level_at(m)`` is the gauge of the prox at weight m,
     and ``guess`` is a weight that brings it near zero.
     """
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq  # slow to import, and most runs never need it
 
     level_at = cache(level_at)
 
@@ -25,10 +26,12 @@ def find_multiplier(
 
     if excess(0.0) <= 0 or guess == 0:
         return 0.0
-    ceiling = float("inf") if isinstance(penalty, Ball) else step * penalty.slope(level_at(0.0))
+    # The level falls as the weight rises, so the root is at most step * phi'(level at weight 0).
+    ceiling = inf if isinstance(penalty, Ball) else step * penalty.slope(level_at(0.0))
     high = min(guess, ceiling)
     while excess(high) > 0:
         if high == ceiling:
             return high
         high = min(2 * high, ceiling)
+    # The tolerance is relative alone, so that scaling the data changes nothing.
     return brentq(excess, 0.0, high, xtol=1e-300, rtol=1e-15, disp=False)

@@ -74,63 +74,75 @@ class AcceleratedGpm(NormedSolver):
             return "needs a convex loss (Smooth takes convex=True)"
         if self.uses_coefficients(problem):
             return "takes no mu when it works on the atoms' coefficients" if self.mu else None
-        reason = euclidean.missing_prox(problem) if self.tau else None
-        return reason and f"{reason}, unless tau = 0"
-
-    def prox_function(self, norm: float, size: int) -> tuple[float, float]:
-        """Return q, and the strong convexity sigma of d in the method's norm."""
-        if norm != 1:
-            return 2.0, 1.0
-        exponent = 1 + self.epsilon if self.epsilon else mirror.best_exponent(size)
-        exponent = 2.0 if self.tau else exponent
-        return exponent, mirror.modulus(exponent, size)
+        if self.tau > 0 and (reason := euclidean.missing_prox(problem)):
+            return f"{reason}, unless tau = 0"
+        return None
 
     def steps_in_norm(self, problem: Problem, x0: Array) -> Iterator[Array]:
-        here = evaluate(problem.loss, x0)
-        search = self.search_in_norm(problem, here)
-        estimate = _Estimate(self, problem, x0, search.lipschitz)
+        """Yield the iterates of Algorithm 2, whose step length gamma is 1 / L."""
+        current = evaluate(problem.loss, x0)
+        search = self.search_in_norm(problem, current)
+        estimate = _EstimateSequence(self, problem, x0, search.lipschitz)  # line 2: w = x0
 
-        def blended(trial: float) -> Evaluation:
-            return here.at(here.x + estimate.share(trial) * (estimate.minimiser - here.x))
+        def interpolate(lipschitz: float) -> Evaluation:
+            alpha = estimate.alpha(lipschitz)  # line 4
+            return current.at(current.x + alpha * (estimate.minimiser - current.x))  # line 5: y
 
         while True:
-            move = search.step(blended)
-            previous, here = here, move.end
-            yield here.x
-            if move.is_last:
+            # Line 6: x = prox_g(y, grad f(y), L). The prox also gives the momentum p of line 10.
+            step = search.step(interpolate)
+            previous, current = current, step.end
+            yield current.x
+            if step.is_last:  # lines 7 to 9: x = y
                 return
-            if self.restart and move.points_uphill(previous):
-                estimate = _Estimate(self, problem, here.x, move.lipschitz)
+            if self.restart and step.points_uphill(previous):  # the paper has no restart
+                estimate = _EstimateSequence(self, problem, current.x, step.lipschitz)
             else:
-                estimate.add(move)
+                estimate.update(step)  # line 11: w minimises the next estimate
 
 
-class _Estimate:
-    """e(x) = beta / sigma * d(x) + <slope, x> + weight * g(x), up to a constant (Definition 1)."""
+class _EstimateSequence:
+    """Definition 1: e(x) = beta / sigma * d(x) + <slope, x> + weight * g(x), up to a constant.
+
+    d(x) = ||x - centre||_q^2 / 2 is sigma-strongly convex in the method's norm.
+    """
 
     def __init__(
         self, method: AcceleratedGpm, problem: Problem, centre: Array, lipschitz: float
     ) -> None:
-        self._method, self._problem, self._centre = method, problem, centre
-        self._exponent, self._sigma = method.prox_function(method.norm_for(problem), centre.size)
-        self._beta, self._slope, self._weight = method.beta * lipschitz, np.zeros_like(centre), 0.0
+        self._method = method
+        self._problem = problem
+        self._centre = centre
+        self._q = 2.0
+        self._sigma = 1.0
+        if method.norm_for(problem) == 1:
+            if method.epsilon is not None:
+                self._q = 1 + method.epsilon
+            elif method.tau == 0:
+                self._q = mirror.best_exponent(centre.size)
+            self._sigma = mirror.modulus(self._q, centre.size)
+        self._beta = method.beta * lipschitz
+        self._slope = np.zeros_like(centre)
+        self._weight = 0.0
         self.minimiser = centre
 
-    def share(self, lipschitz: float) -> float:
-        """Return alpha, the root of L alpha^2 = (1 - alpha) beta."""
+    def alpha(self, lipschitz: float) -> float:
+        """Return the root of L alpha^2 = (1 - alpha) beta, in a form that does not cancel."""
         return 2 / (1 + sqrt(1 + 4 * lipschitz / self._beta))
 
-    def add(self, move: ProximalStep) -> None:
-        """Mix in the lower bound that a step proves."""
-        alpha, tau, mu = self.share(move.lipschitz), self._method.tau, self._method.mu
-        slope = move.momentum
-        if tau:
-            smooth = move.start.gradient + mu * (self._centre - move.start.x)
-            slope = (1 - tau) * slope + tau * smooth
+    def update(self, step: ProximalStep) -> None:
+        """Set e to (1 - alpha) e + alpha ((1 - tau) psi + tau phi), and minimise it."""
+        tau, mu = self._method.tau, self._method.mu
+        alpha = self.alpha(step.lipschitz)
+        slope = step.momentum  # of the lower bound psi
+        if tau > 0:
+            phi_slope = step.start.gradient + mu * (self._centre - step.start.x)
+            slope = (1 - tau) * slope + tau * phi_slope
         self._slope += alpha * (slope - self._slope)
         self._weight += alpha * (tau - self._weight)
-        self._beta = move.lipschitz * alpha**2 + alpha * tau * mu * self._sigma
-        step = self._sigma / self._beta
-        self.minimiser = self._centre + mirror.to_primal(-step * self._slope, self._exponent)
-        if tau:
-            self.minimiser = euclidean.prox(self._problem, self.minimiser, step * self._weight)
+        self._beta = step.lipschitz * alpha**2 + alpha * tau * mu * self._sigma  # line 4
+
+        length = self._sigma / self._beta
+        self.minimiser = self._centre + mirror.to_primal(-length * self._slope, self._q)
+        if tau > 0:
+            self.minimiser = euclidean.prox(self._problem, self.minimiser, length * self._weight)

@@ -55,25 +55,26 @@ class ProximalSolver(Solver):
     def search(
         self, problem: Problem, prox: GeneralProx, start: Evaluation, norm: float = 2
     ) -> StepSearch:
-        """Return the step rule that the options ask for."""
+        """Return the search for L that the options ask for."""
         if self.step_size is not None:
             return StepSearch(prox, 1 / self.step_size, self.backtracking)
         if not self.backtracking:
-            return StepSearch(prox, lipschitz_in(norm, problem.loss) or 1.0, False)
+            lipschitz = _lipschitz_in(norm, problem.loss) or 1.0  # any L serves a linear loss
+            return StepSearch(prox, lipschitz, backtracking=False)
         direction = start.gradient
-        if norm == 1:
+        if norm == 1:  # a step in the 1-norm follows the gradient's largest entries
             direction = direction * (np.abs(direction) == np.abs(direction).max())
-        return StepSearch(prox, start.curvature_along(direction), True)
+        return StepSearch(prox, start.curvature_along(direction), backtracking=True)
 
     def missing_step(self, problem: Problem) -> str | None:
         """Return the reason why there is no step length, without computing one."""
-        revealed = type(problem.loss).lipschitz is not Loss.lipschitz
-        if revealed or self.backtracking or self.step_size is not None:
+        has_lipschitz = type(problem.loss).lipschitz is not Loss.lipschitz
+        if has_lipschitz or self.backtracking or self.step_size is not None:
             return None
         return "needs backtracking or a step_size, as the loss's Lipschitz constant is unknown"
 
 
-def lipschitz_in(norm: float, loss: Loss) -> float:
+def _lipschitz_in(norm: float, loss: Loss) -> float:
     """Bound the gradient's Lipschitz constant in the 1-, 2- or inf-norm."""
     if norm == 1 and isinstance(loss, RowLoss) and loss.curvature is not None:
         return loss.curvature * float(loss.operator.squared_column_norms.max())

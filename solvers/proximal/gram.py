@@ -10,22 +10,29 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import dense, inner
 from gaugebench.solvers.shared.evaluation import Evaluation
 
-_CACHED_ENTRIES = 2**24
+_CACHED_ENTRIES = 2**24  # of the Hessian: 128 MiB of floats
 _FEW = 32  # a step that moves more entries is cheaper by two matrix products
 _REFRESH = 1000  # the updates after which rounding is cleared by a fresh gradient
 
 
 class GramEvaluation(Evaluation):
-    """The image is the gradient, which a step updates by remembered columns of the Hessian."""
+    """Least squares, whose ``image`` is the gradient, updated by cached columns of the Hessian.
+
+    ``column(j)`` returns such a column, and ``age`` counts the updates since a fresh gradient.
+    """
 
     def __init__(
         self, loss: Any, x: Array, gradient: Array, column: Callable[[int], Array], age: int = 0
     ) -> None:
-        self.loss, self.x, self.image, self._column, self._age = loss, x, gradient, column, age
+        self.loss = loss
+        self.x = x
+        self.image = gradient
+        self._column = column
+        self._age = age
 
     @classmethod
     def first(cls, loss: Any, x: Array) -> Self:
-        """Return the first evaluation of a least-squares loss."""
+        """Evaluate a least-squares loss at the start of a run."""
 
         @lru_cache(max(_CACHED_ENTRIES // x.size, 2))
         def column(j: int) -> Array:
@@ -51,4 +58,7 @@ class GramEvaluation(Evaluation):
 
     def curvature_along(self, direction: Array) -> float:
         j = int(np.abs(direction).argmax())
-        return self._column(j).item(j) or self.loss.lipschitz or 1.0
+        diagonal = self._column(j).item(j)
+        if diagonal == 0:
+            return self.loss.lipschitz or 1.0
+        return diagonal

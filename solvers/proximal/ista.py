@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 
 from gaugebench.numerics import checks
@@ -72,7 +73,7 @@ class Ista(ProximalSolver):
                 or needs(problem, "penalty", Linear)
                 or needs(problem, "sparsifier", None)
             )
-        return reason and f"{reason}, with the projection {self.projection!r}"
+        return f"{reason}, with the projection {self.projection!r}" if reason else None
 
     def steps(self, problem: Problem, x0: Array) -> Iterator[Array]:
         current = evaluate(problem.loss, x0)
@@ -85,20 +86,20 @@ class Ista(ProximalSolver):
                 return
 
     def euclidean_search(self, problem: Problem, start: Evaluation) -> StepSearch:
-        """Return the step rule, with the chosen prox."""
+        """Return the search for L, with the chosen prox."""
         if self.projection == "exact":
             return self.search(problem, euclidean.proximal_step(problem), start)
         return self.search(problem, euclidean_step(self._inexact_prox(problem)), start)
 
     def _inexact_prox(self, problem: Problem) -> Callable[[Array, float], Array]:
-        groups, sparsifier, phi = problem.atoms, problem.sparsifier, problem.penalty
+        sparsifier, penalty = problem.sparsifier, problem.penalty
         if isinstance(sparsifier, Lp):
-            return lambda v, _: irbp.project(v, sparsifier.p, phi.max_level)
+            return lambda v, _: irbp.project(v, sparsifier.p, penalty.max_level)
+        groups = problem.atoms
         assert isinstance(groups, Groups)
-        tol, sweeps = self.projection_tol, ceil(self.max_projections / len(groups.groups))
+        sweeps = ceil(self.max_projections / len(groups.groups))
         if self.projection == "dykstra":
-            return euclidean.WarmDykstra(problem, tol=tol, max_sweeps=sweeps)
-        layout = groups.indices, groups.starts
-        return lambda v, step: cyclic_projections(
-            v, *layout, step * phi.linear_weight, groups.norm, tol=tol, max_sweeps=sweeps
-        )
+            return euclidean.WarmDykstra(problem, tol=self.projection_tol, max_sweeps=sweeps)
+        cyclic = partial(cyclic_projections, tol=self.projection_tol, max_sweeps=sweeps)
+        weight = penalty.linear_weight
+        return lambda v, step: cyclic(v, groups.indices, groups.starts, step * weight, groups.norm)

@@ -50,7 +50,8 @@ class NormedSolver(ProximalSolver):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.one_of("norm", self.norm, (1, 2, inf, "inf", None))
-        checks.store(self, norm=self.norm and float(self.norm))
+        if self.norm is not None:
+            checks.store(self, norm=float(self.norm))
 
     def norm_for(self, problem: Problem) -> float:
         """Return the norm that was asked for, or the problem's default."""
@@ -70,7 +71,7 @@ class NormedSolver(ProximalSolver):
             return self.steps_in_norm(problem, x0)
         assert isinstance(atoms, Blocks)
         start = atoms.latent(x0)
-        start = np.where(np.isfinite(start), start, 0)
+        start = np.where(np.isfinite(start), start, 0)  # x0 may lie off the atoms' span
         lifted = Problem(_of_coefficients(problem.loss, atoms, start.size), problem.penalty)
         return (atoms.synthesise(y, problem.shape) for y in self.steps_in_norm(lifted, start))
 
@@ -80,29 +81,30 @@ class NormedSolver(ProximalSolver):
 
     def uses_coefficients(self, problem: Problem) -> bool:
         """Whether the method runs on the atoms' coefficients in place of x."""
-        atoms, is_ball = problem.atoms, isinstance(problem.penalty, Ball)
-        weighted = isinstance(atoms, L1) and atoms.weights is not None and bool(atoms.weights.all())
-        lifts = isinstance(atoms, Dictionary) or (weighted and is_ball)
-        return lifts and self.norm_for(problem) == 1
+        if self.norm_for(problem) != 1:
+            return False
+        atoms = problem.atoms
+        if isinstance(atoms, L1) and isinstance(problem.penalty, Ball):
+            return atoms.weights is not None and bool(atoms.weights.all())
+        return isinstance(atoms, Dictionary)
 
     def search_in_norm(self, problem: Problem, start: Evaluation) -> StepSearch:
-        """Return the step rule, with the prox in this norm."""
+        """Return the search for L, with the prox in this norm."""
         norm = self.norm_for(problem)
         return self.search(problem, general_prox(problem, norm), start, norm)
 
 
 def general_prox(problem: Problem, norm: float) -> GeneralProx:
     """Return the cheapest prox of the problem's penalty in the 1-, 2- or inf-norm."""
-    atoms, phi = problem.atoms, problem.penalty
     if norm == 2:
         return euclidean.proximal_step(problem)
+    atoms, penalty = problem.atoms, problem.penalty
     if norm == 1 and isinstance(atoms, L1):
-        if phi.is_linear:
-            return partial(
-                greedy.norm_prox, phi.linear_weight * atoms.flat_weights(prod(problem.shape))
-            )
+        if penalty.is_linear:
+            weights = penalty.linear_weight * atoms.flat_weights(prod(problem.shape))
+            return partial(greedy.norm_prox, weights)
         if atoms.weights is None:
-            return partial(greedy.ball_prox, phi.max_level)
+            return partial(greedy.ball_prox, penalty.max_level)
     return PolyhedralProx(problem, norm)
 
 

@@ -21,7 +21,7 @@ from gaugebench.problems.sparsifiers import L0, Lp, Sparsifier
 
 def missing_prox(problem: Problem) -> str | None:
     """Return the reason why `prox` does not apply to the problem, or None if it does."""
-    atoms, sparsifier, phi = problem.atoms, problem.sparsifier, problem.penalty
+    atoms, sparsifier, penalty = problem.atoms, problem.sparsifier, problem.penalty
     if sparsifier is None:
         if atoms.has_prox:
             return None
@@ -29,9 +29,9 @@ def missing_prox(problem: Problem) -> str | None:
     disjoint = isinstance(atoms, Groups) and atoms.norm == 2 and not atoms.overlapping
     if not (disjoint or isinstance(atoms, L1)):
         return "needs L1 atoms or disjoint 2-norm Groups under a sparsifier"
-    if phi.is_linear or (isinstance(phi, Ball) and isinstance(sparsifier, L0)):
+    if penalty.is_linear or (isinstance(penalty, Ball) and isinstance(sparsifier, L0)):
         return None
-    if isinstance(phi, Ball) and isinstance(sparsifier, Lp):
+    if isinstance(penalty, Ball) and isinstance(sparsifier, Lp):
         weighted = isinstance(atoms, L1) and atoms.weights is not None
         return "cannot project onto a weighted lp ball" if weighted else None
     return "needs a Linear penalty under a sparsifier, or a Ball with L0 or Lp"
@@ -41,15 +41,15 @@ def prox(problem: Problem, v: Array, step: float) -> Array:
     """Return a global minimiser of ||x - v||^2 / 2 + step * phi(level(x))."""
     if problem.sparsifier is not None:
         return _sparsify(problem, problem.sparsifier, v, step)
-    atoms, penalty, phi = problem.atoms, problem.penalty, problem.penalty
-    if phi.is_linear:
-        return atoms.prox(v, step * phi.linear_weight)
-    if isinstance(phi, Ball):
-        return atoms.project(v, phi.max_level)
+    atoms, penalty = problem.atoms, problem.penalty
+    if penalty.is_linear:
+        return atoms.prox(v, step * penalty.linear_weight)
+    if isinstance(penalty, Ball):
+        return atoms.project(v, penalty.max_level)
     weight = find_multiplier(
         penalty, lambda m: atoms.gauge(atoms.prox(v, m)), step, atoms.support(v)
     )
-    if isinstance(phi, LogBarrier):  # the same point, but rounding cannot push it over the barrier
+    if isinstance(penalty, LogBarrier):  # the same point, but safe from rounding over the barrier
         return atoms.project(v, penalty.best_level(weight / step))
     return atoms.prox(v, weight)
 
@@ -72,13 +72,17 @@ def proximal_step(problem: Problem) -> GeneralProx:
 @kernel(reorder=True)
 def _soft_step(weights: Array, u: Array, z: Array, lipschitz: float) -> tuple[Array, Array, float]:
     """Take the Lasso's step in one pass; as array operations it rivals a matrix product."""
-    x, momentum, squares, step = np.empty(u.size), np.empty(u.size), 0.0, 1 / lipschitz
+    x = np.empty(u.size)
+    momentum = np.empty(u.size)
+    squared_distance = 0.0
+    step = 1 / lipschitz
     for i in range(u.size):
-        v, limit = u[i] - step * z[i], step * weights[i]
+        v = u[i] - step * z[i]
+        limit = step * weights[i]
         x[i] = 0.0 if abs(v) <= limit else v - np.copysign(limit, v)
         momentum[i] = lipschitz * (u[i] - x[i])
-        squares += (u[i] - x[i]) ** 2
-    return x, momentum, squares
+        squared_distance += (u[i] - x[i]) ** 2
+    return x, momentum, squared_distance
 
 
 class WarmDykstra:
@@ -86,16 +90,20 @@ class WarmDykstra:
 
     def __init__(self, problem: Problem, **limits: Any) -> None:
         assert isinstance(problem.atoms, Groups)
-        self._groups, self._penalty, self._limits = problem.atoms, problem.penalty, limits
+        self._groups = problem.atoms
+        self._penalty = problem.penalty
+        self._limits = limits
         self._latent: Array | None = None
 
     def __call__(self, v: Array, step: float) -> Array:
-        groups, weight = self._groups, step * self._penalty.linear_weight
-        if not self._penalty.is_linear:
-            weight = find_multiplier(
-                self._penalty, partial(self._level, v), step, groups.support(v)
-            )
-        return groups.synthesise(self._solve(v, weight), v.shape) if weight else groups.prox(v, 0)
+        groups, penalty = self._groups, self._penalty
+        if penalty.is_linear:
+            weight = step * penalty.linear_weight
+        else:
+            weight = find_multiplier(penalty, partial(self._level, v), step, groups.support(v))
+        if weight == 0:
+            return groups.prox(v, 0)
+        return groups.synthesise(self._solve(v, weight), v.shape)
 
     def _level(self, v: Array, weight: float) -> float:
         if weight == 0:  # without a weight, nothing makes the decomposition a least one
@@ -117,7 +125,8 @@ def _sparsify(problem: Problem, sparsifier: Sparsifier, v: Array, step: float) -
         kept = _shrink(problem, sparsifier, np.abs(v).ravel(), atoms.flat_weights(v.size), step)
         return np.sign(v) * kept.reshape(v.shape)
     assert isinstance(atoms, Groups)
-    sizes = atoms.block_norms(latent := atoms.analyse(v))
+    latent = atoms.analyse(v)
+    sizes = atoms.block_norms(latent)
     kept = _shrink(problem, sparsifier, sizes, np.ones(sizes.size), step)
     shares = np.divide(kept, sizes, out=np.zeros(sizes.size), where=sizes > 0)
     return atoms.synthesise(latent * np.repeat(shares, np.diff(atoms.starts)), v.shape)
@@ -127,15 +136,19 @@ def _shrink(
     problem: Problem, sparsifier: Sparsifier, sizes: Array, weights: Array, step: float
 ) -> Array:
     """Apply the prox to nonnegative ``sizes``, whose level is sum gamma(weights * sizes)."""
-    phi = problem.penalty
-    if phi.is_linear:
+    penalty = problem.penalty
+    if penalty.is_linear:
         kept = threshold(
-            sparsifier.compiled(), weights * sizes, step * phi.linear_weight * weights**2
+            sparsifier.compiled(), weights * sizes, step * penalty.linear_weight * weights**2
         )
         return np.divide(kept, weights, out=sizes.copy(), where=weights > 0)
     if isinstance(sparsifier, Lp):
-        return lp_projection.project(sizes, sparsifier.p, phi.max_level)
-    counted, kept = np.flatnonzero(weights), sizes.copy()
-    if (surplus := counted.size - int(phi.max_level)) > 0:
-        kept[counted[np.argpartition(sizes[counted], surplus - 1)[:surplus]]] = 0
+        return lp_projection.project(sizes, sparsifier.p, penalty.max_level)
+    # Hard thresholding for an L0 ball, in which entries of weight zero do not count.
+    kept = sizes.copy()
+    counted = np.flatnonzero(weights)
+    surplus = counted.size - int(penalty.max_level)
+    if surplus > 0:
+        smallest = np.argpartition(sizes[counted], surplus - 1)[:surplus]
+        kept[counted[smallest]] = 0
     return kept

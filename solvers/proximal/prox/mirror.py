@@ -13,8 +13,11 @@ from gaugebench.problems.prox.multiplier import find_multiplier
 
 def to_dual(x: Array, exponent: float) -> Array:
     """Return the gradient of ||x||_q^2 / 2, for q = ``exponent``."""
+    if exponent == 2:
+        return x
     sizes = np.abs(x)
-    if exponent == 2 or (largest := sizes.max()) == 0:
+    largest = sizes.max()
+    if largest == 0:
         return x
     sizes /= largest  # so that no power overflows
     powers = sizes ** (exponent - 1)
@@ -33,9 +36,12 @@ def modulus(exponent: float, size: int) -> float:
 
 def best_exponent(size: int) -> float:
     """Return the q in (1, 2] with the largest `modulus`."""
-    if (half := log(size) - 1) <= 1:
+    # The modulus is stationary where e = q - 1 solves e^2 - 2 b e + 1 = 0.
+    b = log(size) - 1
+    if b <= 1:
         return 2.0
-    return max(1 + half - sqrt(half**2 - 1), 2.0, key=lambda q: modulus(q, size))
+    stationary = 1 + b - sqrt(b**2 - 1)
+    return max(stationary, 2.0, key=lambda q: modulus(q, size))
 
 
 def mirror_step(
@@ -46,14 +52,18 @@ def mirror_step(
     The mirror map keeps signs and zeros, so this is soft thresholding in the dual. The step's
     squared distance is D(x, u) + D(u, x).
     """
-    atoms, phi, start = problem.atoms, problem.penalty, to_dual(u, exponent)
-    theta, weight = start - z / lipschitz, phi.linear_weight / lipschitz
-    if not phi.is_linear and np.isfinite(theta).all():
+    atoms, penalty = problem.atoms, problem.penalty
+    dual_u = to_dual(u, exponent)
+    theta = dual_u - z / lipschitz  # the gradient step, taken in the dual space
 
-        def level_at(trial: float) -> float:
-            return atoms.gauge(to_primal(atoms.prox(theta, trial), exponent))
+    def level_at(weight: float) -> float:
+        return atoms.gauge(to_primal(atoms.prox(theta, weight), exponent))
 
-        weight = find_multiplier(problem.penalty, level_at, 1 / lipschitz, atoms.support(theta))
-    end = atoms.prox(theta, weight)
-    x = to_primal(end, exponent)
-    return Proximal(x, lipschitz * (start - end), inner(start - end, u - x))
+    if penalty.is_linear or not np.isfinite(theta).all():  # an overflow needs no search
+        weight = penalty.linear_weight / lipschitz
+    else:
+        weight = find_multiplier(penalty, level_at, 1 / lipschitz, atoms.support(theta))
+    dual_x = atoms.prox(theta, weight)  # soft thresholding
+    x = to_primal(dual_x, exponent)
+    dual_move = dual_u - dual_x
+    return Proximal(x, lipschitz * dual_move, inner(dual_move, u - x))
