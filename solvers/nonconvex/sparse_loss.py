@@ -1,7 +1,7 @@
 """A loss evaluated at points given by their support and their values on it.
 
-Each class has the same two methods. Those of the two tuples also compile, so that one iteration,
-written against them, runs in machine code for stored data and in Python for any other loss.
+Each class has the same two methods. Those of `Distance` and `StoredModel` also compile, so that one
+iteration, written against them, runs in machine code for stored data and in Python otherwise.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,13 @@ from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.problems.losses.row_loss import RowLoss
 
 
+def dense(support: Array, values: Array, size: int) -> Array:
+    """Return the whole vector, with zeros off the support."""
+    x = np.zeros(size)
+    x[support] = values
+    return x
+
+
 class AnyLoss(NamedTuple):
     """Any loss, through its dense value and gradient."""
 
@@ -24,32 +31,28 @@ class AnyLoss(NamedTuple):
 
     def evaluate_on(self, support: Array, values: Array) -> tuple[float, Array]:
         """Return f, up to a constant, and the gradient's entries on the support."""
-        value, gradient = self.loss.value_and_gradient(self._dense(support, values))
+        value, gradient = self.loss.value_and_gradient(dense(support, values, self.loss.shape[0]))
         return value, gradient[support]
 
     def steepest_off(self, support: Array, values: Array) -> tuple[int, float]:
         """Return the index and value of the largest gradient entry off the support, or 0, 0."""
-        gradient = np.array(self.loss.gradient(self._dense(support, values)))
+        gradient = np.array(self.loss.gradient(dense(support, values, self.loss.shape[0])))
         gradient[support] = 0
         index = int(np.argmax(np.abs(gradient)))
         return index, gradient[index]
 
-    def _dense(self, support: Array, values: Array) -> Array:
-        x = np.zeros(self.loss.shape)
-        x[support] = values
-        return x
-
 
 @compiled_methods
 class Distance(NamedTuple):
-    """||x - y||^2 / 2, at the cost of the support alone. ``order`` sorts |y| downward."""
+    """||x - y||^2 / 2, at the cost of the support alone."""
 
     y: Array
-    order: Array
-    marks: Array
+    order: Array  # sorts |y| downward
+    in_support: Array  # work space, all False between calls
 
     def evaluate_on(self, support: Array, values: Array) -> tuple[float, Array]:
-        value, gradient = 0.0, np.empty(support.size)
+        value = 0.0
+        gradient = np.empty(support.size)
         for k, i in enumerate(support):
             gradient[k] = values[k] - self.y[i]
             value += values[k] * (values[k] / 2 - self.y[i])
@@ -60,13 +63,13 @@ class Distance(NamedTuple):
         if support.size == self.y.size:
             return index, slope
         for i in support:
-            self.marks[i] = True
+            self.in_support[i] = True
         for i in self.order:
-            if not self.marks[i]:
+            if not self.in_support[i]:
                 index, slope = i, -self.y[i]
                 break
         for i in support:
-            self.marks[i] = False
+            self.in_support[i] = False
         return index, slope
 
 
@@ -86,12 +89,12 @@ class StoredModel(NamedTuple):
 
     def steepest_off(self, support: Array, values: Array) -> tuple[int, float]:
         _, slopes = _fit_at(self.columns, self.fit, support, values)
-        skipped = np.zeros(self.columns.starts.size - 1, np.bool_)
+        in_support = np.zeros(self.columns.starts.size - 1, np.bool_)
         for j in support:
-            skipped[j] = True
+            in_support[j] = True
         index, steepest = 0, 0.0
-        for j in range(skipped.size):
-            slope = 0.0 if skipped[j] else column_dot(self.columns, j, slopes)
+        for j in range(in_support.size):
+            slope = 0.0 if in_support[j] else column_dot(self.columns, j, slopes)
             if abs(slope) > abs(steepest):
                 index, steepest = j, slope
         return index, steepest
@@ -118,8 +121,9 @@ def _fit_at(
     for k, j in enumerate(support):
         if values[k] != 0:
             add_column(columns, j, values[k], prediction)
-    terms, slopes = np.empty(prediction.size), prediction
+    terms = np.empty(prediction.size)
     row_values(fit, prediction, terms)
+    slopes = prediction  # overwritten, to spare an array
     row_slopes(fit, prediction, slopes)
     value = 0.0
     for i in range(terms.size):
