@@ -23,11 +23,13 @@ class BallSolver(Solver):
     def unsupported(self, problem: Problem) -> str | None:
         if reason := needs(problem, "penalty", Ball) or needs(problem, "atoms", L1):
             return reason
-        weighted = isinstance(problem.atoms, L1) and problem.atoms.weights is not None
-        return "takes no weights on the atoms" if weighted else needs_real_vector(problem)
+        if isinstance(problem.atoms, L1) and problem.atoms.weights is not None:
+            return "takes no weights on the atoms"
+        return needs_real_vector(problem)
 
     def iterate(self, problem: Problem, x0: Array) -> Iterator[Array | Step]:
-        loss, radius = problem.loss, problem.penalty.max_level
+        loss = problem.loss
+        radius = problem.penalty.max_level
         gamma = (problem.sparsifier or Lp(1)).compiled()
         if radius == 0:
             yield np.zeros_like(x0)

@@ -17,8 +17,8 @@ from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, first_smoothin
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared.level_sets import natural_length
 
-_ARMIJO = 1e-6
-_SHORTEST_AWAY, _LONGEST_AWAY = 1e-5, 1e5
+_ARMIJO = 1e-6  # the share of the predicted decrease that a step must achieve
+_SHORTEST_AWAY, _LONGEST_AWAY = 1e-5, 1e5  # an away step's limit must lie between these
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class FwZeng(BallSolver):
     """Frank-Wolfe over convex inner approximations of a smoothed lp ball.
 
     Each step is followed by a scaling towards the boundary, if that lowers f. From Zeng, Zhang,
-    Li, Pong and Wang, Mathematical Programming, 2024.
+    Li, Pong and Wang, Mathematical Programming, 2024, with the smoothing and the stopping rule of
+    the hybrid paper's section 4.1.
 
     Parameters
     ----------
@@ -51,46 +52,66 @@ class FwZeng(BallSolver):
     def descend(
         self, loss: Loss, gamma: CompiledSparsifier, radius: float, x: Array
     ) -> Iterator[Array]:
-        p, unit = gamma.power, natural_length(loss)
+        p = gamma.power
+        unit = natural_length(loss)
         value_unit = 2 * abs(loss.value(loss.origin())) / x.size
-        smoothing, trial = first_smoothing(x, p, radius), 1.0
+        smoothing = first_smoothing(x, p, radius)
+        trial_step = 1.0
         gap_tol = 0.0  # before the first forward step, the gap shows only how small e is
         while True:
+            # 1. Linearise the constraint at x, and find the best vertex of what that leaves.
             value, gradient = loss.value_and_gradient(x)
             ball = InnerBall(x, p, smoothing)
             direction = _forward(ball, gradient, radius)
-            gap = direction.descent / (max(abs(value), value_unit) or 1.0)
+
+            # 2. Stop if the relative Frank-Wolfe gap is small.
+            scale = max(abs(value), value_unit)
+            gap = direction.descent / scale if scale != 0 else direction.descent
             if gap <= min(gap_tol, 1e-12) and smoothing > 1e-30 * unit:
-                smoothing /= 10  # x is the inner ball's best vertex, and only e holds it back
+                smoothing /= 10  # x is that vertex up to rounding, and only e holds it back
                 continue
             if gap <= gap_tol:
                 return
-            if self.away_steps:
-                away = _away(ball, gradient, radius)
-                direction = away if away and away.descent > direction.descent else direction
-            previous, first = x, min(trial, 1.0) if direction.emptied is None else direction.limit
-            x, value, step = _armijo(loss, x, value, direction, first)
-            if direction.emptied is None:
-                trial = 2 * step if step == first else step
+
+            # 3. Prefer the away direction if it descends faster.
+            away = _away(ball, gradient, radius) if self.away_steps else None
+            if away is not None and away.descent > direction.descent:
+                direction = away
+
+            # 4. Search along it. After a success at the first try, the next trial is doubled.
+            previous = x
+            first_step = direction.limit if direction.is_away else min(trial_step, 1.0)
+            x, value, step = _armijo(loss, x, value, direction, first_step)
+            if not direction.is_away:
+                trial_step = 2 * step if step == first_step else step
+
+            # 5. Scale x towards the boundary, if that lowers f.
             enlarged = x * (radius / InnerBall(x, p, smoothing).level) ** (1 / p)
             if loss.value(enlarged) < value:
                 x = enlarged
             yield x
-            move = float(np.linalg.norm(x - previous))
-            if direction.emptied and step == direction.limit:
+
+            # 6. Stop if x has come to rest; otherwise lower e by the hybrid paper's rule (34).
+            if direction.drops_entry(step):
                 continue  # dropping a little-used vertex is a short move that tells nothing
+            move = float(np.linalg.norm(x - previous))
             if move <= self.stop_tol * unit:
                 return
-            smoothing, gap_tol = next_smoothing(smoothing, move, unit), self.stop_tol
+            smoothing = next_smoothing(smoothing, move, unit)
+            gap_tol = self.stop_tol
 
 
 class _Direction(NamedTuple):
-    """A direction, -<gradient, direction>, its longest step, and the entries that step zeroes."""
+    """A search direction."""
 
     vector: Array
-    descent: float
-    limit: float = 1.0
-    emptied: list[int] | None = None
+    descent: float  # -<gradient, vector>
+    limit: float = 1.0  # the longest step
+    is_away: bool = False
+    entry: int | None = None  # the entry of x that the longest step makes zero
+
+    def drops_entry(self, step: float) -> bool:
+        return self.entry is not None and step == self.limit
 
 
 def _forward(ball: InnerBall, gradient: Array, radius: float) -> _Direction:
@@ -108,15 +129,22 @@ def _away(ball: InnerBall, gradient: Array, radius: float) -> _Direction | None:
     if support.size == 0:
         return None
     vertices = np.sign(ball.x[support]) * ball.budget(radius) / ball.slopes[support]
-    shares, costs = ball.x[support] / vertices, gradient[support] * vertices
-    worst, vector = np.argmax(costs), ball.x.copy()
-    share, emptied = 1 - shares.sum(), []
-    if costs[worst] >= 0 or share <= _SHORTEST_AWAY:
-        share, emptied = shares[worst], [support[worst]]
-        vector[emptied] -= vertices[worst]
-    if not _SHORTEST_AWAY < (limit := share / (1 - share)) < _LONGEST_AWAY:
+    shares = ball.x[support] / vertices
+    origin_share = 1 - shares.sum()
+    costs = gradient[support] * vertices  # the origin's is zero
+    worst = np.argmax(costs)
+    vector = ball.x.copy()
+    if costs[worst] >= 0 or origin_share <= _SHORTEST_AWAY:
+        share = shares[worst]
+        entry = support[worst]
+        vector[entry] -= vertices[worst]
+    else:
+        share = origin_share
+        entry = None
+    limit = share / (1 - share)
+    if not _SHORTEST_AWAY < limit < _LONGEST_AWAY:
         return None
-    return _Direction(vector, -float(gradient @ vector), limit, emptied)
+    return _Direction(vector, -float(gradient @ vector), limit, is_away=True, entry=entry)
 
 
 def _armijo(
@@ -125,9 +153,10 @@ def _armijo(
     """Halve the step until f falls enough; return the point, its value and the step."""
     while step > 0:
         new = x + step * direction.vector
-        if direction.emptied and step == direction.limit:
-            new[direction.emptied] = 0.0  # what rounding left would still count in the level
-        if (new_value := loss.value(new)) <= value - _ARMIJO * step * direction.descent:
+        if direction.drops_entry(step):
+            new[direction.entry] = 0.0  # what rounding left would still count in the level
+        new_value = loss.value(new)
+        if new_value <= value - _ARMIJO * step * direction.descent:
             return new, new_value, step
         step /= 2
     return x, value, step

@@ -23,7 +23,7 @@ class Lcpp(BallSolver):
     """Proximal point steps over convex inner approximations of a slowly growing lp ball.
 
     From Boob, Deng, Lan and Wang, NeurIPS 2020, with the smoothing and truncation rules of the
-    hybrid paper's section 4.1.
+    hybrid paper's section 4.1 (iii).
 
     Parameters
     ----------
@@ -54,31 +54,46 @@ class Lcpp(BallSolver):
     def descend(
         self, loss: RowLoss, gamma: CompiledSparsifier, radius: float, x: Array
     ) -> Iterator[Array]:
-        if loss.lipschitz == 0:
+        if loss.lipschitz == 0:  # f is constant
             return
-        p, unit = gamma.power, natural_length(loss)
+        p = gamma.power
+        unit = natural_length(loss)
         smoothing = first_smoothing(x, p, radius)
         eta = min(InnerBall(x, p, smoothing).level, radius)
-        headroom = radius - eta
+        first_slack = radius - eta
         for k in count(1):
-            eta = min(eta + headroom / (k * (k + 1)), radius)
-            previous, x = x, self._proximal_point(loss, InnerBall(x, p, smoothing), eta, unit)
+            # 1. Raise the level eta. The increments sum to the first slack.
+            eta = min(eta + first_slack / (k * (k + 1)), radius)
+
+            # 2. Take a proximal point step over the constraint g <= eta, linearised at x.
+            previous = x
+            x = self._proximal_point(loss, InnerBall(x, p, smoothing), eta, unit)
             yield x
+
+            # 3. Stop if x has come to rest.
             move = float(np.linalg.norm(x - previous))
             if move < self.stop_tol * (unit + np.linalg.norm(x)):
                 return
+
+            # 4. Lower e by the rule (34), and truncate as in its footnote: eta alone is too slow.
             smoothing = next_smoothing(smoothing, move, unit)
             if radius - eta < self.truncation * unit**p:
-                eta, smoothing = radius, min(smoothing, 1e-35 * unit)
+                eta = radius
+                smoothing = min(smoothing, 1e-35 * unit)
 
     def _proximal_point(self, loss: RowLoss, ball: InnerBall, eta: float, unit: float) -> Array:
-        """Minimise f + L/4 ||. - x||^2 over the inner ball, approximately."""
-        centre = x = ahead = ball.x
+        """Minimise f + L/4 ||. - x||^2 over the inner ball, by accelerated projected gradient.
+
+        Divided by L, that function has a gradient whose Lipschitz constant is 1.5.
+        """
+        inner_tol = 1e-3 * self.stop_tol  # well below the outer loop's
+        x = extrapolated = ball.x
         for k in range(self.inner_iter):
-            gradient = loss.gradient(ahead) / loss.lipschitz + (ahead - centre) / 2
-            previous, x = x, ball.project(ahead - gradient / 1.5, eta)
+            gradient = loss.gradient(extrapolated) / loss.lipschitz + (extrapolated - ball.x) / 2
+            previous = x
+            x = ball.project(extrapolated - gradient / 1.5, eta)
             move = x - previous
-            if np.linalg.norm(move) <= 1e-3 * self.stop_tol * (unit + np.linalg.norm(x)):
+            if np.linalg.norm(move) <= inner_tol * (unit + np.linalg.norm(x)):
                 break
-            ahead = x + k / (k + 3) * move
+            extrapolated = x + k / (k + 3) * move
         return x

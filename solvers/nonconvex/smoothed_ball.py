@@ -13,13 +13,14 @@ from gaugebench.problems.prox.l1_ball import project_from_support
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.shared.level_sets import linearise
 
-LEAST_SMOOTHING = 1e-300
+LEAST_SMOOTHING = 1e-300  # keeps lambda finite
 
 
 def first_smoothing(x: Array, p: float, radius: float) -> float:
     """Return an e that keeps g(x) below the radius."""
-    unused = max(radius - linearise(Lp(p).compiled(), x)[0], 0.0)
-    return max(0.8 * (unused / x.size) ** (1 / p), LEAST_SMOOTHING)
+    level, _ = linearise(Lp(p).compiled(), x)
+    slack = max(radius - level, 0.0)
+    return max(0.8 * (slack / x.size) ** (1 / p), LEAST_SMOOTHING)
 
 
 def next_smoothing(smoothing: float, move: float, unit: float) -> float:
@@ -40,17 +41,18 @@ class InnerBall:
 
     def __init__(self, x: Array, p: float, smoothing: float) -> None:
         level, self.slopes = linearise(Lp(p).compiled()._replace(shift=smoothing), x)
-        self.x, self.level = x, level + x.size * smoothing**p
-        self._steepest = p * smoothing ** (p - 1)
-        self._spent = float(self.slopes @ np.abs(x))
+        self.x = x
+        self.level = level + x.size * smoothing**p  # a shifted gamma leaves out each e^p
+        self._slope_at_zero = p * smoothing ** (p - 1)
+        self._weighted_norm = float(self.slopes @ np.abs(x))
 
     def budget(self, eta: float) -> float:
         """Return the weighted l1 ball's radius."""
-        return max(eta - self.level + self._spent, 0.0)
+        return max(eta - self.level + self._weighted_norm, 0.0)
 
     def weights(self, signs: Array) -> Array:
         """Return the weights for a point with the signs of ``signs``."""
-        return _sided_weights(self.x, self.slopes, self._steepest, signs)
+        return _sided_weights(self.x, self.slopes, self._slope_at_zero, signs)
 
     def project(self, v: Array, eta: float) -> Array:
         """Return the point of the set nearest to v."""
@@ -59,8 +61,9 @@ class InnerBall:
 
 
 @kernel
-def _sided_weights(x: Array, slopes: Array, steepest: float, signs: Array) -> Array:
+def _sided_weights(x: Array, slopes: Array, slope_at_zero: float, signs: Array) -> Array:
     weights = np.empty(x.size)
     for i in range(x.size):
-        weights[i] = slopes[i] if (x[i] > 0) == (signs[i] > 0) else 2 * steepest - slopes[i]
+        same_side = (x[i] > 0) == (signs[i] > 0)
+        weights[i] = slopes[i] if same_side else 2 * slope_at_zero - slopes[i]
     return weights
