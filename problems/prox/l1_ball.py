@@ -40,7 +40,8 @@ def shrink_to_budget(
 ) -> tuple[Array, float]:
     """Return the projection and its threshold, which the caller knows to be above ``floor``."""
     x = np.zeros(values.size)
-    active, size = np.empty(values.size, np.uint64), 0
+    active = np.empty(values.size, np.uint64)  # its first `size` entries may be nonzero
+    size = 0
     for i in range(values.size):
         if weights[i] == 0:
             x[i] = max(values[i], 0.0)
@@ -60,6 +61,7 @@ def shrink_to_budget(
             rest = (budget - spent) / weights[largest] if threshold > 0 else np.inf
             x[largest] = min(rest, values[largest])
             break
+        # The others alone overspend, so the true threshold is beyond that entry. Drop it.
         floor = values[largest] / weights[largest] * (1 + _rounding(0))
         for i in active[:size]:
             x[i] = 0.0
@@ -70,7 +72,7 @@ def shrink_to_budget(
 @kernel
 def _rounding(size: int) -> float:
     """A bound on the relative error of a threshold summed from ``size`` entries."""
-    return 2.3e-16 * (size + 8)
+    return 2.3e-16 * (size + 8)  # machine epsilon for each term, and for a few more operations
 
 
 @kernel
@@ -84,17 +86,21 @@ def _find_threshold(
     """
     size = active.size
     while True:
-        used, most, heaviest, largest = 0.0, 0.0, 0.0, active[0]
+        # The hyperplane's threshold is (<w, v> - budget) / ||w||^2.
+        weighted_sum = largest_term = max_weight = 0.0
+        largest = active[0]
         for i in active[:size]:
-            share = weights[i] * values[i]
-            used += share
-            heaviest = max(heaviest, weights[i])
-            if share > most:
-                most, largest = share, i
-        squares, unit = 0.0, 1 / heaviest  # measured in this unit, no square overflows
+            term = weights[i] * values[i]
+            weighted_sum += term
+            max_weight = max(max_weight, weights[i])
+            if term > largest_term:
+                largest_term = term
+                largest = i
+        unit = 1 / max_weight  # measured in this unit, no square overflows
+        squares = 0.0
         for i in active[:size]:
             squares += (weights[i] * unit) ** 2
-        threshold = max(floor, (used - budget) * unit / squares * unit)
+        threshold = max(floor, (weighted_sum - budget) * unit / squares * unit)
         floor = max(floor, threshold * (1 - _rounding(size)))
         kept = _keep_above(values, weights, active[:size], floor)
         if kept in (0, size):

@@ -6,7 +6,7 @@ except perhaps the last. So only a few k near the dual's count, and one unknown,
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
@@ -31,9 +31,9 @@ def project(y: Array, p: float, radius: float) -> Array:
         return y.copy()
     if p == 1 or radius == 0:
         return np.sign(y) * project_magnitudes(np.abs(y), np.ones(y.size), radius)
-    search = _Search(y, p, radius)
-    magnitudes = search.minimiser()
-    support = search.order[: magnitudes.size]
+    dual = _Dual(y, p, radius)
+    magnitudes = _Search(dual).minimiser()
+    support = dual.order[: magnitudes.size]
     x = np.zeros(y.size)
     x[support] = np.copysign(magnitudes, y[support])
     return x
@@ -45,10 +45,11 @@ def lower_bound(y: Array, p: float, radius: float) -> float:
         return 0.0
     if radius == 0:
         return float(y @ y) / 2
-    search = _Search(y, p, radius)
-    rest = np.delete(y, search.order)
-    bound = search.bound + float(rest @ rest) / 2
-    rounding = 1e-14 * bound + 2.3e-16 * (search.count + 8) * search.multiplier * radius
+    dual = _Dual(y, p, radius)
+    rest = np.delete(y, dual.order)
+    bound = dual.bound + float(rest @ rest) / 2
+    # What rounding may have added to the objective, and to the level that the multiplier weighs.
+    rounding = 1e-14 * bound + 2.3e-16 * (dual.count + 8) * dual.multiplier * radius
     return float(max(bound - rounding, 0.0))
 
 
@@ -72,113 +73,149 @@ def _crossing(function: Callable[[float], float], low: float, high: float) -> fl
     return brentq(known, low, high, xtol=1e-300, rtol=1e-14, maxiter=2000)
 
 
-class _Search:
-    """The problem on the largest entries of y; its objectives leave the other entries out."""
+class _Dual:
+    """The Lagrangian dual, solved on the largest entries of y; objectives leave the others out.
+
+    Attributes
+    ----------
+    order, sizes : array
+        The indices and magnitudes of those entries, largest first.
+    roots : array
+        Their latest larger roots, from which Newton's method starts the next time.
+    multiplier, bound : float
+        The best m, and the dual's value there.
+    point, count : array, int
+        The nonzero entries of the Lagrangian's minimiser at that m, and their number.
+    window : int
+        How far from ``count`` the search for the support's size may go.
+    """
 
     def __init__(self, y: Array, p: float, radius: float) -> None:
-        self.p, self.radius = p, radius
-        magnitudes, wanted = np.abs(y), max(y.size // 64, 256)
+        self.p = p
+        self.radius = radius
+        self._sort_enough(np.abs(y))
+        self.multiplier = self._best_multiplier()
+        level = self.level(self.count, self.multiplier)
+        self.point = self.roots[: self.count].copy()
+        self.bound = self.objective(self.point) + self.multiplier * (level - radius)
+
+    def _sort_enough(self, magnitudes: Array) -> None:
+        """Sort more and more of the largest entries, until they hold the count and its window."""
+        wanted = max(magnitudes.size // 64, 256)
         while True:
-            least = np.partition(magnitudes, -wanted)[-wanted] if wanted < y.size else 0.0
+            least = np.partition(magnitudes, -wanted)[-wanted] if wanted < magnitudes.size else 0.0
             top = np.flatnonzero(magnitudes >= least if least > 0 else magnitudes)
             self.order = top[np.argsort(-magnitudes[top])]
             self.sizes = magnitudes[self.order]
             self.roots = self.sizes.copy()
-            # The dual's count: how many entries fit when the cutoff has just let the last in.
-            self.count = bisect_right(range(1, top.size + 1), radius, key=self._level_on_entry)
-            self.reach = max(4, 5000 // (self.count + 1))  # how far from it the search may go
-            if least == 0 or self.count + self.reach < top.size:
-                break
+            # How many entries fit in the ball when the cutoff has just let the last in.
+            self.count = bisect_right(range(1, top.size + 1), self.radius, key=self._level_on_entry)
+            self.window = max(4, 5000 // (self.count + 1))  # each size tried costs `count` roots
+            if least == 0 or self.count + self.window < top.size:
+                return
             wanted *= 4
-        self.multiplier = self._best_multiplier()
-        level = self._level(self.count, self.multiplier)
-        self.dual_point = self.roots[: self.count].copy()
-        self.bound = self._objective(self.dual_point) + self.multiplier * (level - radius)
 
-    def _level(self, count: int, multiplier: float, limit: float = np.inf) -> float:
-        return _level(self.sizes[:count], multiplier, self.p, self.roots, limit)
+    def _best_multiplier(self) -> float:
+        low = self._entry_multiplier(self.count + 1)
+        if self.level(self.count, low) <= self.radius:
+            return low  # the level jumps across the radius here
+        high = self._entry_multiplier(self.count)
+        multiplier = _crossing(lambda m: self.radius - self.level(self.count, m), low, high)
+        return multiplier if multiplier else high
 
     def _entry_multiplier(self, count: int) -> float:
         """The multiplier below which the entry numbered ``count`` is nonzero."""
         return lp_multiplier(self.sizes[count - 1], self.p) if count <= self.sizes.size else 0.0
 
     def _level_on_entry(self, count: int) -> float:
-        return self._level(count, self._entry_multiplier(count), self.radius)
+        return self.level(count, self._entry_multiplier(count), self.radius)
 
-    def _best_multiplier(self) -> float:
-        low = self._entry_multiplier(self.count + 1)
-        if self._level(self.count, low) <= self.radius:
-            return low  # the level jumps across the radius here
-        high = self._entry_multiplier(self.count)
-        return _crossing(lambda m: self.radius - self._level(self.count, m), low, high) or high
+    def level(self, count: int, multiplier: float, limit: float = np.inf) -> float:
+        """Put the first ``count`` entries on their larger roots, and return their level."""
+        return _level(self.sizes[:count], multiplier, self.p, self.roots, limit)
 
-    def _objective(self, x: Array) -> float:
-        moved, dropped = self.sizes[: x.size] - x, self.sizes[x.size :]
+    def objective(self, x: Array) -> float:
+        """Return half the squared distance to the point that starts with x and ends with zeros."""
+        moved = self.sizes[: x.size] - x
+        dropped = self.sizes[x.size :]
         return float(moved @ moved + dropped @ dropped) / 2
 
-    def _regret(self, i: int, x: float) -> float:
-        """How far above the bound any point must be whose i-th entry is x."""
-        best = self.dual_point[i] if i < self.count else 0.0
+    def double_root(self, i: int | slice) -> Any:
+        """Return the value of the i-th entry at which its smaller and larger roots meet."""
+        return self.sizes[i] * (1 - self.p) / (2 - self.p)
+
+    def reduced_cost(self, i: int, x: float) -> float:
+        """Return how far above the bound any point of the ball must be whose i-th entry is x."""
+        best = self.point[i] if i < self.count else 0.0
         change = (x - best) * ((x + best) / 2 - self.sizes[i])
         return change + self.multiplier * (x**self.p - best**self.p)
 
-    def _peak(self, i: int | slice) -> Any:
-        """The value of the i-th entry at which its smaller and larger roots meet."""
-        return self.sizes[i] * (1 - self.p) / (2 - self.p)
+    def cost_on_larger_root(self, i: int) -> float:
+        """Return the least reduced cost of the i-th entry on a larger root."""
+        size = self.sizes[i]
+        x = self.double_root(i)
+        if self.multiplier * self.p < (size - x) * x ** (1 - self.p):  # the best m has a root
+            x, _ = larger_root(size, self.multiplier, self.p, size)
+        return self.reduced_cost(i, x)
 
-    def _inclusion_regret(self, i: int) -> float:
-        """The least regret of the i-th entry on a larger root."""
-        size, peak = self.sizes[i], self._peak(i)
-        if self.multiplier * self.p >= (size - peak) * peak ** (1 - self.p):
-            return self._regret(i, peak)
-        return self._regret(i, larger_root(size, self.multiplier, self.p, size)[0])
+
+class _Search:
+    """Branch and bound on the support's size. ``gap`` is the best point's excess over the bound."""
+
+    def __init__(self, dual: _Dual) -> None:
+        self.dual = dual
+        self.best = dual.point
+        self.gap = dual.objective(dual.point) - dual.bound
 
     def minimiser(self) -> Array:
-        """Try support sizes outward from the dual's count, until the bound rules the rest out."""
-        self.best, self.excess = self.dual_point, np.inf
-        self._offer(self.dual_point)
-        for count, regret in self._support_sizes():
-            self._search_last_entry(count, regret)
+        """Try sizes outward from the dual's count, until the bound rules the rest out."""
+        dual = self.dual
+        # No larger root is below the double root, which limits how many fit in the ball.
+        least_levels = np.cumsum(dual.double_root(slice(dual.count + dual.window)) ** dual.p)
+        most = min(int(np.searchsorted(least_levels, dual.radius)) + 1, dual.sizes.size)
+        cost_of_dropped = cost_of_added = 0.0
+        for distance in range(dual.window):
+            fewer = dual.count - distance
+            if fewer >= 1 and cost_of_dropped <= self.gap:
+                self._try_support(fewer, cost_of_dropped)
+                cost_of_dropped += dual.reduced_cost(fewer - 1, 0.0)
+            more = dual.count + distance + 1
+            if more <= most and cost_of_added <= self.gap:
+                self._try_support(more, cost_of_added)
+                cost_of_added += dual.cost_on_larger_root(more - 1)
+
         # Rounding must not leave the point outside, whatever the order of summation.
-        room = self.radius * (1 - 2e-15) / float(np.sum(self.best**self.p) or 1)
-        return self.best * min(room, 1.0) ** (1 / self.p)
+        level = float(np.sum(self.best**dual.p))
+        ceiling = dual.radius * (1 - 2e-15)
+        return self.best * (ceiling / level) ** (1 / dual.p) if level > ceiling else self.best
 
-    def _support_sizes(self) -> Iterator[tuple[int, float]]:
-        """Yield each size with the regret that it forces on entries other than the last."""
-        more, fewer = 0.0, 0.0
-        least_levels = np.cumsum(self._peak(slice(self.count + self.reach)) ** self.p)
-        most = min(int(np.searchsorted(least_levels, self.radius)) + 1, self.sizes.size)
-        for distance in range(self.reach):
-            if (count := self.count - distance) >= 1 and fewer <= self.excess:
-                yield count, fewer
-                fewer += self._regret(count - 1, 0.0)
-            if (count := self.count + distance + 1) <= most and more <= self.excess:
-                yield count, more
-                more += self._inclusion_regret(count - 1)
-
-    def _search_last_entry(self, count: int, regret: float) -> None:
-        """Offer each local minimiser on this support: where the level rises through the radius."""
+    def _try_support(self, count: int, cost_of_others: float) -> None:
+        """Try each local minimiser on this support: where the level rises through the radius."""
+        dual = self.dual
         last = count - 1
         overshoot = cache(partial(self._overshoot, last))
-        branches = list(pairwise(self._peak(last) * _BRANCH_GRID))
-        for low, high in [(self._peak(last), self.sizes[last]), *branches]:
-            if high == self.sizes[last]:
-                least = self._inclusion_regret(last)
+        larger_branch = (dual.double_root(last), dual.sizes[last])
+        smaller_branch = pairwise(dual.double_root(last) * _BRANCH_GRID)
+        for low, high in [larger_branch, *smaller_branch]:
+            if high == dual.sizes[last]:
+                cost = dual.cost_on_larger_root(last)
             else:
-                least = min(self._regret(last, low), self._regret(last, high))
-            if regret + least > self.excess:
+                cost = min(dual.reduced_cost(last, low), dual.reduced_cost(last, high))
+            if cost_of_others + cost > self.gap:
                 continue
-            if (share := _crossing(overshoot, low**self.p, high**self.p)) is not None:
-                self._overshoot(last, share)
-                self._offer(self.roots[:count])
+            last_level = _crossing(overshoot, low**dual.p, high**dual.p)
+            if last_level is None:
+                continue
+            self._overshoot(last, last_level)  # leaves the point in dual.roots
+            gap = dual.objective(dual.roots[:count]) - dual.bound
+            if gap <= self.gap:
+                self.best = dual.roots[:count].copy()
+                self.gap = gap
 
-    def _overshoot(self, last: int, share: float) -> float:
-        """Give the last entry the level ``share``, let it set m, and return level - radius."""
-        entry = min(share ** (1 / self.p), self.sizes[last])
-        multiplier = (self.sizes[last] - entry) * entry ** (1 - self.p) / self.p
-        self.roots[last] = entry
-        return self._level(last, multiplier) + share - self.radius
-
-    def _offer(self, x: Array) -> None:
-        if (excess := self._objective(x) - self.bound) <= self.excess:
-            self.best, self.excess = x.copy(), excess
+    def _overshoot(self, last: int, last_level: float) -> float:
+        """Give the last entry this level, let it set m, and return the whole level - radius."""
+        dual = self.dual
+        entry = min(last_level ** (1 / dual.p), dual.sizes[last])
+        multiplier = (dual.sizes[last] - entry) * entry ** (1 - dual.p) / dual.p
+        dual.roots[last] = entry
+        return dual.level(last, multiplier) + last_level - dual.radius

@@ -21,25 +21,26 @@ def larger_root(a: float, multiplier: float, p: float, guess: float) -> tuple[fl
 
     The left side is convex, so the method converges from any point where it rises, a among them.
     """
-    x, power = guess if guess > 0 else a, 0.0
+    x = guess if guess > 0 else a
+    power = 0.0
     for _ in range(100):
         power = x**p
-        pull = multiplier * p * power / x
-        rise = 1 - (1 - p) * pull / x
-        if rise < 0.1 and x == guess < a:
+        shrinkage = multiplier * p * power / x
+        derivative = 1 - (1 - p) * shrinkage / x
+        if derivative < 0.1 and x == guess < a:  # too flat a place to start from
             x = a
             continue
-        step = (x + pull - a) / rise
-        if rise < 1e-8 or step >= x:  # a double root, to within rounding
+        step = (x + shrinkage - a) / derivative
+        if derivative < 1e-8 or step >= x:  # a double root, to within rounding
             break
-        power *= 1 - p * step / x
+        power *= 1 - p * step / x  # x^p to first order, which is enough for the last step
         x -= step
-        if abs(step) <= 1e-8 * rise * x:  # the next step would be below rounding
+        if abs(step) <= 1e-8 * derivative * x:  # the next step would be below rounding
             break
     return x, power
 
 
 @kernel
 def lp_prox(a: float, multiplier: float, p: float) -> float:
-    """Return the prox."""
+    """Return the prox: zero up to the cutoff, and the larger root beyond it."""
     return larger_root(a, multiplier, p, a)[0] if a > lp_cutoff(multiplier, p) else 0.0

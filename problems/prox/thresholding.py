@@ -17,33 +17,29 @@ from gaugebench.problems.prox.lp_prox import lp_prox
 def threshold(gamma: CompiledSparsifier, sizes: Array, multipliers: Array) -> Array:
     """Return the prox at each of ``sizes``, each with its own multiplier."""
     plain_lp = is_lp(gamma) and gamma.power < 1
-    kept = np.empty(sizes.size)
+    prox = np.empty(sizes.size)
     for i, a in enumerate(sizes):
         if a == 0 or multipliers[i] == 0:
-            kept[i] = a
+            prox[i] = a
         elif plain_lp:
-            kept[i] = lp_prox(a, multipliers[i], gamma.power)
+            prox[i] = lp_prox(a, multipliers[i], gamma.power)
         else:
-            kept[i] = _best_candidate(gamma, a, multipliers[i])
-    return kept
+            prox[i] = _best_candidate(gamma, a, multipliers[i])
+    return prox
 
 
 @kernel
 def _best_candidate(gamma: CompiledSparsifier, a: float, multiplier: float) -> float:
-    bend = min(_inflection(gamma), a)
-    best, lowest = 0.0, 0.0  # the objective, less its value at zero
+    """Return the best of zero, the smallest solution and the largest."""
+    inflection = min(max(gamma.inflection - gamma.shift, 0.0), gamma.knee, a)  # that of gamma'
+    best = 0.0
+    lowest = 0.0  # the objective, less its value at zero
     for start in (0.0, a):
-        c = _nearest_root(gamma, a, multiplier, start, bend)
+        c = _nearest_root(gamma, a, multiplier, start, inflection)
         value = c * (c / 2 - a) + multiplier * gamma_value(gamma, c)
         if value < lowest:
             best, lowest = c, value
     return best
-
-
-@kernel
-def _inflection(gamma: CompiledSparsifier) -> float:
-    """Return the point where gamma' turns from concave to convex."""
-    return min(max(gamma.inflection - gamma.shift, 0.0), gamma.knee)
 
 
 @kernel
@@ -56,15 +52,17 @@ def _nearest_root(
     the way down.
     """
     low, high = min(start, limit), max(start, limit)
-    c, rise = start, 1.0
-    excess = c - a + multiplier * gamma_slope(gamma, c)
+    c = start
+    secant_slope = 1.0
+    residual = c - a + multiplier * gamma_slope(gamma, c)
     for _ in range(200):
-        if abs(excess) <= 1e-15 * a:
+        if abs(residual) <= 1e-15 * a:
             break
-        step = excess / rise
-        if rise <= 0 or not low < c - step < high:
+        step = residual / secant_slope
+        if secant_slope <= 0 or not low < c - step < high:
             return limit
-        c, previous = c - step, excess
-        excess = c - a + multiplier * gamma_slope(gamma, c)
-        rise = (previous - excess) / step
+        c -= step
+        previous = residual
+        residual = c - a + multiplier * gamma_slope(gamma, c)
+        secant_slope = (previous - residual) / step
     return c
