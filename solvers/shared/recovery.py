@@ -15,53 +15,64 @@ from gaugebench.problems.atoms.trace import Trace
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
+from gaugebench.solvers.shared.collecting import least_squares
 from gaugebench.solvers.shared.correction import correct
 from gaugebench.solvers.shared.fista import fista_in_ball
 from gaugebench.solvers.shared.hull import Hull, best_atom
 
+_MAX_NEW_ATOMS = 256  # a round of `recover_to` takes twice as many as the last, up to this
+
 
 def recover(problem: Problem, y: Array, tolerance: float, limit: int | None) -> Point:
-    """Fit least squares within the ball, on the atoms that z = A*y exposes to a tolerance."""
-    atoms, z = problem.atoms, _least_squares(problem).operator.adjoint(y)
+    """Fit least squares within the ball, on the atoms that z = A*y exposes to a tolerance.
+
+    This is line 11 of Algorithm 6.3 in Fan et al. (2020), and lines 11 and 12 of Algorithm 6.4.
+    """
+    atoms = problem.atoms
+    z = least_squares(problem).operator.adjoint(y)
     exposed = atoms.exposed(z, tolerance, limit)
     if atoms.gauge_is_searched:
         exposed = [GaugeBounded(atoms, atom) for atom in exposed]
     return _face(problem, steps=1_000).fit(exposed)
 
 
-def recover_to(problem: Problem, seed: Combination, goal: float, steps: int) -> Point:
-    """Fit on the atoms of ``seed``, adding those that the fit exposes until f <= ``goal``.
+def recover_to(problem: Problem, start: Combination, goal: float, steps: int) -> Point:
+    """Fit on the atoms of ``start``, adding those that the fit exposes until f <= ``goal``.
 
-    For matrices, each fit takes ``steps`` of `Fista`, and the first starts from the seed itself.
+    For matrices, each fit takes ``steps`` of FISTA, and the first begins at ``start`` itself.
     """
-    loss, atoms, face = _least_squares(problem), problem.atoms, _face(problem, steps, seed)
-    x, value, count = face.fit(seed.atoms), np.inf, 2 if isinstance(face, _Subspace) else 8
+    loss, atoms = problem.loss, problem.atoms
+    face = _face(problem, steps, start)
+    is_spectral = isinstance(face, _Subspace)
+    n_new = 2 if is_spectral else 8
+    previous = np.inf
+    x = face.fit(start.atoms)
     while True:
-        previous, value = value, loss.value(x)
+        value = loss.value(x)
+        fits = value <= goal * (1 + 1e-12)
+        improved = value < previous * (1 - 1e-12)
         # One round is cheap unless it takes an SVD, and often completes a polytope's face.
-        may_stop = previous < np.inf or isinstance(face, _Subspace)
-        if may_stop and (value <= goal * (1 + 1e-12) or not value < previous * (1 - 1e-12)):
+        may_stop = is_spectral or previous < np.inf
+        if may_stop and (fits or not improved):
             return x
-        z, count = -loss.gradient(x), min(2 * count, 256)
-        searched = atoms.gauge_is_searched
-        x = face.fit([best_atom(atoms, z)] if searched else atoms.exposed(z, 1.0, count))
-
-
-def _least_squares(problem: Problem) -> LeastSquares:
-    assert isinstance(problem.loss, LeastSquares)
-    return problem.loss
+        previous = value
+        z = -loss.gradient(x)
+        n_new = min(2 * n_new, _MAX_NEW_ATOMS)
+        exposed = [best_atom(atoms, z)] if atoms.gauge_is_searched else atoms.exposed(z, 1.0, n_new)
+        x = face.fit(exposed)
 
 
 def _face(problem: Problem, steps: int, start: Point | None = None) -> "_Polytope | _Subspace":
-    spectral = isinstance(problem.atoms, Nuclear | Trace)
-    return _Subspace(problem, steps, start) if spectral else _Polytope(problem)
+    is_spectral = isinstance(problem.atoms, Nuclear | Trace)
+    return _Subspace(problem, steps, start) if is_spectral else _Polytope(problem)
 
 
 class _Polytope:
     """The combinations of a growing list of atoms."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.hull = problem, Hull(problem)
+        self.problem = problem
+        self.hull = Hull(problem)
 
     def fit(self, atoms: Sequence[Point]) -> Point:
         """Take in more atoms, and return the best point."""
@@ -79,33 +90,35 @@ class _Subspace:
     """
 
     def __init__(self, problem: Problem, steps: int, start: Point | None) -> None:
-        self.problem, self.steps = problem, steps
-        self.left, self.right = (np.zeros((size, 0), problem.loss.dtype) for size in problem.shape)
+        self.problem = problem
+        self.steps = steps
+        self.left = np.zeros((problem.shape[0], 0), problem.loss.dtype)  # U
+        self.right = np.zeros((problem.shape[1], 0), problem.loss.dtype)  # V
         factors = None if start is None else as_low_rank(start)
-        self.x = factors or LowRank(self.left, [], self.right)
+        self.x = LowRank(self.left, [], self.right) if factors is None else factors
 
     def fit(self, atoms: Sequence[Point]) -> Point:
-        """Take in more atoms, and return the best point that ``steps`` of `Fista` find."""
+        """Take in more atoms, and return the best point that ``steps`` of FISTA find."""
         terms = [atom for atom in atoms if isinstance(atom, LowRank)]
         if not terms:
             return self.x
-        loss, owner = _least_squares(self.problem), self.problem.atoms
         self.left = orth(np.hstack([self.left, *(term.left for term in terms)]))
-        if isinstance(owner, Trace):
-            self.right, weight = self.left, owner.weight
-            small: Nuclear | Trace = Trace(
-                None if weight is None else self.left.conj().T @ weight @ self.left
-            )
+        core_atoms: Nuclear | Trace
+        if isinstance(self.problem.atoms, Trace):
+            self.right = self.left
+            weight = self.problem.atoms.weight
+            core_atoms = Trace(None if weight is None else self.left.conj().T @ weight @ self.left)
         else:
             self.right = orth(np.hstack([self.right, *(term.right for term in terms)]))
-            small = Nuclear()
-        reduced = _CoreLoss(loss, self.left, self.right)
+            core_atoms = Nuclear()
+        reduced = _CoreLoss(least_squares(self.problem), self.left, self.right)
         core = LowRank(
             self.left.conj().T @ self.x.left, self.x.weights, self.right.conj().T @ self.x.right
         ).dense()
-        iterates = fista_in_ball(Problem(reduced, self.problem.penalty, small), core)
+        iterates = fista_in_ball(Problem(reduced, self.problem.penalty, core_atoms), core)
         for latest in islice(iterates, self.steps):
-            core, change = latest, np.linalg.norm(latest - core)
+            change = np.linalg.norm(latest - core)
+            core = latest
             if change <= 1e-14 * np.linalg.norm(core):
                 break
         self.x = reduced.lift(core).svd()
@@ -118,10 +131,14 @@ class _CoreLoss(Loss):
     convex = True
 
     def __init__(self, loss: LeastSquares, left: Array, right: Array) -> None:
-        self.loss, self.left, self.right = loss, left, right
-        self.shape, self.dtype = (left.shape[1], right.shape[1]), loss.dtype
+        self.loss = loss
+        self.left = left
+        self.right = right
+        self.shape = (left.shape[1], right.shape[1])
+        self.dtype = loss.dtype
 
     def lift(self, core: Point) -> LowRank:
+        """Return U S V^H for the core S."""
         return LowRank(self.left @ dense(core), np.ones(self.shape[1]), self.right)
 
     def value(self, x: Point) -> float:
