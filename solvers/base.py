@@ -19,13 +19,13 @@ class UnsupportedProblem(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """An iterate with more to say than an array can.
+    """What a solver yields in place of a bare iterate, to report more about it.
 
-    Attributes
+    Parameters
     ----------
     x : array, factored point, or a function that returns one
-        A function is called only if the iterate is judged, and before the solver resumes.
-    n_iter : int
+        The iterate. A function is called only if it is judged, and before the solver resumes.
+    n_iter : int, default 1
         The iterations done since the last yield.
     dual : array, optional
         A dual point, handed on as ``result.dual``.
@@ -62,9 +62,10 @@ class Restart(Step):
 
 
 class Solver(ABC):
-    """A method: a frozen dataclass whose fields are its options.
+    """The base class of methods. A subclass is a frozen dataclass whose fields are its options.
 
-    The first line of a subclass's docstring is its entry in ``gaugebench list``.
+    It sets `name` and defines `iterate`; `solve` does the timing, judging and stopping. The first
+    line of its docstring is its entry in ``gaugebench list``.
 
     Attributes
     ----------
@@ -87,14 +88,34 @@ class Solver(ABC):
     default_max_iter: ClassVar[int] = 10_000
 
     def unsupported(self, problem: Any) -> str | None:
-        """Return the reason why the method does not apply, or None if it does."""
+        """Say why the method does not apply to a problem. By default it always applies.
+
+        Parameters
+        ----------
+        problem : one of `forms`
+
+        Returns
+        -------
+        str or None
+            The reason, such as ``"needs a convex loss"``, or None if the method applies.
+        """
         return None
 
     @abstractmethod
     def iterate(self, problem: Any, x0: Any) -> Iterator[Point | Step]:
-        """Yield each iterate, and return when the method's own rule says stop.
+        """Run the method, and return only when its own rule says stop.
 
-        x0 is the solver's own copy. It, and any array yielded, may be updated in place.
+        Parameters
+        ----------
+        problem : one of `forms`
+            One that `unsupported` has accepted. Its data must not be changed.
+        x0 : array, or factored point if `takes_factored_start`
+            The start. It is the solver's own copy, and may be updated in place.
+
+        Yields
+        ------
+        array, factored point or Step
+            Each iterate. An array may be updated in place afterwards.
         """
 
 

@@ -14,11 +14,12 @@ class Clock(event.Listener):
 
     def __init__(self) -> None:
         self._origin = self._paused_at = perf_counter()
-        self._pauses = 0
+        self._pauses = 0  # they nest: numba may compile while the driver judges
 
     def read(self) -> float:
         """Return the seconds counted so far."""
-        return (self._paused_at if self._pauses else perf_counter()) - self._origin
+        now = self._paused_at if self._pauses else perf_counter()
+        return now - self._origin
 
     def on_start(self, event: Any = None) -> None:
         """Pause; numba calls this when it takes its compiler lock."""
@@ -58,4 +59,4 @@ def running_clock(make: Callable[[], Clock] = Clock) -> Iterator[Clock]:
 
 def untimed() -> AbstractContextManager[None]:
     """Pause the running clock, for a peer's imports and its own compilation."""
-    return _current.get(Clock()).paused()
+    return _current.get(Clock()).paused()  # outside a solve, pause a clock that nobody reads

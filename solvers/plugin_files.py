@@ -25,13 +25,13 @@ class PluginFile:
         """Return the classes that the file defines, or imports from the modules beside it."""
         if self.module is None:
             return []
-        own = {self.module.__name__, *_neighbours(self.path.parent)}
+        own = {self.module.__name__, *_modules_from(self.path.parent)}
         found = [value for value in vars(self.module).values() if isinstance(value, type)]
         return [cls for cls in dict.fromkeys(found) if cls.__module__ in own]
 
     def sources(self) -> list[Path]:
         """Return the file, and those beside it that have been imported."""
-        return sorted({self.path, *_neighbours(self.path.parent).values()})
+        return sorted({self.path, *_modules_from(self.path.parent).values()})
 
 
 _files: dict[Path, PluginFile] = {}
@@ -64,9 +64,10 @@ def _execute(path: Path) -> ModuleType:
     spec = spec_from_file_location(name, path)
     if spec is None or path.suffix != ".py":
         raise ValueError("a plugin is a .py file")
-    module = sys.modules[name] = module_from_spec(spec)
+    module = module_from_spec(spec)
+    sys.modules[name] = module
     folder = str(path.parent)
-    _forget_namesakes(path.parent)
+    _forget_clashing_modules(path.parent)
     sys.path.insert(0, folder)
     invalidate_caches()
     importing.append(path)
@@ -81,7 +82,7 @@ def _execute(path: Path) -> ModuleType:
     return module
 
 
-def _neighbours(folder: Path) -> dict[str, Path]:
+def _modules_from(folder: Path) -> dict[str, Path]:
     """Return the file of each module that was imported from the folder, by name."""
     found = {}
     for name, module in list(sys.modules.items()):
@@ -92,10 +93,10 @@ def _neighbours(folder: Path) -> dict[str, Path]:
     return found
 
 
-def _forget_namesakes(folder: Path) -> None:
+def _forget_clashing_modules(folder: Path) -> None:
     """Keep a plugin from receiving another plugin's module in place of its own of that name."""
     for other in {path.parent for path in _files} - {folder}:
-        for name in _neighbours(other):
+        for name in _modules_from(other):
             top = name.partition(".")[0]
             if (folder / f"{top}.py").is_file() or (folder / top / "__init__.py").is_file():
                 del sys.modules[name]

@@ -27,9 +27,11 @@ class Registry(Generic[T]):
     """
 
     def __init__(self, group: str, base: type) -> None:
-        self._group, self._base, self._kind = group, base, base.__name__.lower()
+        self._group = group
+        self._base = base
+        self._kind = base.__name__.lower()  # "solver" or "experiment", for messages
         self._added: dict[str, type[T]] = {}
-        self._announced: dict[Path, list[type]] = {}
+        self._pending: dict[Path, list[type]] = {}  # registered by a file that is still running
         self._file_faults: dict[Path, list[str]] = {}
 
     def names(self) -> list[str]:
@@ -54,26 +56,28 @@ class Registry(Generic[T]):
 
     def register(self, cls: type[T]) -> None:
         """Add a class under its name. Raises ValueError if another class has that name."""
-        if plugin_files.importing:  # judged once the file has run, so that a clash cannot stop it
-            self._announced.setdefault(plugin_files.importing[-1], []).append(cls)
+        if plugin_files.importing:  # added once the file has run, so that a clash cannot stop it
+            self._pending.setdefault(plugin_files.importing[-1], []).append(cls)
         else:
             self._add(cls)
 
     def load_plugins(self, files: Iterable[str | os.PathLike[str]]) -> list[str]:
         """Add the classes in some files, and return a message for each file or class refused."""
         plugins = [plugin_files.load(file) for file in files]
+        faults = []
         for plugin in plugins:
             if plugin.path not in self._file_faults:
-                faults = [plugin.fault] if plugin.fault else self._adopt(plugin)
-                self._file_faults[plugin.path] = faults
-        return list(dict.fromkeys(f for p in plugins for f in self._file_faults[p.path]))
+                self._file_faults[plugin.path] = self._add_classes_of(plugin)
+            faults += self._file_faults[plugin.path]
+        return list(dict.fromkeys(faults))
 
     def installed_faults(self) -> list[str]:
         """Load other packages' entry points, and return a message for each that is refused."""
         faults = []
         for entry in self._entries:
             if self._installed[entry.name].value != entry.value:
-                faults.append(f"{self._describe(entry)} is ignored: {self._taken(entry.name)}")
+                reason = self._name_is_taken(entry.name)
+                faults.append(f"{self._describe(entry)} is ignored: {reason}")
             elif not _is_built_in(entry):
                 try:
                     self._load(entry)
@@ -83,6 +87,7 @@ class Registry(Generic[T]):
 
     @cached_property
     def _entries(self) -> list[EntryPoint]:
+        """The group's entry points: the built-in ones first, then by the name of their package."""
         entries = entry_points(group=self._group)
         return sorted(entries, key=lambda e: "" if _is_built_in(e) else _package(e).lower())
 
@@ -103,14 +108,19 @@ class Registry(Generic[T]):
             ) from error
         return cls
 
-    def _adopt(self, plugin: plugin_files.PluginFile) -> list[str]:
+    def _add_classes_of(self, plugin: plugin_files.PluginFile) -> list[str]:
+        """Add a file's classes, and return a message for each that is refused."""
+        if plugin.fault:
+            return [plugin.fault]
         found = [cls for cls in plugin.classes() if issubclass(cls, self._base)]
         parents = {parent for cls in found for parent in cls.__mro__[1:]}
-        offered = [
-            c for c in found if c not in parents or ("name" in vars(c) and not isabstract(c))
-        ]
+        offered = self._pending.pop(plugin.path, [])
+        for cls in found:
+            stands_alone = "name" in vars(cls) and not isabstract(cls)
+            if stands_alone or cls not in parents:  # a mere base of the others is left out
+                offered.append(cls)
         faults = []
-        for cls in dict.fromkeys([*self._announced.pop(plugin.path, []), *offered]):
+        for cls in dict.fromkeys(offered):
             try:
                 self._add(cls)
             except (TypeError, ValueError) as error:
@@ -120,18 +130,18 @@ class Registry(Generic[T]):
     def _add(self, cls: type[T]) -> None:
         self._check(cls)
         name = getattr(cls, "name", None)
-        if not isinstance(name, str) or not name or name != name.strip() or {*name} & {*"[]"}:
+        if not isinstance(name, str) or not name or name != name.strip() or set(name) & set("[]"):
             raise ValueError(
                 f"{cls.__name__} needs a name without square brackets, such as "
                 f'name = "my-{self._kind}", but it has {name!r}'
             )
         if entry := self._installed.get(name):
-            if _root(entry.module) == _root(cls.__module__):
+            if _top_package(entry.module) == _top_package(cls.__module__):
                 return  # a package may both declare and register its class
         elif _identity(self._added.get(name, cls)) == _identity(cls):
             self._added[name] = cls  # a notebook may define its class again
             return
-        raise ValueError(f"{cls.__name__} cannot be registered: {self._taken(name)}")
+        raise ValueError(f"{cls.__name__} cannot be registered: {self._name_is_taken(name)}")
 
     def _check(self, cls: object) -> None:
         if not (isinstance(cls, type) and issubclass(cls, self._base)):
@@ -142,7 +152,7 @@ class Registry(Generic[T]):
     def _describe(self, entry: EntryPoint) -> str:
         return f"the {self._kind} {entry.name!r} of the package {_package(entry)}"
 
-    def _taken(self, name: str) -> str:
+    def _name_is_taken(self, name: str) -> str:
         if name in self._added:
             cls = self._added[name]
             source = getattr(sys.modules.get(cls.__module__), "__file__", cls.__module__)
@@ -154,7 +164,7 @@ class Registry(Generic[T]):
         return f"the name {name!r} is taken by {owner}"
 
 
-def _root(module: str) -> str:
+def _top_package(module: str) -> str:
     return module.partition(".")[0]
 
 
@@ -168,9 +178,8 @@ def _package(entry: EntryPoint) -> str:
 
 @cache
 def _package_name(package: Distribution | None) -> str | None:
-    return (
-        None if package is None else package.name
-    )  # each access parses the package's metadata anew
+    """Cached, since each access parses the package's metadata anew."""
+    return None if package is None else package.name
 
 
 def _is_built_in(entry: EntryPoint) -> bool:

@@ -24,13 +24,33 @@ _BEST_FIRST = (
     "rp-cgm[line_search=True]",
     "fc-cg",
 )
+_WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
 
 SOLVERS: Registry[Solver] = Registry("gaugebench.solvers", Solver)
-find, load_plugins = SOLVERS.find, SOLVERS.load_plugins
+find = SOLVERS.find
+load_plugins = SOLVERS.load_plugins
 
 
 def register(solver: S) -> S:
-    """Make a solver class available under its name. Works as a class decorator."""
+    """Make a solver class available under its name. Works as a class decorator.
+
+    Parameters
+    ----------
+    solver : subclass of Solver
+        With a ``name`` that has no square brackets.
+
+    Returns
+    -------
+    subclass of Solver
+        The same class.
+
+    Raises
+    ------
+    TypeError
+        If it is not a subclass of `Solver`, or does not define ``iterate``.
+    ValueError
+        If it has no usable name, or another class has that name.
+    """
     SOLVERS.register(solver)
     return solver
 
@@ -45,19 +65,24 @@ def parse(spec: str) -> tuple[str, dict[str, Any]]:
     match = re.fullmatch(r"([^\[\]]+?)\s*(?:\[(.*)\])?", spec.strip())
     if match is None:
         raise ValueError(f"cannot read the solver {spec!r}: write name or name[option=value]")
+    name, settings = match.groups(default="")
     options = {}
-    for setting in filter(str.strip, re.split(r",(?=\s*\w+\s*=)", match[2] or "")):
+    for setting in re.split(r",(?=\s*\w+\s*=)", settings):  # a value may hold commas too
+        if not setting.strip():
+            continue
         option, equals, text = map(str.strip, setting.partition("="))
         if not equals:
             raise ValueError(f"cannot read the option {setting!r} in {spec!r}: write option=value")
         options[option] = _literal(text)
-    return match[1], options
+    return name, options
 
 
 def _literal(text: str) -> Any:
-    words = {"true": True, "false": False, "none": None, "inf": float("inf")}
+    """Read an option's value as Python would, or else keep it as text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
     try:
-        return words[text.lower()] if text.lower() in words else ast.literal_eval(text)
+        return ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return text
 
@@ -66,8 +91,10 @@ def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
     """Return a solver from its name, spec, class or instance, with ``options`` set."""
     if isinstance(solver, str):
         name, written = parse(solver)
-        solver, options = find(name), {**written, **options}
-    if not issubclass(solver if isinstance(solver, type) else type(solver), Solver):
+        solver = find(name)
+        options = written | options
+    cls = solver if isinstance(solver, type) else type(solver)
+    if not issubclass(cls, Solver):
         raise TypeError(f"solver must be a name or a Solver, got {solver!r}")
     method: Any = solver
     known = [field.name for field in fields(method)] if is_dataclass(method) else []
@@ -84,16 +111,21 @@ def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
 
 def best_for(problem: BaseProblem) -> Solver:
     """Return the best built-in solver that supports the problem."""
+    specs = list(_BEST_FIRST)
+    if _has_costly_prox(problem):  # FISTA needs one in every iteration, so it comes last
+        specs.remove("fista")
+        specs.append("fista")
     reasons = []
-    for name in sorted(_BEST_FIRST, key=lambda name: name == "fista" and _has_dear_prox(problem)):
-        solver = create(name)
-        if (reason := refusal(solver, problem)) is None:
+    for spec in specs:
+        solver = create(spec)
+        reason = refusal(solver, problem)
+        if reason is None:
             return solver
         reasons.append(f"{solver.name} {reason}")
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
 
 
-def _has_dear_prox(problem: BaseProblem) -> bool:
+def _has_costly_prox(problem: BaseProblem) -> bool:
     """Whether each prox is a root search over another iterative method."""
     overlapping = isinstance(problem.atoms, Groups) and problem.atoms.overlapping
     if not (overlapping and isinstance(problem, Problem)):

@@ -8,10 +8,11 @@ def needs(problem: BaseProblem, part: str, *kinds: type | None) -> str | None:
     found = getattr(problem, part)
     if any(found is None if kind is None else isinstance(found, kind) for kind in kinds):
         return None
-    wanted = " or ".join("none" if kind is None else kind.__name__ for kind in kinds)
     if kinds == (None,):
         return f"takes no {part}"
-    return f"needs {part} {wanted}, not {'none' if found is None else type(found).__name__}"
+    wanted = " or ".join("none" if kind is None else kind.__name__ for kind in kinds)
+    given = "none" if found is None else type(found).__name__
+    return f"needs {part} {wanted}, not {given}"
 
 
 def needs_real_vector(problem: BaseProblem) -> str | None:

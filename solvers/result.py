@@ -1,10 +1,11 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.certificates.certificate import Certificate
@@ -15,10 +16,24 @@ if TYPE_CHECKING:
 
 
 class Status(StrEnum):
-    """How a run ended. The last two appear only in an experiment's records."""
+    """How a run ended. Each member equals its name in lower case, such as ``"converged"``.
 
-    CONVERGED = "converged"  # the certificate confirms the tolerance
-    STALLED = "stalled"  # the method's own rule stopped it short of that
+    Attributes
+    ----------
+    CONVERGED
+        The certificate confirms the tolerance.
+    STALLED
+        The method's own rule stopped it short of that.
+    MAX_ITER, MAX_TIME
+        That limit was reached first.
+    DIVERGED
+        The iterates became NaN or infinite, or grew without bound.
+    FAILED, SKIPPED
+        Only in an experiment's records: the run raised, crashed or hung; or it was not done.
+    """
+
+    CONVERGED = "converged"
+    STALLED = "stalled"
     MAX_ITER = "max_iter"
     MAX_TIME = "max_time"
     DIVERGED = "diverged"
@@ -35,9 +50,11 @@ class Iterate:
     point : array or factored point
         The iterate as the solver holds it; `x` is its dense form.
     n_iter : int
+        The iterations up to this point.
     time : float
         The solver's seconds up to this point, without judging or compilation.
     certificate : Certificate
+        The objective, gap and infeasibility, as the problem computes them.
     dual, kept, screening
         As in `Step`; None if the solver gave none.
     """
@@ -63,15 +80,47 @@ class Iterate:
 
 @dataclass(frozen=True, eq=False)
 class Result(Iterate):
-    """The last judged point of a run, with the solver's name, its status and its trace."""
+    """What `solve` returns: the last sound iterate of a run, and how the run went.
+
+    Attributes
+    ----------
+    x : array
+        The point.
+    point : array or factored point
+        The same as the solver holds it. Pass this as ``x0`` to go on from here.
+    objective : float
+        The objective at x.
+    certificate : Certificate
+        The gap and infeasibility at x, computed by the problem and not by the solver.
+    status : Status
+        How the run ended.
+    n_iter : int
+        The iterations up to x.
+    time : float
+        The solver's seconds up to x, without judging or compilation.
+    trace : pandas.DataFrame
+        One row for each judged iterate, the start included.
+    solver : str
+        The solver's name.
+    dual, kept, screening
+        As in `Step`; None if the solver gave none.
+    """
 
     solver: str
     status: Status
-    _rows: list[dict[str, Any]] = field(repr=False)
+    _rows: list[dict[str, Any]] = field(init=False, repr=False)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
         """One row for each judged iterate, the start included."""
-        import pandas as pd
+        import pandas as pd  # slow to import, and many solves never need it
 
         return pd.DataFrame(self._rows)
+
+
+def make_result(last: Iterate, solver: str, status: Status, trace: list[dict[str, Any]]) -> Result:
+    """Return the result of a run that ended at ``last``."""
+    values = {part.name: getattr(last, part.name) for part in fields(Iterate)}
+    result = Result(**values, solver=solver, status=status)
+    checks.store(result, _rows=trace)
+    return result

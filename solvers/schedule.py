@@ -6,7 +6,10 @@ from math import ceil, inf, log
 
 from gaugebench.solvers.result import Iterate
 
-_GROWTH = 0.2
+_GROWTH = 0.2  # the usual stride between judgements, as a share of the iterations so far
+_MOST_SHORTENING = 10  # near the tolerance, the stride shrinks by at most this factor
+_LEAST_FALL = 1e-9  # a smaller relative fall of the gap is rounding, and gives no rate
+_ROUNDING = 1e-6  # keeps a whole stride that is computed slightly too large from rounding up
 
 
 def next_judgement(previous: Iterate, latest: Iterate, tol: float, extra: Sequence[int]) -> int:
@@ -16,10 +19,13 @@ def next_judgement(previous: Iterate, latest: Iterate, tol: float, extra: Sequen
     the gap, falling at its recent rate, would reach ``tol``, and at each of the sorted ``extra``.
     """
     stride = _GROWTH * latest.n_iter
-    before, now = previous.certificate.relative_gap, latest.certificate.relative_gap
-    if 0 < tol < now < before * (1 - 1e-9) < inf:
-        rate = log(before / now) / max(latest.n_iter - previous.n_iter, 1)
-        stride = min(stride, max(log(now / tol) / rate, stride / 10))
-    due = latest.n_iter + max(1, ceil(stride - 1e-6))
-    position = bisect_right(extra, latest.n_iter)
-    return min(due, extra[position]) if position < len(extra) else due
+    old_gap = previous.certificate.relative_gap
+    gap = latest.certificate.relative_gap
+    is_falling = gap < old_gap * (1 - _LEAST_FALL) < inf
+    if is_falling and 0 < tol < gap:
+        rate = log(old_gap / gap) / max(latest.n_iter - previous.n_iter, 1)
+        iterations_to_tol = log(gap / tol) / rate
+        stride = min(stride, max(iterations_to_tol, stride / _MOST_SHORTENING))
+    due = latest.n_iter + max(1, ceil(stride - _ROUNDING))
+    next_extra = bisect_right(extra, latest.n_iter)
+    return min(due, extra[next_extra]) if next_extra < len(extra) else due

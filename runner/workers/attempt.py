@@ -16,7 +16,7 @@ from gaugebench.runner.plan import Budget, Case, Study
 from gaugebench.runner.workers.guard import Seal, forget_cached, parts_of
 from gaugebench.runner.workers.watch import Watch, WatchedClock
 from gaugebench.solvers.base import Solver
-from gaugebench.solvers.driver import Callback, solve
+from gaugebench.solvers.driver import Callback, solve_on_clock
 from gaugebench.solvers.result import Result, Status
 
 _WARM_UP_ITERATIONS = 3
@@ -101,7 +101,7 @@ class Attempt:
         """Even a warm-up is held to the case's limit, not to its own."""
         clock = partial(WatchedClock, self.watch, self.case.budget.max_time)
         try:
-            return solve(problem, self.solver, **asdict(budget), _clock=clock, **arguments)
+            return solve_on_clock(clock, problem, self.solver, {}, **asdict(budget), **arguments)
         finally:
             self.watch.promise(self.watch.hang_limit)
 

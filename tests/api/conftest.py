@@ -10,7 +10,7 @@ from gaugebench.solvers.registry import SOLVERS
 def _forget_plugins(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(plugin_files, "_files", {})
-    for memory in "_added", "_announced", "_file_faults":
+    for memory in "_added", "_pending", "_file_faults":
         monkeypatch.setattr(SOLVERS, memory, {})
     yield
     for name, module in list(sys.modules.items()):
