@@ -10,6 +10,7 @@ from gaugebench.numerics import checks
 from gaugebench.runner.plan import Scale
 
 _HANG_LIMITS = {"smoke": 120.0, "standard": 600.0, "paper": 3600.0}
+_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,16 @@ class Options:
         if self.jobs is not None:
             checks.store(self, jobs=checks.count("jobs", self.jobs, least=1))
         for name in "max_time", "hang_limit":
-            if (seconds := getattr(self, name)) is not None:
+            seconds = getattr(self, name)
+            if seconds is not None:
                 checks.store(self, **{name: checks.positive(name, seconds)})
-        self.limits()
+        self.limits()  # raises for a bad memory_limit
 
     def limits(self) -> "Limits":
         """Return the limits that a worker's supervisor enforces."""
         memory = None if self.memory_limit is None else _bytes(self.memory_limit)
-        return Limits(self.hang_limit or _HANG_LIMITS[self.scale], memory)
+        hang = _HANG_LIMITS[self.scale] if self.hang_limit is None else self.hang_limit
+        return Limits(hang, memory)
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,9 @@ class Limits:
 def _bytes(size: int | str) -> int:
     match = re.fullmatch(r"(\d+(?:\.\d*)?)\s*(?:([kmgt])(i)?)?b?", str(size).strip().lower())
     if match is not None:
-        power = " kmgt".index(match[2] or " ")
-        if (count := int(float(match[1]) * (1024 if match[3] else 1000) ** power)) >= 10**6:
+        number, prefix, binary = match.groups(default="")
+        base = 1024 if binary else 1000  # GiB or GB
+        count = int(float(number) * base ** _POWERS[prefix])
+        if count >= 10**6:
             return count
     raise ValueError(f"memory_limit must be a size of 1MB or more, such as '4GB', got {size!r}")

@@ -20,7 +20,17 @@ Scale = Literal["smoke", "standard", "paper"]
 
 @dataclass(frozen=True)
 class Budget:
-    """The tolerance and limits of each solve in a run, as `solve` takes them."""
+    """The tolerance and limits of each solve in a run, as `solve` takes them.
+
+    Parameters
+    ----------
+    tol : float, default 1e-8
+        The relative gap and relative infeasibility at which a solve has converged.
+    max_iter : int, optional
+        The most iterations. With no ``max_time`` either, the solver's ``default_max_iter``.
+    max_time : float, optional
+        The most seconds on the solver's clock. ``--max-time`` replaces it.
+    """
 
     tol: float = 1e-8
     max_iter: int | None = None
@@ -29,19 +39,21 @@ class Budget:
 
 @dataclass(frozen=True)
 class Case:
-    """One setting of a study.
+    """One setting of an experiment. ``case["n"]`` is short for ``case.parameters["n"]``.
 
-    Attributes
+    Parameters
     ----------
     name : str
-        Unique within the study, such as ``"p=0.5"``.
+        Unique within the experiment, such as ``"p=0.5"``.
     solvers : sequence of str, or mapping
         Specs such as ``"fista[restart=True]"``; a mapping gives each the label shown in tables.
-    parameters : mapping
-        Numbers, strings, booleans or None: all that the study needs to build the problem.
+    parameters : mapping, optional
+        Numbers, strings, booleans or None: all that is needed to build the problem.
         They become columns of the records.
-    trials : int
-    budget : Budget
+    trials : int, default 1
+        The number of random instances, on each of which every solver runs.
+    budget : Budget, optional
+        The tolerance and limits of each solve.
     """
 
     name: str

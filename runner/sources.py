@@ -1,13 +1,13 @@
 """The code that a run depends on, found by following import statements.
 
-A *stamp* maps each dependency to its present state:
+A *fingerprint* maps each dependency to its present state, a version or a hash:
 
 ==================  ==========================================================
 ``python``          the interpreter's version
 ``library:NAME``    the version of the distribution behind a top-level import
 ``package:NAME``    a hash of an installed module, or of all of a package
 ``module:NAME``     a hash of an installed module's own file
-``file:PATH``       a hash of a file that is not installed, such as a plugin
+``file:PATH``       a hash of a *user's file*: not installed, like a plugin
 ==================  ==========================================================
 """
 
@@ -24,21 +24,31 @@ from pathlib import Path
 
 import numpy as np
 
-Stamp = dict[str, str]
+Fingerprint = dict[str, str]
 
 ABSENT = "absent"
 
+# Every run depends on these libraries and packages.
 _LIBRARIES = "numpy", "scipy", "numba", "llvmlite"
 _PACKAGES = (
     "gaugebench.numerics",
     "gaugebench.problems",
-    *(f"gaugebench.solvers.{name}" for name in ("base", "clock", "driver", "result", "schedule")),
-    *(f"gaugebench.runner.workers.{name}" for name in ("attempt", "guard")),
+    "gaugebench.solvers.base",
+    "gaugebench.solvers.clock",
+    "gaugebench.solvers.driver",
+    "gaugebench.solvers.result",
+    "gaugebench.solvers.schedule",
+    "gaugebench.runner.workers.timed_run",
+    "gaugebench.runner.workers.problem_state",
 )
 # What these import is either among the packages above or has no say in a record.
 _NOT_FOLLOWED = (
     *_PACKAGES,
-    *("gaugebench.runner", "gaugebench.reports", "matplotlib", "seaborn", "rich"),
+    "gaugebench.runner",
+    "gaugebench.reports",
+    "matplotlib",
+    "seaborn",
+    "rich",
 )
 
 
@@ -50,56 +60,61 @@ class Sources:
         self.state = cache(self._state)
         self._imports = cache(self._find_imports)
 
-    def core(self) -> Stamp:
-        """Stamp what every run depends on: the problems, the driver and the numerical stack."""
+    def core(self) -> Fingerprint:
+        """Return what every run depends on: the problems, the driver and the numerical stack."""
         libraries = (f"library:{name}" for name in _LIBRARIES)
         packages = (f"package:{name}" for name in _PACKAGES)
         return {name: self.state(name) for name in ("python", *libraries, *packages)}
 
-    def stamp(self, modules: Iterable[str], own: str) -> tuple[Stamp, dict[str, Path]]:
-        """Stamp modules and all they import, and list those among them that are not installed.
+    def fingerprint(
+        self, modules: Iterable[str], own_package: str
+    ) -> tuple[Fingerprint, dict[str, Path]]:
+        """Return the fingerprint of modules and all they import, and the user's files among them.
 
-        An installed library counts by its version, unless it is the top-level package ``own``.
+        An installed library counts by its version, unless it is ``own_package``.
         """
-        names, loose, seen = set(), {}, set()
+        dependencies, user_files, seen = set(), {}, set()
+        # With each module goes the folder of the user's file that led to it, if any did.
         queue: list[tuple[str, Path | None]] = [(module, None) for module in sorted(modules)]
         while queue:
-            module, beside = queue.pop()
+            module, folder = queue.pop()
             top = module.partition(".")[0]
             if module in seen or top in sys.stdlib_module_names or top == "__main__":
                 continue
             seen.add(module)
             if module == "gaugebench.solve":  # it may be asked for any solver
-                names.add("package:gaugebench.solvers")
+                dependencies.add("package:gaugebench.solvers")
             elif any(f"{module}.".startswith(f"{name}.") for name in _NOT_FOLLOWED):
                 continue
-            elif top not in ("gaugebench", own) and self._is_library(top, beside):
-                names.add(f"library:{top}")
-            elif path := _beside(module, beside) or locate(module):
+            elif top not in ("gaugebench", own_package) and self._is_library(top, folder):
+                dependencies.add(f"library:{top}")
+            elif path := _locate_in(folder, module) or locate(module):
                 if top == "gaugebench" or _is_installed(path):
-                    names.add(f"module:{module}")
+                    dependencies.add(f"module:{module}")
                 else:
-                    loose[module], beside = path, _import_root(module, path)
-                queue += [(name, beside) for name in self._imports(module, path)]
-        names.update(f"file:{path}" for path in loose.values())
-        return {name: self.state(name) for name in sorted(names)}, loose
+                    user_files[module] = path
+                    folder = _import_root(module, path)
+                queue += [(name, folder) for name in self._imports(module, path)]
+        dependencies.update(f"file:{path}" for path in user_files.values())
+        return {name: self.state(name) for name in sorted(dependencies)}, user_files
 
-    def changed(self, stamp: Stamp) -> list[str]:
-        """Return what differs from a stamp. A loose file that is not here cannot be judged."""
-        return [
-            name
-            for name, state in stamp.items()
-            if self.state(name) != state
-            and not (name.startswith("file:") and self.state(name) == ABSENT)
-        ]
+    def changed(self, fingerprint: Fingerprint) -> list[str]:
+        """Return what differs. A user's file that is not here counts as unchanged."""
+        changed = []
+        for name, state in fingerprint.items():
+            is_elsewhere = name.startswith("file:") and self.state(name) == ABSENT
+            if self.state(name) != state and not is_elsewhere:
+                changed.append(name)
+        return changed
 
-    def _is_library(self, top: str, beside: Path | None) -> bool:
+    def _is_library(self, top: str, folder: Path | None) -> bool:
         """Whether a top-level name is a distribution's or missing, and not the user's own code."""
-        if _beside(top, beside):
+        if _locate_in(folder, top):
             return False
-        if (path := locate(top)) is not None:
+        path = locate(top)
+        if path is not None:
             return _is_installed(path) and self.state(f"library:{top}") != ABSENT
-        return all(_is_installed(Path(folder)) for folder in _namespace_folders(top))
+        return all(_is_installed(Path(place)) for place in _namespace_folders(top))
 
     def _state(self, dependency: str) -> str:
         kind, _, name = dependency.partition(":")
@@ -125,23 +140,26 @@ class Sources:
         return dict(metadata.packages_distributions())
 
     def _find_imports(self, module: str, path: Path) -> list[str]:
-        """Importing a module also runs its package's ``__init__``."""
+        """Return what a module imports, with its package, whose ``__init__`` runs too."""
         parent = module.rpartition(".")[0]
         found = [parent] if parent else []
+        package = module if path.stem == "__init__" else parent
         if path.suffix == ".py":
             for name in _written_imports(self.read(path)):
                 with suppress(ImportError):
-                    found.append(resolve_name(name, module if path.stem == "__init__" else parent))
+                    found.append(resolve_name(name, package))
         return found
 
 
 def locate(module: str) -> Path | None:
     """Return a module's file, without importing the module itself."""
-    if (loaded := sys.modules.get(module)) is not None:
+    loaded = sys.modules.get(module)
+    if loaded is not None:
         origin = vars(loaded).get("__file__")
         return Path(origin).absolute() if origin else None
     parent = module.rpartition(".")[0]
-    if parent and (path := locate(parent)) and path.stem != "__init__":
+    parent_file = locate(parent) if parent else None
+    if parent_file and parent_file.stem != "__init__":
         return None  # a name inside a plain module
     try:
         spec = find_spec(module)
@@ -151,16 +169,23 @@ def locate(module: str) -> Path | None:
 
 
 def _import_root(module: str, path: Path) -> Path:
-    return path.parents[min(module.count(".") + (path.stem == "__init__"), len(path.parents) - 1)]
+    """Return the folder from which the module's top-level name is imported."""
+    depth = module.count(".")
+    if path.stem == "__init__":
+        depth += 1
+    return path.parents[min(depth, len(path.parents) - 1)]
 
 
-def _beside(module: str, folder: Path | None) -> Path | None:
+def _locate_in(folder: Path | None, module: str) -> Path | None:
     """Look in a plugin's own folder first: another plugin may have a helper of the same name."""
     loaded = locate(module) if module in sys.modules else None
     if folder is None or module.startswith("gaugebench.") or (loaded and _is_installed(loaded)):
         return None
     stem = folder.joinpath(*module.split("."))
-    return next(filter(Path.is_file, [stem / "__init__.py", stem.with_suffix(".py")]), None)
+    for path in stem / "__init__.py", stem.with_suffix(".py"):
+        if path.is_file():
+            return path
+    return None
 
 
 def _read(path: Path) -> bytes:

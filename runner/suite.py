@@ -12,12 +12,12 @@ from gaugebench.runner.errors import log
 from gaugebench.runner.files import to_json, write_atomically
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Study
-from gaugebench.runner.store.folder import Folder, Slot, assemble, read_outcomes, slots
+from gaugebench.runner.store.folder import Folder, PlannedRun, assemble, planned_runs, read_outcomes
 from gaugebench.runner.store.merge import merged
 from gaugebench.runner.store.outcome import Damaged, Outcome
 from gaugebench.runner.store.records import Record, Records
 from gaugebench.runner.store.store import Store
-from gaugebench.runner.tasks import Planner, Work
+from gaugebench.runner.tasks import Planner
 from gaugebench.runner.workers import provenance
 from gaugebench.runner.workers.cluster import run_on_cluster
 from gaugebench.runner.workers.local import run_locally
@@ -64,7 +64,8 @@ def run_studies(
     RunnerError
         If the folder or the scheduler cannot be used. Finished runs are kept.
     """
-    options, store = options or Options(), Store(folder)
+    options = options or Options()
+    store = Store(folder)
     for fault in load_plugins(options.plugins):
         log.warning("%s", fault)
     planner = Planner(options)
@@ -76,35 +77,39 @@ def run_studies(
         for message in damage:
             log.warning("%s; its run counts as missing.", message)
         _write_manifest(store, assemble(plan, outcomes))
-        places = list(slots(planner.entries))
-        missing = [s for s in places if s.key not in outcomes or not outcomes[s.key].final]
-        tally = _Tally(places, missing, progress)
-        with closing(_complete(missing, planner, store, skip or {})) as finished:
+        runs = list(planned_runs(planner.plans))
+        missing = [run for run in runs if run.key not in outcomes or not outcomes[run.key].final]
+        counter = _ProgressCounter(runs, missing, progress)
+        with closing(_do_missing(missing, planner, store, skip or {})) as finished:
             for outcome in finished:
                 outcomes[outcome.key] = outcome
-                tally.count(outcome)
+                counter.count(outcome)
         contents = assemble(plan, outcomes)
         _write_manifest(store, contents)
     for note in contents.notes:
         log.warning("%s", note)
-    return Records(slot.record(outcomes[slot.key]) for slot in places)
+    return Records(run.record(outcomes[run.key]) for run in runs)
 
 
 def _update_plan(store: Store, planner: Planner) -> dict[str, Any]:
-    """Each scale and seed has a plan of its own, so their records never meet."""
+    """Merge this command's plan into the stored one. Each scale and seed has its own."""
     options = planner.options
     name = f"{options.scale}-{options.seed}"
     try:
-        earlier = (store.read_plan(name) or {}).get("experiments", {})
+        stored = store.read_plan(name)
     except Damaged as error:
         log.warning("%s; it is made anew from this command.", error)
-        earlier = {}
+        stored = None
+    earlier = stored["experiments"] if stored else {}
     invocation = {
         **provenance.invocation(),
-        **{part: getattr(options, part) for part in ("scale", "seed", "max_time", "scheduler")},
+        "scale": options.scale,
+        "seed": options.seed,
+        "max_time": options.max_time,
+        "scheduler": options.scheduler,
         "jobs": None if options.scheduler else _jobs(options),
     }
-    planned = {name: {"invocation": invocation, **e} for name, e in planner.entries.items()}
+    planned = {study: {"invocation": invocation, **plan} for study, plan in planner.plans.items()}
     plan = {
         "version": metadata.version("gaugebench"),
         "invocation": invocation,
@@ -114,25 +119,23 @@ def _update_plan(store: Store, planner: Planner) -> dict[str, Any]:
     return plan
 
 
-def _complete(
-    missing: list[Slot], planner: Planner, store: Store, skip: Mapping[str, str]
+def _do_missing(
+    missing: list[PlannedRun], planner: Planner, store: Store, skip: Mapping[str, str]
 ) -> Generator[Outcome]:
     """Save and yield one outcome for each missing key."""
-    experiments = {slot.key: slot.experiment for slot in missing}
+    experiments = {run.key: run.experiment for run in missing}
     for key, experiment in experiments.items():
         if experiment in skip:
-            yield store.save(
-                key, Outcome.unfinished(key, skip[experiment], Status.SKIPPED).encode()
-            )
+            skipped = Outcome.unfinished(key, skip[experiment], Status.SKIPPED)
+            yield store.save(key, skipped.encode())
     work = planner.work(key for key, experiment in experiments.items() if experiment not in skip)
-    if work.tasks:
-        yield from _execute(work, planner.options, store)
-
-
-def _execute(work: Work, options: Options, store: Store) -> Generator[Outcome]:
+    options = planner.options
+    if not work.tasks:
+        return
     if options.scheduler:
-        return run_on_cluster(work, options.limits(), store.save, options.scheduler)
-    return run_locally(work, options.limits(), store.save, _jobs(options))
+        yield from run_on_cluster(work, options.limits(), store.save, options.scheduler)
+    else:
+        yield from run_locally(work, options.limits(), store.save, _jobs(options))
 
 
 def _jobs(options: Options) -> int:
@@ -143,29 +146,31 @@ def _write_manifest(store: Store, contents: Folder) -> None:
     write_atomically(store.folder / "manifest.json", to_json(contents.manifest, indent=2) + b"\n")
 
 
-class _Tally:
+class _ProgressCounter:
     """Counts finished runs for a progress callback."""
 
     def __init__(
-        self, places: list[Slot], missing: list[Slot], report: Callable[[Progress], object] | None
+        self,
+        runs: list[PlannedRun],
+        missing: list[PlannedRun],
+        report: Callable[[Progress], object] | None,
     ) -> None:
         self._report = report or (lambda _: None)
-        self._total = Counter(slot.experiment for slot in places)
-        self._reused = self._total - Counter(slot.experiment for slot in missing)
+        self._total = Counter(run.experiment for run in runs)
+        self._reused = self._total - Counter(run.experiment for run in missing)
         self._done = self._reused.copy()
-        self._waiting: dict[str, list[Slot]] = defaultdict(list)
-        for slot in missing:
-            self._waiting[slot.key].append(slot)
+        self._waiting: dict[str, list[PlannedRun]] = defaultdict(list)
+        for run in missing:
+            self._waiting[run.key].append(run)
         for experiment in self._total:
             self._tell(experiment, None)
 
     def count(self, outcome: Outcome) -> None:
-        """Two labels for one solver share an outcome."""
-        for slot in self._waiting[outcome.key]:
-            self._done[slot.experiment] += 1
-            self._tell(slot.experiment, slot.record(outcome))
+        """Report each run that has this outcome: two labels for one solver share one."""
+        for run in self._waiting[outcome.key]:
+            self._done[run.experiment] += 1
+            self._tell(run.experiment, run.record(outcome))
 
     def _tell(self, name: str, record: Record | None) -> None:
-        self._report(
-            Progress(name, self._done[name], self._total[name], self._reused[name], record)
-        )
+        progress = Progress(name, self._done[name], self._total[name], self._reused[name], record)
+        self._report(progress)

@@ -9,17 +9,17 @@ from typing import Any
 from gaugebench.numerics import checks
 from gaugebench.runner.files import to_json
 from gaugebench.runner.options import Options
-from gaugebench.runner.parcels import Parcel, pack
+from gaugebench.runner.pickling import Pickled, pickle_with_code
 from gaugebench.runner.plan import Case, Study
-from gaugebench.runner.sources import Sources, Stamp
+from gaugebench.runner.sources import Fingerprint, Sources
 
-Entry = dict[str, Any]
+StudyPlan = dict[str, Any]
 """A study's plan as the store keeps it; docs/store.md lists the fields."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """One run. ``study`` and ``solver`` are the identities of parcels."""
+    """One run. ``study`` and ``solver`` are the identities of their pickles."""
 
     key: str
     study: str
@@ -31,22 +31,23 @@ class Task:
 
 @dataclass(frozen=True)
 class Work:
-    """The tasks of one command, with the parcels they name and the stamp they all share."""
+    """The tasks of one command, with the pickles they name and the code they all depend on."""
 
     tasks: list[Task]
-    parcels: Mapping[str, Parcel]
-    core: Stamp
+    pickles: Mapping[str, Pickled]
+    core: Fingerprint
 
 
 class Planner:
     """Plans studies under one command's options."""
 
     def __init__(self, options: Options) -> None:
-        self.options, self.sources = options, Sources()
+        self.options = options
+        self.sources = Sources()
         self.core = self.sources.core()
-        self.entries: dict[str, Entry] = {}
+        self.plans: dict[str, StudyPlan] = {}
         self.tasks: dict[str, Task] = {}
-        self._parcels: dict[str, Parcel] = {}
+        self._pickles: dict[str, Pickled] = {}
 
     def add(self, study: Study) -> None:
         """Plan a study. A faulty case, or an unknown solver or option, raises here."""
@@ -55,61 +56,69 @@ class Planner:
             if count > 1:
                 raise ValueError(f"{study.name} has {count} cases named {name!r}")
         specs = dict.fromkeys(spec for case in cases for spec in self._specs(case).values())
-        solvers = {spec: self._pack(study.solver(spec)) for spec in specs}
-        parcel = self._pack(study)
-        self.entries[study.name] = {
-            "code": {**self.core, **parcel.stamp},
-            "solver_code": {spec: solver.stamp for spec, solver in solvers.items()},
-            "cases": [self._plan_case(study.name, parcel, case, solvers) for case in cases],
+        solvers = {spec: self._pickle(study.solver(spec)) for spec in specs}
+        pickled = self._pickle(study)
+        self.plans[study.name] = {
+            "code": {**self.core, **pickled.fingerprint},
+            "solver_code": {spec: solver.fingerprint for spec, solver in solvers.items()},
+            "cases": [self._plan_case(study.name, pickled, case, solvers) for case in cases],
         }
 
     def work(self, keys: Iterable[str]) -> Work:
         """Return what executors need in order to do some of the tasks."""
-        return Work([self.tasks[key] for key in keys], self._parcels, self.core)
+        return Work([self.tasks[key] for key in keys], self._pickles, self.core)
 
-    def _pack(self, thing: Any) -> Parcel:
-        parcel = pack(thing, self.sources)
-        return self._parcels.setdefault(parcel.identity, parcel)
+    def _pickle(self, thing: Any) -> Pickled:
+        pickled = pickle_with_code(thing, self.sources)
+        return self._pickles.setdefault(pickled.identity, pickled)
 
     def _specs(self, case: Case) -> dict[str, str]:
+        """Return the case's own solvers and those that the command adds, by label."""
         solvers = case.labelled_solvers
         for spec in self.options.solvers:
             if spec not in solvers.values():
-                solvers[f"{spec} (added)" if spec in solvers else spec] = spec
+                label = f"{spec} (added)" if spec in solvers else spec
+                solvers[label] = spec
         return solvers
 
     def _plan_case(
-        self, experiment: str, study: Parcel, case: Case, solvers: Mapping[str, Parcel]
+        self, experiment: str, study: Pickled, case: Case, solvers: Mapping[str, Pickled]
     ) -> dict[str, Any]:
-        """Neither labels nor the other solvers nor the number of trials enter a key."""
+        """Make a case's tasks. No key depends on labels, other solvers or the number of trials."""
         if self.options.max_time is not None:
             case = replace(case, budget=replace(case.budget, max_time=self.options.max_time))
         trials = checks.count("trials", case.trials)
-        seed, parameters = self.options.seed, dict(case.parameters)
+        seed = self.options.seed
+        parameters = dict(case.parameters)
         setting = [experiment, case.name, parameters, asdict(case.budget), seed]
         try:
-            instance = _hash([self.core, study.identity, setting])
+            case_key = _hash([self.core, study.identity, setting])
         except TypeError as error:
             raise ValueError(f"in the parameters of {experiment}, {case.name}: {error}") from None
-        columns = {}
+        planned_solvers = {}
         for label, spec in self._specs(case).items():
-            solver, added = solvers[spec].identity, label not in case.labelled_solvers
-            columns[label] = {"spec": spec, "key": _hash([instance, solver]), "added": added}
+            solver = solvers[spec].identity
+            added = label not in case.labelled_solvers
+            planned_solvers[label] = {
+                "spec": spec,
+                "key": _hash([case_key, solver]),
+                "added": added,
+            }
             for trial in range(trials):
-                key = run_key(columns[label], trial)
+                key = run_key(planned_solvers[label], trial)
                 self.tasks[key] = Task(key, study.identity, solver, case, seed, trial)
         return {
             "name": case.name,
-            "key": instance,
+            "key": case_key,
             "parameters": parameters,
             "trials": trials,
-            "solvers": columns,
+            "solvers": planned_solvers,
         }
 
 
-def run_key(column: Mapping[str, Any], trial: int) -> str:
+def run_key(planned_solver: Mapping[str, Any], trial: int) -> str:
     """Return the key of one trial of one of a case's solvers."""
-    return f"{column['key']}-{trial}"
+    return f"{planned_solver['key']}-{trial}"
 
 
 def _hash(value: Any) -> str:

@@ -41,7 +41,7 @@ def command(
         print(f"... and {len(differences) - most} more")
     if comparison.cut_by_time:
         print(f"Runs cut by a time limit, and so not compared: {comparison.cut_by_time}")
-    runs = len({difference.place for difference in differences})
+    runs = len({difference.run for difference in differences})
     print(f"Runs compared: {comparison.compared}. Runs that differ: {runs}.")
     if differences:
         raise typer.Exit(1)

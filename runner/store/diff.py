@@ -13,20 +13,20 @@ from gaugebench.runner.store.records import Record, Records
 _TIMING_WORDS = {"time", "times", "seconds", "speedup"}
 _ABSENT = "absent"
 
-Place = tuple[str, str, str, int]
+RunName = tuple[str, str, str, int]  # experiment, case, solver, trial
 
 
 @dataclass(frozen=True)
 class Difference:
     """A quantity on which two runs of one experiment, case, solver and trial disagree."""
 
-    place: Place
+    run: RunName
     quantity: str
     first: Any
     second: Any
 
     def __str__(self) -> str:
-        experiment, case, solver, trial = self.place
+        experiment, case, solver, trial = self.run
         where = f"{experiment}, {case}, {solver}, trial {trial}"
         return f"{where}: {self.quantity} {self.first} -> {self.second}"
 
@@ -49,48 +49,63 @@ def compare_records(
     the two in size; for an array, its largest entry. Gaps and infeasibilities may be all
     rounding, so they are measured against the scale that their certificate uses.
     """
-    rtol, atol = checks.nonnegative("rtol", rtol), checks.nonnegative("atol", atol)
-    left, right = _by_place(first), _by_place(second)
-    differences, compared, cut = [], 0, 0
-    for place in {**left, **right}:
-        a, b = left.get(place), right.get(place)
+    rtol = checks.nonnegative("rtol", rtol)
+    atol = checks.nonnegative("atol", atol)
+    left, right = _by_name(first), _by_name(second)
+    differences = []
+    compared = cut_by_time = 0
+    for run in left | right:
+        a, b = left.get(run), right.get(run)
         if a is None or b is None:
-            found = [("run", *(r.status if r else _ABSENT for r in (a, b)))]
+            first_status = a.status if a else _ABSENT
+            second_status = b.status if b else _ABSENT
+            differences.append(Difference(run, "run", first_status, second_status))
         elif a.ran and b.ran and (a.cut_by_time or b.cut_by_time):
-            found, cut = [], cut + 1
+            cut_by_time += 1
         else:
-            found, compared = list(_disagreements(a, b, rtol, atol)), compared + 1
-        differences += [Difference(place, *difference) for difference in found]
-    return Comparison(differences, compared, cut)
+            compared += 1
+            differences += _differences(run, a, b, rtol, atol)
+    return Comparison(differences, compared, cut_by_time)
 
 
-def _by_place(records: Records) -> dict[Place, Record]:
+def _by_name(records: Records) -> dict[RunName, Record]:
     return {(r.experiment, r.case, r.solver, r.trial): r for r in records}
 
 
-def _disagreements(a: Record, b: Record, rtol: float, atol: float) -> Iterator[tuple[Any, ...]]:
+def _differences(
+    run: RunName, a: Record, b: Record, rtol: float, atol: float
+) -> Iterator[Difference]:
     if a.status != b.status:
-        yield "status", a.status, b.status
+        yield Difference(run, "status", a.status, b.status)
     if not (a.ran and b.ran):
         return
     left, right = _quantities(a), _quantities(b)
-    floors = {
-        **{name: max(_unit(a, name), _unit(b, name)) for name in ("gap", "infeasibility")},
-        "relative_gap": 1.0,
-    }
-    for name in {**left, **right}:
-        if _TIMING_WORDS.isdisjoint(re.split(r"[^a-z]+", name.lower())):
-            x, y = np.asarray(left.get(name, _ABSENT)), np.asarray(right.get(name, _ABSENT))
-            if x.shape != y.shape:
-                yield name, *(f"of shape {z.shape}" if z.ndim else z.item() for z in (x, y))
-            elif (apart := _apart(x, y, rtol, atol, floors.get(name, 0.0))).any():
-                at = np.unravel_index(apart.argmax(), apart.shape)
-                yield f"{name}{[*map(int, at)] or ''}", x[at], y[at]
+    least_scales = {"relative_gap": 1.0}
+    for name in "gap", "infeasibility":
+        least_scales[name] = max(_certificate_scale(a, name), _certificate_scale(b, name))
+    for name in left | right:
+        if _TIMING_WORDS.intersection(re.split(r"[^a-z]+", name.lower())):
+            continue
+        x = np.asarray(left.get(name, _ABSENT))
+        y = np.asarray(right.get(name, _ABSENT))
+        if x.shape != y.shape:
+            yield Difference(run, name, _shape_or_value(x), _shape_or_value(y))
+            continue
+        differing = _differing_entries(x, y, rtol, atol, least_scales.get(name, 0.0))
+        if differing.any():
+            index = np.argwhere(differing)[0].tolist()  # of the first; empty for a scalar
+            quantity = f"{name}{index}" if index else name
+            yield Difference(run, quantity, x[tuple(index)], y[tuple(index)])
 
 
-def _unit(record: Record, name: str) -> float:
+def _shape_or_value(array: Any) -> Any:
+    return f"of shape {array.shape}" if array.ndim else array.item()
+
+
+def _certificate_scale(record: Record, name: str) -> float:
     """Recover the scale by which the certificate made a gap or an infeasibility relative."""
-    relative = record.trace.get(f"relative_{name}", [record.row.get(f"relative_{name}", 0)])[-1]
+    column = f"relative_{name}"
+    relative = record.trace[column][-1] if column in record.trace else record.row.get(column, 0)
     return getattr(record, name) / relative if 0 < relative < np.inf else 0.0
 
 
@@ -100,8 +115,8 @@ def _quantities(record: Record) -> dict[str, Any]:
     return {**fixed, **record.parameters, **record.measurements, **record.arrays}
 
 
-def _apart(x: Any, y: Any, rtol: float, atol: float, least_scale: float) -> Any:
-    if not {x.dtype.kind, y.dtype.kind} <= {*"iufc"}:
+def _differing_entries(x: Any, y: Any, rtol: float, atol: float, least_scale: float) -> Any:
+    if x.dtype.kind not in "iufc" or y.dtype.kind not in "iufc":  # text and booleans must be equal
         return np.asarray(x.astype(object) != y.astype(object))
     sizes = np.abs([x, y])
     scale = sizes[np.isfinite(sizes)].max(initial=0)

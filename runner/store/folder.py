@@ -10,7 +10,7 @@ from gaugebench.runner.errors import RunnerError
 from gaugebench.runner.store.outcome import Damaged, Outcome
 from gaugebench.runner.store.records import Record, Records
 from gaugebench.runner.store.store import FORMAT, Store
-from gaugebench.runner.tasks import Entry, run_key
+from gaugebench.runner.tasks import StudyPlan, run_key
 from gaugebench.solvers.result import Status
 
 _MISSING = Outcome.unfinished("", "not run yet, or its record is damaged", Status.SKIPPED)
@@ -35,8 +35,8 @@ class Folder:
     notes: list[str]
 
 
-class Slot(NamedTuple):
-    """A place in a plan, which the outcome with that key fills."""
+class PlannedRun(NamedTuple):
+    """One run that a plan calls for. Its outcome is stored under ``key``."""
 
     key: str
     experiment: str
@@ -45,32 +45,36 @@ class Slot(NamedTuple):
     trial: int
 
     def record(self, outcome: Outcome) -> Record:
-        """Return the record of an outcome in this place."""
-        column = self.case["solvers"][self.label]
+        """Return this run's record, given its outcome."""
+        solver = self.case["solvers"][self.label]
         return Record(
-            *(self.experiment, self.case["name"], self.label, self.trial),
-            spec=column["spec"],
-            added=column["added"],
+            experiment=self.experiment,
+            case=self.case["name"],
+            solver=self.label,
+            trial=self.trial,
+            spec=solver["spec"],
+            added=solver["added"],
             parameters=self.case["parameters"],
             machine=outcome.machine.get("name", ""),
             **outcome.values,
         )
 
 
-def slots(entries: Mapping[str, Entry]) -> Iterator[Slot]:
+def planned_runs(studies: Mapping[str, StudyPlan]) -> Iterator[PlannedRun]:
     """Yield every run of some studies. Solvers take turns, so that all meet the same load."""
-    for experiment, entry in entries.items():
-        for case in entry["cases"]:
+    for experiment, study in studies.items():
+        for case in study["cases"]:
             for trial in range(case["trials"]):
-                for label, column in case["solvers"].items():
-                    yield Slot(run_key(column, trial), experiment, case, label, trial)
+                for label, solver in case["solvers"].items():
+                    yield PlannedRun(run_key(solver, trial), experiment, case, label, trial)
 
 
 def open_folder(folder: str | Path) -> Folder:
     """Read what the commands at a folder's latest scale and seed have left in it."""
     store = Store(folder)
+    name = store.current()
     try:
-        plan = store.read_plan(name) if (name := store.current()) else None
+        plan = store.read_plan(name) if name else None
     except Damaged as error:
         raise RunnerError(f"{error}. The runs are kept: repeat the command to mend it") from error
     if plan is None:
@@ -84,11 +88,11 @@ def open_folder(folder: str | Path) -> Folder:
 
 
 def read_outcomes(
-    store: Store, entries: Mapping[str, Entry]
+    store: Store, studies: Mapping[str, StudyPlan]
 ) -> tuple[dict[str, Outcome], list[str]]:
     """Return the stored outcomes of some studies by key, and a message for each damaged one."""
     outcomes, damage = {}, []
-    for key in dict.fromkeys(slot.key for slot in slots(entries)):
+    for key in dict.fromkeys(run.key for run in planned_runs(studies)):
         try:
             if outcome := store.read(key):
                 outcomes[key] = outcome
@@ -98,16 +102,19 @@ def read_outcomes(
 
 
 def assemble(plan: Mapping[str, Any], outcomes: Mapping[str, Outcome]) -> Folder:
-    """Put outcomes in the places that a plan has for them."""
+    """Join a plan and its runs' outcomes into records, a manifest and notes."""
     records: list[Record] = []
-    notes, mixed, machines = [], [], {}
-    for experiment, entry in plan["experiments"].items():
-        places = list(slots({experiment: entry}))
-        found = [outcomes[slot.key] for slot in places if slot.key in outcomes]
-        records += [slot.record(outcomes.get(slot.key, _MISSING)) for slot in places]
+    notes = []
+    machines = {}
+    mixed = []  # the experiments that were timed on several machines
+    for experiment, study in plan["experiments"].items():
+        runs = list(planned_runs({experiment: study}))
+        found = [outcomes[run.key] for run in runs if run.key in outcomes]
+        records += [run.record(outcomes.get(run.key, _MISSING)) for run in runs]
         used = {o.machine["name"]: o.machine for o in found if o.machine}
-        if missing := len(places) - len(found):
-            notes.append(f"{experiment}: {missing} of its {len(places)} runs are missing.")
+        missing = len(runs) - len(found)
+        if missing:
+            notes.append(f"{experiment}: {missing} of its {len(runs)} runs are missing.")
         if len(used) > 1:
             mixed.append(experiment)
         if any(o.machine and o.jobs > o.machine["cores"] for o in found):
@@ -129,26 +136,24 @@ def _mixed_times(machines: Mapping[str, Mapping[str, Any]], experiments: list[st
 
 def _manifest(plan: Mapping[str, Any], machines: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     """The hardware is that of the runs, which need not be where the command was typed."""
-    entries = plan["experiments"]
+    studies = plan["experiments"]
     versions = {
         name.removeprefix("library:"): state
-        for entry in entries.values()
-        for stamp in (entry["code"], *entry["solver_code"].values())
-        for name, state in stamp.items()
+        for study in studies.values()
+        for fingerprint in (study["code"], *study["solver_code"].values())
+        for name, state in fingerprint.items()
         if name == "python" or name.startswith("library:")
     }
     return {
         "format": FORMAT,
         **plan["invocation"],
         "versions": {"gaugebench": plan["version"], **dict(sorted(versions.items()))},
-        **{
-            part: "; ".join(sorted({machine[part] for machine in machines.values()}))
-            for part in ("cpu", "blas")
-        },
+        "cpu": "; ".join(sorted({machine["cpu"] for machine in machines.values()})),
+        "blas": "; ".join(sorted({machine["blas"] for machine in machines.values()})),
         "threads": {
             pool: max((machine["threads"][pool] for machine in machines.values()), default=1)
             for pool in ("blas", "numba")
         },
         "machines": machines,
-        "experiments": {name: entry["invocation"] for name, entry in entries.items()},
+        "experiments": {name: study["invocation"] for name, study in studies.items()},
     }

@@ -14,7 +14,8 @@ from gaugebench.numerics.checks import Array
 from gaugebench.runner.files import to_json
 from gaugebench.solvers.result import Status
 
-_GROUPS = "arrays", "trace"
+_GROUPS = "arrays", "trace"  # the fields that hold arrays, in their order on disk
+_GZIP = 31  # the ``wbits`` with which zlib expects a gzip header and checks its sum
 
 
 class Damaged(ValueError):
@@ -23,7 +24,7 @@ class Damaged(ValueError):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A record without its place in a plan.
+    """What a run gave. With the names that a plan has for the run, it makes a `Record`.
 
     Attributes
     ----------
@@ -52,7 +53,8 @@ class Outcome:
 
     def encode(self) -> bytes:
         """Return the bytes that `decode` reads."""
-        values, blocks = dict(self.values), []
+        values = dict(self.values)
+        blocks = []
         for group in _GROUPS:
             arrays = {name: _storable(name, a) for name, a in values.get(group, {}).items()}
             values[group] = {name: [a.dtype.str, a.shape] for name, a in arrays.items()}
@@ -64,14 +66,17 @@ class Outcome:
     def decode(cls, content: bytes, key: str) -> "Outcome":
         """Read the outcome of the run ``key``; gzip's checksum shows any damage."""
         try:
-            header, _, rest = zlib.decompress(content, wbits=31).partition(b"\n")
-            fields, blocks, offset = json.loads(header), bytearray(rest), 0
+            header, _, rest = zlib.decompress(content, wbits=_GZIP).partition(b"\n")
+            fields = json.loads(header)
+            blocks = bytearray(rest)  # so that the arrays are writable
+            offset = 0
             values = fields["values"]
             values["status"] = Status(values["status"])
             for group in _GROUPS:
                 for name, (dtype, shape) in values[group].items():
                     array = np.frombuffer(blocks, dtype, prod(shape), offset)
-                    values[group][name], offset = array.reshape(shape), offset + array.nbytes
+                    values[group][name] = array.reshape(shape)
+                    offset += array.nbytes
             outcome = cls(**fields)
         except (zlib.error, ValueError, KeyError, TypeError) as error:
             raise Damaged("it is cut short or altered") from error

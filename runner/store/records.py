@@ -11,10 +11,8 @@ import pandas as pd
 from gaugebench.numerics.checks import Array
 from gaugebench.solvers.result import Status
 
-LEADING_COLUMNS = (
-    *("experiment", "case", "solver", "trial", "status"),
-    *("objective", "gap", "infeasibility", "n_iter", "time"),
-)
+_NAMING_COLUMNS = "experiment", "case", "solver", "trial"
+LEADING_COLUMNS = *_NAMING_COLUMNS, "status", "objective", "gap", "infeasibility", "n_iter", "time"
 TRAILING_COLUMNS = "relative_gap", "spec", "reason", "cut_by_time", "machine"
 
 
@@ -56,15 +54,10 @@ class Record:
     @cached_property
     def row(self) -> dict[str, Any]:
         """The scalars, as one row of a table."""
-        fixed = {name: getattr(self, name) for name in LEADING_COLUMNS}
-        notes = {name: getattr(self, name) for name in TRAILING_COLUMNS}
-        return {
-            **fixed,
-            "status": str(self.status),
-            **self.parameters,
-            **self.measurements,
-            **notes,
-        }
+        leading = {name: getattr(self, name) for name in LEADING_COLUMNS}
+        leading["status"] = str(self.status)
+        trailing = {name: getattr(self, name) for name in TRAILING_COLUMNS}
+        return {**leading, **self.parameters, **self.measurements, **trailing}
 
 
 class Records:
@@ -85,7 +78,9 @@ class Records:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """One row a run."""
-        return pd.DataFrame([record.row for record in self] or {c: [] for c in LEADING_COLUMNS})
+        if not self._records:
+            return pd.DataFrame({column: [] for column in LEADING_COLUMNS})
+        return pd.DataFrame([record.row for record in self])
 
     def where(self, **values: Any) -> "Records":
         """Return the records whose columns have the given values."""

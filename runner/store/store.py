@@ -28,21 +28,21 @@ class Store:
     def current(self) -> str | None:
         """Return the name of the plan last worked on, if any. A newer format is refused."""
         try:
-            head = json.loads((self._root / "format.json").read_bytes())
-            newer = head["format"] > FORMAT
+            header = json.loads((self._root / "format.json").read_bytes())
+            newer = header["format"] > FORMAT
         except (OSError, ValueError, KeyError, TypeError):
             return None
         if newer:
             raise RunnerError(
-                f"{self.folder} is in store format {head['format']}, but this version of "
+                f"{self.folder} is in store format {header['format']}, but this version of "
                 f"gaugebench reads format {FORMAT}: upgrade gaugebench, or use another folder"
             )
-        return head.get("current")
+        return header.get("current")
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Wait for other commands on the folder. The system frees a killed command's lock."""
-        self.current()
+        self.current()  # refuses a newer format before anything is written
         lock = FileLock(self._root / "lock")
         try:
             self._root.mkdir(parents=True, exist_ok=True)
@@ -63,7 +63,8 @@ class Store:
         """Return a plan, or None if there is none. Raises `Damaged`."""
         try:
             plan = json.loads(self._plan_path(name).read_bytes())
-            if plan.pop("checksum") == zlib.crc32(to_json(plan)):
+            checksum = plan.pop("checksum")
+            if checksum == zlib.crc32(to_json(plan)):
                 return plan
         except FileNotFoundError:
             return None
@@ -75,8 +76,8 @@ class Store:
         """Store a plan and make it the current one."""
         content = to_json({**plan, "checksum": zlib.crc32(to_json(plan))}, indent=1)
         write_atomically(self._plan_path(name), content + b"\n", durable=True)
-        head = to_json({"format": FORMAT, "current": name})
-        write_atomically(self._root / "format.json", head + b"\n", durable=True)
+        header = to_json({"format": FORMAT, "current": name})
+        write_atomically(self._root / "format.json", header + b"\n", durable=True)
 
     def read(self, key: str) -> Outcome | None:
         """Return the outcome of a run, or None if there is none. Raises `Damaged`."""

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from gaugebench.runner.errors import RunnerError, describe, log
 from gaugebench.runner.options import Limits
-from gaugebench.runner.parcels import Parcel
+from gaugebench.runner.pickling import Pickled
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Work
 from gaugebench.runner.workers.local import Save
@@ -55,19 +55,20 @@ def _connect(address: str) -> Any:
 
 
 def _submit(client: Any, command: str, work: Work, limits: Limits) -> dict[Any, str]:
-    """A parcel is a task of its own: unlike scattered data, it outlives the node that held it.
+    """Submit the tasks, and return the key of each future's run.
 
+    Each pickle is a Dask task of its own: unlike scattered data, it outlives the node that held it.
     Arguments go as bytes, since Dask would search them for task names.
     """
-    parcels = {
-        name: client.submit(pickle.loads, pickle.dumps(work.parcels[name]), pure=False)
+    pickles = {
+        name: client.submit(pickle.loads, pickle.dumps(work.pickles[name]), pure=False)
         for name in {name for task in work.tasks for name in (task.study, task.solver)}
     }
     futures = client.map(
         _run_on_node,
         [pickle.dumps((command, task, limits, work.core)) for task in work.tasks],
-        [parcels[task.study] for task in work.tasks],
-        [parcels[task.solver] for task in work.tasks],
+        [pickles[task.study] for task in work.tasks],
+        [pickles[task.solver] for task in work.tasks],
         key=[f"gaugebench-{command}-{task.key}" for task in work.tasks],
         pure=False,
     )
@@ -85,7 +86,7 @@ def _collect(future: Any, key: str, address: str) -> bytes:
         return Outcome.unfinished(key, f"on the cluster: {describe(error)}").encode()
 
 
-def _run_on_node(request: bytes, study: Parcel, solver: Parcel) -> bytes:
+def _run_on_node(request: bytes, study: Pickled, solver: Pickled) -> bytes:
     from distributed import get_worker
 
     command, task, limits, core = pickle.loads(request)

@@ -23,7 +23,7 @@ def run_locally(work: Work, limits: Limits, save: Save, jobs: int) -> Generator[
     def run(task: Task) -> Outcome:
         supervisor = idle.get()
         try:
-            return save(task.key, supervisor.run(task, work.parcels))
+            return save(task.key, supervisor.run(task, work.pickles))
         finally:
             idle.put(supervisor)
 

@@ -74,7 +74,7 @@ def _processor() -> str:
 
 
 def _checkout_commit() -> str | None:
-    """An installed copy may lie inside someone else's repository, which does not track it."""
+    """Return HEAD if git tracks this file: an installed copy may lie in another's repository."""
     here = Path(__file__).resolve()
     git = "git", "--no-optional-locks", "-C", str(here.parent)
     if not _output(*git, "ls-files", here.name):

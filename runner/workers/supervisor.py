@@ -1,4 +1,4 @@
-"""Keeps one worker process, and turns its death, silence or greed into a failed run.
+"""Keeps one worker process, and turns a crash, a hang or too much memory into a failed run.
 
 The worker is a plain subprocess, since Dask's workers may not start `multiprocessing` children,
 and since it must not run the user's main script again.
@@ -8,6 +8,7 @@ import os
 import pickle
 import shutil
 import signal
+import struct
 import subprocess
 import sys
 import tempfile
@@ -23,19 +24,28 @@ import psutil
 
 from gaugebench.runner.errors import RunnerError
 from gaugebench.runner.options import Limits
-from gaugebench.runner.parcels import Parcel
-from gaugebench.runner.sources import Stamp
+from gaugebench.runner.pickling import Pickled
+from gaugebench.runner.sources import Fingerprint
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task
-from gaugebench.runner.workers.watch import GRACE, Board, Phase
+from gaugebench.runner.workers.heartbeat import GRACE, BeatFile, Phase
 
-_TICK = 0.1
+ANSWER_HEADER = struct.Struct(">Q?")  # the outcome's length, and whether the worker is unfit
+
+_TICK = 0.1  # the seconds between checks on a worker
 _LONGEST_TICK = 0.5  # beyond this the whole command was suspended, and the worker is not to blame
-_OUTPUT_KEPT = 65536
+_OUTPUT_KEPT = 65536  # bytes, from the end of what a run prints
+_OUTPUT_QUOTED = 400  # characters of that, in a crashed run's reason
+_MEMORY_SHARE = 0.8  # the default limit, as a share of the machine's memory
 _START_LIMIT = 600.0  # importing from a cluster's shared disk can be very slow
 _THREAD_VARIABLES = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
-    *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"),
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
 )
 
 
@@ -43,41 +53,45 @@ class Stopped(Exception):
     """The command is ending, so the run has no outcome."""
 
 
-class _Lost(Exception):
+class _WorkerLost(Exception):
     """The worker died or outgrew its memory; the message is the run's reason."""
 
 
-class _Hung(_Lost):
-    """The worker broke its promise to show life."""
+class _WorkerHung(_WorkerLost):
+    """The worker's heartbeat is overdue."""
 
 
 class Supervisor:
     """Runs tasks one after another, replacing the worker whenever a run ruins it."""
 
-    def __init__(self, limits: Limits, core: Stamp, jobs: int) -> None:
-        self._limits, self._core, self._jobs = limits, core, jobs
-        self._child: _Child | None = None
-        self._stopping, self._busy = threading.Event(), threading.Lock()
+    def __init__(self, limits: Limits, core: Fingerprint, jobs: int) -> None:
+        self._limits = limits
+        self._core = core
+        self._jobs = jobs
+        self._worker: _WorkerProcess | None = None
+        self._stopping = threading.Event()
+        self._busy = threading.Lock()
 
-    def run(self, task: Task, parcels: Mapping[str, Parcel]) -> bytes:
+    def run(self, task: Task, pickles: Mapping[str, Pickled]) -> bytes:
         """Return the encoded outcome of a task.
 
         An earlier run may have leaked or corrupted memory, so only a fresh worker's death counts.
         """
         with self._busy:
             while not self._stopping.is_set():
-                used = self._child is not None
-                self._child = self._child or _Child(self._limits, self._jobs)
-                self._child.send(task, parcels, self._core)
+                is_fresh = self._worker is None
+                if self._worker is None:
+                    self._worker = _WorkerProcess(self._limits, self._jobs)
+                self._worker.send(task, pickles, self._core)
                 try:
-                    content, spoilt = self._child.wait(task, self._stopping)
-                except _Lost as reason:
-                    self._retire()
-                    if isinstance(reason, _Hung) or not used:
+                    content, unfit = self._worker.wait(task, self._stopping)
+                except _WorkerLost as reason:
+                    self._end_worker()
+                    if is_fresh or isinstance(reason, _WorkerHung):
                         return Outcome.unfinished(task.key, str(reason)).encode()
                 else:
-                    if spoilt:
-                        self._retire()
+                    if unfit:
+                        self._end_worker()
                     return content
         raise Stopped
 
@@ -85,23 +99,23 @@ class Supervisor:
         """End the worker, and any run in it. Any thread may call this."""
         self._stopping.set()
         with self._busy:
-            self._retire()
+            self._end_worker()
 
-    def _retire(self) -> None:
-        if self._child is not None:
-            self._child.kill()
-            self._child = None
+    def _end_worker(self) -> None:
+        if self._worker is not None:
+            self._worker.kill()
+            self._worker = None
 
 
-class _Child:
+class _WorkerProcess:
     """One worker process, and the threads that serve its pipes."""
 
     def __init__(self, limits: Limits, jobs: int) -> None:
         self._hang_limit = limits.hang
-        self._memory_limit = limits.memory or 0.8 * psutil.virtual_memory().total
+        self._memory_limit = limits.memory or _MEMORY_SHARE * psutil.virtual_memory().total
         try:
             self._scratch = Path(tempfile.mkdtemp(prefix="gaugebench-"))
-            self._board = Board(self._scratch / "board", create=True)
+            self._beats = BeatFile(self._scratch / "heartbeat", create=True)
             self.process = _spawn(self._scratch, limits.hang, jobs)
         except OSError as error:
             raise RunnerError(f"cannot start a worker: {error}") from error
@@ -116,30 +130,36 @@ class _Child:
         for thread in self._threads:
             thread.start()
 
-    def send(self, task: Task, parcels: Mapping[str, Parcel], core: Stamp) -> None:
-        """Send a task with the parcels that the worker has not had yet."""
-        new = {name: parcels[name] for name in {task.study, task.solver} - self._delivered}
+    def send(self, task: Task, pickles: Mapping[str, Pickled], core: Fingerprint) -> None:
+        """Send a task with the pickles that the worker has not had yet."""
+        new = {name: pickles[name] for name in {task.study, task.solver} - self._delivered}
         self._delivered.update(new)
         self._output = b""
         self._requests.put(pickle.dumps((task, new, core)))
 
     def wait(self, task: Task, stopping: threading.Event) -> tuple[bytes, bool]:
         """Return the answer, and whether the worker is unfit for more."""
-        promise, silence, now = self._board.read(), 0.0, monotonic()
+        beat = self._beats.read()
+        silence = 0.0
+        checked_at = monotonic()
         while not stopping.is_set():
             with suppress(Empty):
                 if answer := self._answers.get(timeout=_TICK):
                     return answer
             if self.process.poll() is not None:
-                raise _Lost(self._cause_of_death())
+                raise _WorkerLost(self._cause_of_death())
             if self._resident_bytes() > self._memory_limit:
-                raise _Lost(f"exceeded the memory limit of {self._memory_limit / 1e6:.0f} MB")
-            before, now = now, monotonic()
-            silence += min(now - before, _LONGEST_TICK)
-            if (latest := self._board.read()) != promise:
-                promise, silence = latest, 0.0
-            elif silence > (promise.seconds if promise.serial else _START_LIMIT):
-                raise _Hung(self._cause_of_silence(promise.phase, task))
+                raise _WorkerLost(f"exceeded the memory limit of {self._memory_limit / 1e6:.0f} MB")
+            now = monotonic()
+            silence += min(now - checked_at, _LONGEST_TICK)
+            checked_at = now
+            latest = self._beats.read()
+            timeout = beat.timeout if beat.serial > 0 else _START_LIMIT
+            if latest != beat:
+                beat = latest
+                silence = 0.0
+            elif silence > timeout:
+                raise _WorkerHung(self._cause_of_silence(beat.phase, task))
         raise Stopped
 
     def kill(self) -> None:
@@ -148,7 +168,7 @@ class _Child:
             with suppress(psutil.Error):
                 process.kill()
         self.process.wait()
-        self._requests.put(b"")
+        self._requests.put(b"")  # ends the thread that writes them
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _family(self) -> list[psutil.Process]:
@@ -172,17 +192,18 @@ class _Child:
         return f"hung: no sign of life within the hang limit of {self._hang_limit:g} s"
 
     def _cause_of_death(self) -> str:
-        self._threads[-1].join(timeout=1)
+        self._threads[-1].join(timeout=1)  # let the last output arrive
         code = self.process.returncode
         cause = f"the worker exited with code {code}"
-        with suppress(ValueError):
+        with suppress(ValueError):  # a negative code is a signal's number
             cause = f"the worker was killed by {signal.Signals(-code).name}"
         text = self._output.decode(errors="replace").strip()
         _, marker, crash = text.rpartition("Fatal Python error: ")
         lines = crash.splitlines()
-        if marker:  # its first line and the innermost frame of the thread that crashed
-            lines = lines[:1] + crash.partition("Current thread")[2].splitlines()[1:2]
-        words = " ".join(line.strip() for line in lines[-2:])[-400:]
+        if marker:  # faulthandler's report: quote its headline and the innermost frame
+            stack = crash.partition("Current thread")[2].splitlines()
+            lines = lines[:1] + stack[1:2]
+        words = " ".join(line.strip() for line in lines[-2:])[-_OUTPUT_QUOTED:]
         return f"{cause}: {words}" if words else cause
 
     def _write_requests(self) -> None:
@@ -195,10 +216,14 @@ class _Child:
     def _read_answers(self) -> None:
         pipe: Any = self.process.stdout
         with pipe:
-            while len(head := pipe.read(9)) == 9:
-                size = int.from_bytes(head[:8])
-                if len(content := pipe.read(size)) == size:
-                    self._answers.put((content, bool(head[8])))
+            while True:
+                header = pipe.read(ANSWER_HEADER.size)
+                if len(header) < ANSWER_HEADER.size:
+                    break
+                size, unfit = ANSWER_HEADER.unpack(header)
+                content = pipe.read(size)
+                if len(content) == size:
+                    self._answers.put((content, unfit))
         self._answers.put(None)
 
     def _read_output(self) -> None:

@@ -12,7 +12,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,46 +20,50 @@ from threadpoolctl import ThreadpoolController
 
 from gaugebench.datasets.download import MissingData
 from gaugebench.runner.errors import describe
-from gaugebench.runner.parcels import Parcel, Unpacker
-from gaugebench.runner.sources import Stamp
+from gaugebench.runner.pickling import Pickled, Unpickler
+from gaugebench.runner.sources import Fingerprint
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task
 from gaugebench.runner.workers import provenance
-from gaugebench.runner.workers.attempt import Attempt
-from gaugebench.runner.workers.watch import Board, Watch
+from gaugebench.runner.workers.heartbeat import BeatFile, Heartbeat
+from gaugebench.runner.workers.supervisor import ANSWER_HEADER
+from gaugebench.runner.workers.timed_run import TimedRun
 from gaugebench.solvers.base import UnsupportedProblem
 from gaugebench.solvers.result import Status
 
-_PR_SET_PDEATHSIG = 1
-_TRIES = 3
+_PR_SET_PDEATHSIG = 1  # Linux's prctl option: the signal to receive when the parent dies
+_TRIES = 3  # to time a run without being suspended
 
 
 class Worker:
     """What a process keeps between its runs."""
 
-    def __init__(self, scratch: Path, watch: Watch, jobs: int) -> None:
-        self._watch, self._jobs, self._unpacker = watch, jobs, Unpacker(scratch)
-        self._parcels: dict[str, Parcel] = {}
+    def __init__(self, scratch: Path, heartbeat: Heartbeat, jobs: int) -> None:
+        self._heartbeat = heartbeat
+        self._jobs = jobs
+        self._unpickler = Unpickler(scratch)
+        self._pickles: dict[str, Pickled] = {}
         self._studies: dict[str, Any] = {}
-        self._warm: dict[Hashable, set[Hashable]] = defaultdict(set)
-        self._pools, self._machine = ThreadpoolController(), provenance.machine()
-        self.spoilt = self._suspended = False
+        self._warmed_up: dict[Hashable, set[Hashable]] = defaultdict(set)
+        self._thread_pools = ThreadpoolController()
+        self._machine = provenance.machine()
+        self._suspended = False
+        self.unfit = False  # for further runs; the supervisor then replaces this process
 
-    def answer(self, task: Task, parcels: Mapping[str, Parcel], core: Stamp) -> bytes:
+    def answer(self, task: Task, pickles: Mapping[str, Pickled], core: Fingerprint) -> bytes:
         """Return the encoded outcome of a task, whatever happens in it."""
-        self._parcels.update(parcels)
-        self._watch.promise(self._watch.hang_limit)
+        self._pickles.update(pickles)
+        self._heartbeat.beat(self._heartbeat.hang_limit)
         try:
-            self._unpacker.verify(core)
-            return Outcome(
-                task.key, self._run_undisturbed(task), self._machine, self._jobs
-            ).encode()
+            self._unpickler.verify(core)
+            values = self._run_undisturbed(task)
+            return Outcome(task.key, values, self._machine, self._jobs).encode()
         except UnsupportedProblem as error:
-            outcome = replace(Outcome.unfinished(task.key, str(error), Status.SKIPPED), final=True)
+            outcome = Outcome(task.key, {"status": Status.SKIPPED, "reason": str(error)})
         except MissingData as error:
             outcome = Outcome.unfinished(task.key, str(error), Status.SKIPPED)
         except BaseException as error:  # a solver may even call sys.exit
-            self.spoilt |= isinstance(error, MemoryError)
+            self.unfit |= isinstance(error, MemoryError)
             outcome = Outcome.unfinished(task.key, describe(error))
         return outcome.encode()
 
@@ -77,18 +80,18 @@ class Worker:
         raise RuntimeError(f"the worker was suspended in each of {_TRIES} tries to time the run")
 
     def _run(self, task: Task) -> dict[str, Any]:
-        """The solver is unpacked anew, in case it keeps state."""
+        """Return the fields of a record. The solver is unpickled anew, in case it keeps state."""
         if task.study not in self._studies:
-            self._studies[task.study] = self._unpacker.open(self._parcels[task.study])
-        solver = self._unpacker.open(self._parcels[task.solver])
-        warm = self._warm[task.study, task.solver]
-        attempt = Attempt(solver, task.case, [task.seed, task.trial], self._watch, warm)
-        self._pools.limit(limits=1)  # an earlier solver may have asked for more
+            self._studies[task.study] = self._unpickler.load(self._pickles[task.study])
+        solver = self._unpickler.load(self._pickles[task.solver])
+        warmed_up = self._warmed_up[task.study, task.solver]
+        timed = TimedRun(solver, task.case, [task.seed, task.trial], self._heartbeat, warmed_up)
+        self._thread_pools.limit(limits=1)  # an earlier solver may have asked for more
         try:
             with warnings.catch_warnings():  # a solver's filters end with its run
-                return attempt.run(self._studies[task.study])
+                return timed.run(self._studies[task.study])
         finally:
-            self.spoilt |= attempt.tampered
+            self.unfit |= timed.tampered
 
 
 def main(scratch: Path, hang_limit: float, jobs: int) -> None:
@@ -98,29 +101,32 @@ def main(scratch: Path, hang_limit: float, jobs: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     requests, answers = _take_standard_streams()
     faulthandler.enable()
-    watch = Watch(Board(scratch / "board"), hang_limit)
-    worker = Worker(scratch, watch, jobs)
+    heartbeat = Heartbeat(BeatFile(scratch / "heartbeat"), hang_limit)
+    worker = Worker(scratch, heartbeat, jobs)
     if sys.platform != "win32":
         signal.signal(signal.SIGCONT, worker.note_suspension)
-    event.register("numba:compiler_lock", watch)
-    sys.meta_path.insert(0, watch)
+    event.register("numba:compiler_lock", heartbeat)
+    sys.meta_path.insert(0, heartbeat)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     while True:
-        content = worker.answer(*inbox.get())
-        answers.write(len(content).to_bytes(8) + bytes([worker.spoilt]) + content)
+        task, pickles, core = inbox.get()
+        content = worker.answer(task, pickles, core)
+        answers.write(ANSWER_HEADER.pack(len(content), worker.unfit) + content)
         answers.flush()
 
 
 def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
     """Move the pipes out of solvers' reach: what they print goes to stderr."""
-    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    return pipes
+    return requests, answers
 
 
 def _listen(requests: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
+    """Pass requests on, and end the process, even during a run, once the pipe closes."""
     try:
         with suppress(EOFError):
             while True:

@@ -88,7 +88,7 @@ def test_an_edit_spoils_only_the_runs_that_use_the_file(monkeypatch, module, kep
 def test_every_way_of_importing_is_followed(tmp_path, monkeypatch, source, dependency):
     (tmp_path / "toy_importer.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
-    assert dependency in Sources().stamp(["toy_importer"], "")[0]
+    assert dependency in Sources().fingerprint(["toy_importer"], "")[0]
 
 
 def test_a_moved_plugin_keeps_its_keys(tmp_path, monkeypatch):

@@ -16,7 +16,7 @@ from gaugebench.datasets.download import MissingData
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Budget, Case, Study
 from gaugebench.runner.store.folder import open_folder
-from gaugebench.runner.workers import guard
+from gaugebench.runner.workers import problem_state
 from tests.runner.support import numbers, run, stored
 from tests.runner.toys import Descent, Toy, lasso
 
@@ -189,16 +189,16 @@ def test_a_study_may_hold_lambdas_and_classes_that_no_module_has(tmp_path):
     assert (record.status, record.objective) == ("converged", 1.25)
 
 
-def test_a_known_norm_is_not_forgotten_and_sparse_data_are_sealed():
+def test_a_known_norm_is_not_forgotten_and_sparse_data_are_watched():
     projection = gb.Problem(gb.SquaredDistance([1.0, 2.0]), gb.Ball(1))
-    guard.forget_cached(guard.parts_of(projection))
+    problem_state.forget_cached(problem_state.parts_of(projection))
     assert vars(projection.loss.operator)["squared_norm"] == 1
     problem = gb.Problem(gb.LeastSquares(sparse.eye_array(3), np.ones(3)), gb.Ball(1))
-    seal = guard.Seal(guard.parts_of(problem))
+    snapshot = problem_state.Snapshot(problem_state.parts_of(problem))
     assert problem.loss.lipschitz == pytest.approx(1)
-    assert not seal.broken()
+    assert not snapshot.changed()
     problem.loss.operator.matrix.data = np.zeros(3)
-    assert seal.broken()
+    assert snapshot.changed()
 
 
 def test_a_user_s_loss_may_keep_its_own_accounts():
@@ -211,9 +211,9 @@ def test_a_user_s_loss_may_keep_its_own_accounts():
 
     problem = gb.Problem(Metered([1.0, 2.0]), gb.Ball(1))
     problem.objective(np.zeros(2))
-    seal = guard.Seal(guard.parts_of(problem))
+    snapshot = problem_state.Snapshot(problem_state.parts_of(problem))
     problem.objective(np.ones(2))
-    assert not seal.broken()
+    assert not snapshot.changed()
 
 
 @pytest.mark.parametrize(

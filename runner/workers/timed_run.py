@@ -13,18 +13,15 @@ from numpy.typing import ArrayLike
 from gaugebench.numerics.points import Point
 from gaugebench.problems.base import BaseProblem
 from gaugebench.runner.plan import Budget, Case, Study
-from gaugebench.runner.workers.guard import Seal, forget_cached, parts_of
-from gaugebench.runner.workers.watch import Watch, WatchedClock
+from gaugebench.runner.workers.heartbeat import Heartbeat, HeartbeatClock
+from gaugebench.runner.workers.problem_state import Snapshot, forget_cached, parts_of
 from gaugebench.solvers.base import Solver
 from gaugebench.solvers.driver import Callback, solve_on_clock
 from gaugebench.solvers.result import Result, Status
 
 _WARM_UP_ITERATIONS = 3
 _WARM_UP_SECONDS = 0.1
-_GRAVEST_FIRST = (
-    *(Status.DIVERGED, Status.MAX_TIME, Status.MAX_ITER),
-    *(Status.STALLED, Status.CONVERGED),
-)
+_WORST_FIRST = Status.DIVERGED, Status.MAX_TIME, Status.MAX_ITER, Status.STALLED, Status.CONVERGED
 _REASONS = {Status.DIVERGED: "the iterates became NaN or infinite, or grew without bound"}
 
 
@@ -33,25 +30,25 @@ class Tampered(RuntimeError):
 
 
 @dataclass
-class Attempt:
+class TimedRun:
     """A solver's run on one trial.
 
     Attributes
     ----------
-    warm : set
+    warmed_up : set
         The kinds of problem on which this process has already run this solver.
     tampered : bool
-        Whether the process is unfit for further runs.
+        Whether the solver changed the problem, which makes the process unfit for further runs.
     """
 
     solver: Solver
     case: Case
     seed: Sequence[int]
-    watch: Watch
-    warm: set[Hashable]
+    heartbeat: Heartbeat
+    warmed_up: set[Hashable]
     tampered: bool = False
     _results: list[Result] = field(default_factory=list)
-    _met: dict[int, Any] = field(default_factory=dict)
+    _seen_parts: dict[int, Any] = field(default_factory=dict)  # held, so that no id is reused
 
     def run(self, study: Study) -> dict[str, Any]:
         """Return the fields of the record."""
@@ -75,46 +72,49 @@ class Attempt:
         callback: Callback | None = None,
         judge_at: Iterable[int] = (),
     ) -> Result:
-        """A part that several solves of one run share is paid for once."""
+        """Warm up, then do the timed solve. What several solves of a run share is paid for once."""
         parts = parts_of(problem)
-        new = [part for part in parts if id(part) not in self._met]
-        self._met.update((id(part), part) for part in new)
+        new = [part for part in parts if id(part) not in self._seen_parts]
+        self._seen_parts.update((id(part), part) for part in new)
         forget_cached(new)
-        seal = Seal(parts)
+        snapshot = Snapshot(parts)
+        kind = frozenset(type(part) for part in parts)
         try:
-            if (kind := frozenset(map(type, parts))) not in self.warm:
+            if kind not in self.warmed_up:
                 self._drive(problem, _warm_up(self.case.budget), x0=x0)
-                self.warm.add(kind)
+                self.warmed_up.add(kind)
                 forget_cached(new)
             self._seed_global_generators()
             result = self._drive(
                 problem, self.case.budget, x0=x0, callback=callback, judge_at=judge_at
             )
         finally:
-            if seal.broken():
+            if snapshot.changed():
                 self.tampered = True
                 raise Tampered(f"{self.solver.name} wrote into the problem's data")
         self._results.append(result)
         return result
 
     def _drive(self, problem: BaseProblem, budget: Budget, **arguments: Any) -> Result:
-        """Even a warm-up is held to the case's limit, not to its own."""
-        clock = partial(WatchedClock, self.watch, self.case.budget.max_time)
+        """Solve with a heartbeat. Even a warm-up has until the case's time limit to show life."""
+        clock = partial(HeartbeatClock, self.heartbeat, self.case.budget.max_time)
         try:
             return solve_on_clock(clock, problem, self.solver, {}, **asdict(budget), **arguments)
         finally:
-            self.watch.promise(self.watch.hang_limit)
+            self.heartbeat.beat(self.heartbeat.hang_limit)
 
     def _seed_global_generators(self) -> None:
         """Code that draws from these then repeats, whatever the worker ran before."""
-        state = int(np.random.SeedSequence([*self.seed, len(self._results)]).generate_state(1)[0])
+        seeds = np.random.SeedSequence([*self.seed, len(self._results)])
+        state = int(seeds.generate_state(1)[0])
         np.random.seed(state)  # noqa: NPY002
         random.seed(state)
 
     def _totals(self) -> dict[str, Any]:
-        results, max_time = self._results, self.case.budget.max_time
+        results = self._results
+        max_time = self.case.budget.max_time or inf
         certificates = [result.certificate for result in results]
-        status = min((result.status for result in results), key=_GRAVEST_FIRST.index)
+        status = min((result.status for result in results), key=_WORST_FIRST.index)
         trace = results[0].trace.items() if len(results) == 1 else ()
         return {
             "status": status,
@@ -125,9 +125,7 @@ class Attempt:
             "relative_gap": max(certificate.relative_gap for certificate in certificates),
             "n_iter": sum(result.n_iter for result in results),
             "time": sum(result.time for result in results),
-            "cut_by_time": any(
-                r.status is Status.MAX_TIME or r.time >= (max_time or inf) for r in results
-            ),
+            "cut_by_time": any(r.status is Status.MAX_TIME or r.time >= max_time for r in results),
             "trace": {name: column.to_numpy() for name, column in trace},
         }
 

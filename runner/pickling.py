@@ -1,4 +1,4 @@
-"""Studies and solvers packed for a worker, with the source files it may not have.
+"""Studies and solvers pickled for a worker, with the source files it may not have.
 
 Pickles travel only between the processes of one command; none is ever stored.
 """
@@ -22,19 +22,20 @@ import numpy as np
 from gaugebench.numerics.checks import frozen
 from gaugebench.runner.errors import describe
 from gaugebench.runner.files import to_json
-from gaugebench.runner.sources import Sources, Stamp
+from gaugebench.runner.sources import Fingerprint, Sources
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """A pickled object.
+class Pickled:
+    """A pickled study or solver, with what a worker needs to load it.
 
     Attributes
     ----------
     payload : bytes
+        The pickle.
     identity : str
         A hash of its state and its code, wherever that code is kept.
-    stamp : Stamp
+    fingerprint : Fingerprint
         The code it depends on.
     files : mapping
         The path and content of each module it needs that is not installed.
@@ -42,23 +43,32 @@ class Parcel:
 
     payload: bytes
     identity: str
-    stamp: Stamp
+    fingerprint: Fingerprint
     files: Mapping[str, tuple[str, bytes]]
 
 
-def pack(thing: Any, sources: Sources) -> Parcel:
+def pickle_with_code(thing: Any, sources: Sources) -> Pickled:
     """Pickle a study or a solver, and work out what it depends on."""
-    pickler = _Pickler(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    pickler = _Pickler(buffer)
     try:
         pickler.dump(thing)
     except Exception as error:
         raise ValueError(f"{thing.name} cannot be sent to a worker: {describe(error)}") from error
-    lineage = {kind.__module__ for kind in type(thing).__mro__}
-    stamp, loose = sources.stamp(pickler.modules | lineage, type(thing).__module__.split(".")[0])
-    code = sorted(("file" if n.startswith("file:") else n, state) for n, state in stamp.items())
-    identity = hashlib.sha256(to_json(code) + (_plain_state(thing) or buffer.getvalue()))
-    files = {module: (str(path), sources.read(path)) for module, path in loose.items()}
-    return Parcel(buffer.getvalue(), identity.hexdigest(), stamp, files)
+    payload = buffer.getvalue()
+
+    modules = pickler.modules | {cls.__module__ for cls in type(thing).__mro__}
+    own_package = type(thing).__module__.partition(".")[0]
+    fingerprint, user_files = sources.fingerprint(modules, own_package)
+    files = {module: (str(path), sources.read(path)) for module, path in user_files.items()}
+
+    # Paths are left out of the identity, so that a plugin can be moved.
+    code = sorted(
+        ("file" if name.startswith("file:") else name, state) for name, state in fingerprint.items()
+    )
+    state = _plain_state(thing) or payload
+    identity = hashlib.sha256(to_json(code) + state).hexdigest()
+    return Pickled(payload, identity, fingerprint, files)
 
 
 def _plain_state(thing: Any) -> bytes | None:
@@ -86,7 +96,7 @@ class _Pickler(cloudpickle.Pickler):
         elif isinstance(thing, type | FunctionType) and thing.__module__:
             self.modules.add(thing.__module__)
         elif type(thing) is np.ndarray and not (thing.flags.writeable or thing.flags.forc):
-            return frozen, (thing.copy(),)
+            return frozen, (thing.copy(),)  # NumPy keeps the flag only for contiguous arrays
         return super().reducer_override(thing)
 
 
@@ -97,34 +107,37 @@ class _FromSource(SourceFileLoader):
         return self.source_to_code(self.get_data(self.path), self.path)
 
 
-class Unpacker:
-    """Opens parcels in a worker, and serves their files to the import system."""
+class Unpickler:
+    """Loads pickles in a worker, and serves their files to the import system."""
 
     def __init__(self, scratch: Path) -> None:
-        self._scratch, self._sources = scratch, Sources()
+        self._scratch = scratch
+        self._sources = Sources()
         self._files: dict[str, tuple[str, bytes]] = {}
         sys.meta_path.insert(0, self)
 
-    def verify(self, stamp: Stamp) -> None:
+    def verify(self, fingerprint: Fingerprint) -> None:
         """Refuse to run other installed code than the command planned with."""
-        installed = {name: state for name, state in stamp.items() if not name.startswith("file:")}
+        installed = {
+            name: state for name, state in fingerprint.items() if not name.startswith("file:")
+        }
         if changed := self._sources.changed(installed):
             raise RuntimeError(
                 f"the worker's code differs from the command's in {', '.join(changed)}; "
                 "it was edited meanwhile, or the worker has another installation"
             )
 
-    def open(self, parcel: Parcel) -> Any:
-        """Return the object in a parcel."""
-        for module, file in parcel.files.items():
+    def load(self, pickled: Pickled) -> Any:
+        """Return the study or solver."""
+        for module, file in pickled.files.items():
             if self._files.get(module, file) != file:  # another plugin's helper of the same name
                 sys.modules.pop(module, None)
             self._files[module] = file
-        self.verify(parcel.stamp)
-        return pickle.loads(parcel.payload)
+        self.verify(pickled.fingerprint)
+        return pickle.loads(pickled.payload)
 
-    def _place(self, original: Path, content: bytes) -> Path:
-        """Prefer the original, which has its data files and numba's cache beside it."""
+    def _path_to_import(self, original: Path, content: bytes) -> Path:
+        """Return the original, which has its data and numba's cache beside it, or else a copy."""
         with suppress(OSError):
             if Sources().read(original) == content:
                 return original
@@ -136,10 +149,10 @@ class Unpacker:
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        """Find a module that came in a parcel, or a package without a file above one."""
+        """Find a module that came with a pickle, or a namespace package that holds one."""
         if name in self._files:
             original, content = self._files[name]
-            file = self._place(Path(original), content)
+            file = self._path_to_import(Path(original), content)
             loader = _FromSource(name, str(file)) if file.suffix == ".py" else None
             return spec_from_file_location(name, file, loader=loader)
         if any(module.startswith(f"{name}.") for module in self._files):

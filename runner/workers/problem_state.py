@@ -37,35 +37,37 @@ def forget_cached(parts: Iterable[Any]) -> None:
                 _fields(part).pop(name, None)
 
 
-class Seal:
-    """Remembers the numbers in a problem's parts.
+class Snapshot:
+    """Remembers the numbers in a problem's parts, to tell whether a solver changed them.
 
     Their arrays are read-only, but compiled code can ignore that, and Python can undo it.
     """
 
     def __init__(self, parts: Iterable[Any]) -> None:
-        self._held = [
+        self._attributes = [
             (part, name, value)
             for part in parts
             for name, value in _fields(part).items()
             if _is_read_only(value) or (_is_setting(value) and not name.startswith("_"))
         ]
-        self._checksums = self._sum()
+        self._checksums = self._take_checksums()
 
-    def broken(self) -> bool:
+    def changed(self) -> bool:
         """Whether any has since been overwritten or, in a built-in part, replaced.
 
         A user's own loss or atoms may rebind its attributes, say to count or time its calls.
         """
         replaced = any(
             _fields(part).get(name) is not value
-            for part, name, value in self._held
+            for part, name, value in self._attributes
             if _is_built_in(type(part)) or sparse.issparse(part)
         )
-        return replaced or self._sum() != self._checksums
+        return replaced or self._take_checksums() != self._checksums
 
-    def _sum(self) -> list[int]:
-        return [_checksum(value) for *_, value in self._held if isinstance(value, np.ndarray)]
+    def _take_checksums(self) -> list[int]:
+        return [
+            _checksum(value) for _, _, value in self._attributes if isinstance(value, np.ndarray)
+        ]
 
 
 def _fields(part: Any) -> dict[str, Any]:
@@ -94,10 +96,13 @@ def _is_built_in(kind: type) -> bool:
 
 @cache
 def _computed_on_demand(kind: type) -> frozenset[str]:
-    """Name a class's cached properties, but for those whose value a constructor knows."""
-    cached, known = set(), set[str]()
-    for members in map(vars, kind.__mro__):
-        cached |= {name for name, member in members.items() if isinstance(member, cached_property)}
-        for constructor in members.get("__init__"), members.get("__post_init__"):
-            known.update(getattr(getattr(constructor, "__code__", None), "co_names", ()))
-    return frozenset(cached - known)
+    """Name a class's cached properties, but for those whose value a constructor may have set."""
+    cached: set[str] = set()
+    named_in_constructor: set[str] = set()
+    for cls in kind.__mro__:
+        for name, member in vars(cls).items():
+            if isinstance(member, cached_property):
+                cached.add(name)
+            elif name in ("__init__", "__post_init__") and hasattr(member, "__code__"):
+                named_in_constructor.update(member.__code__.co_names)
+    return frozenset(cached - named_in_constructor)
