@@ -138,9 +138,7 @@ def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, np.
     """Return a figure and its two-dimensional array of axes; options go to ``subplots``."""
     inches = (3.4 * columns + 0.8, 2.7 * rows + 0.5)  # the panels, and a margin for their labels
     figure = Figure(figsize=inches, layout="constrained")
-    kind = options.pop("subplot_kw", {})
-    if "projection" not in kind and "polar" not in kind:  # these bring their own class of axes
-        kind = {"axes_class": _Panel, **kind}
+    kind = {"axes_class": _Panel}
     look: Any = {
         "axes.prop_cycle": cycler(color=_COLOURS),
         "axes.spines.top": False,
