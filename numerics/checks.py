@@ -22,7 +22,7 @@ def finite_array(name: str, values: ArrayLike, ndim: int | None = None, copy: bo
         raise ValueError(f"{name} has masked entries")
     try:
         array = np.asarray(values)
-        if array.dtype.kind in "USMm":
+        if array.dtype.kind in "USMm":  # text, bytes, dates and durations
             raise TypeError(f"its entries are of type {array.dtype}")
         array = array.astype(complex if np.iscomplexobj(array) else float, copy=False)
     except (TypeError, ValueError) as error:
@@ -49,12 +49,15 @@ def real_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
 def missing(values: Any) -> Array:
     """Mark the entries that are masked, NaN, None or pandas' NA."""
     array = np.asarray(values, None if hasattr(values, "shape") else object)
-    absent = np.vectorize(_is_absent, [bool])(array) if array.dtype == object else array != array
-    return absent | np.ma.getmask(values)
+    if array.dtype == object:
+        return np.vectorize(_is_absent, [bool])(array) | np.ma.getmask(values)
+    return (array != array) | np.ma.getmask(values)
 
 
 def _is_absent(value: object) -> bool:
-    return value is None or not (isinstance(same := value == value, bool | np.bool_) and same)
+    """NaN differs from itself, and NA compared with itself gives NA and not a truth value."""
+    equals_itself = value == value
+    return value is None or not isinstance(equals_itself, bool | np.bool_) or not equals_itself
 
 
 def number(name: str, value: object) -> float:
@@ -70,14 +73,16 @@ def number(name: str, value: object) -> float:
 
 def positive(name: str, value: object) -> float:
     """Return ``value`` as a float above zero."""
-    if (result := number(name, value)) <= 0:
+    result = number(name, value)
+    if result <= 0:
         raise ValueError(f"{name} must be positive, got {value}")
     return result
 
 
 def nonnegative(name: str, value: object) -> float:
     """Return ``value`` as a float that is zero or more."""
-    if (result := number(name, value)) < 0:
+    result = number(name, value)
+    if result < 0:
         raise ValueError(f"{name} must not be negative, got {value}")
     return result
 
@@ -85,9 +90,9 @@ def nonnegative(name: str, value: object) -> float:
 def count(name: str, value: object, least: int = 0) -> int:
     """Return ``value`` as an integer of at least ``least``; ``1e6`` counts as one."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not whole or (result := int(number(name, value))) < least:
+    if not whole or number(name, value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return result
+    return int(number(name, value))
 
 
 def one_of(name: str, value: object, choices: tuple[object, ...]) -> None:

@@ -1,6 +1,7 @@
 """Leading eigenvectors and singular vectors of dense, sparse and implicit matrices."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,10 @@ from gaugebench.numerics.points import Gradient
 Product = Callable[[Array], Array]
 
 _DIRECT_SIDE = 96  # up to here, LAPACK is quicker than Lanczos iteration
-_FUSED_ENTRIES = 10_000
+_FUSED_ENTRIES = 10_000  # from here, a sparse z^T z v is formed in one compiled pass
+_SHIFT = 2  # added to the scaled spectrum, as ARPACK's tolerance is relative to the eigenvalue
+_LEAST_BASIS = 20  # Lanczos vectors, as in SciPy
+_MOST_RESTARTS = 30  # after which the basis is doubled
 
 
 def leading_singular(z: Gradient, count: int = 1, tol: float = 1e-13) -> LowRank:
@@ -24,7 +28,9 @@ def leading_singular(z: Gradient, count: int = 1, tol: float = 1e-13) -> LowRank
     Each value is within the relative distance ``tol`` of the truth; far nearer if it is isolated.
     """
     wide = z.shape[0] < z.shape[1]
-    forward, backward = (_adjoint(z), z.__matmul__) if wide else (z.__matmul__, _adjoint(z))
+    forward, backward = z.__matmul__, _adjoint(z)
+    if wide:  # work with z^H, whose Gram matrix is the smaller
+        forward, backward = backward, forward
     rows = None if wide else _stored_rows(z)
 
     def gram(v: Array) -> Array:
@@ -33,10 +39,14 @@ def leading_singular(z: Gradient, count: int = 1, tol: float = 1e-13) -> LowRank
         return _gram_product(rows, np.array(v))
 
     _, basis = _leading(gram, min(z.shape), z.dtype, count, tol)
-    if not np.isfinite(image := forward(basis)).all():
-        image, basis = np.zeros_like(image), np.full_like(basis, np.nan)
-    long, values, rotation = np.linalg.svd(image, full_matrices=False)
-    short, values = basis @ rotation.conj().T, values + 0 * basis[0].real
+    image = forward(basis)
+    if np.isfinite(image).all():
+        long, values, rotation = np.linalg.svd(image, full_matrices=False)
+        short = basis @ rotation.conj().T
+    else:  # LAPACK would raise an error, where the caller expects NaN
+        long = np.eye(len(image), image.shape[1], dtype=image.dtype)
+        values = np.full(image.shape[1], np.nan)
+        short = np.full_like(basis, np.nan)
     return LowRank(short, values, long) if wide else LowRank(long, values, short)
 
 
@@ -46,15 +56,16 @@ def leading_eigen(z: Gradient, count: int = 1, tol: float = 1e-13) -> tuple[Arra
 
 
 def hermitian_part(z: Gradient) -> Product:
-    """Return the product with (z + z^H) / 2. One probe tells whether z alone will do."""
-    backward, probe = _adjoint(z), np.random.default_rng(0).standard_normal(z.shape[0])
-    image = z @ probe
+    """Return the product with (z + z^H) / 2. A random vector tells whether z is Hermitian."""
+    adjoint = _adjoint(z)
+    sample = np.random.default_rng(0).standard_normal(z.shape[0])
+    image = z @ sample
     try:
-        if np.abs(image - backward(probe)).max() <= 1e-14 * np.abs(image).max():
+        if np.abs(image - adjoint(sample)).max() <= 1e-14 * np.abs(image).max():
             return z.__matmul__
-    except NotImplementedError:  # an operator without an adjoint is its own
+    except NotImplementedError:  # an operator without an adjoint is taken to be Hermitian
         return z.__matmul__
-    return lambda v: (z @ v + backward(v)) / 2
+    return lambda v: (z @ v + adjoint(v)) / 2
 
 
 def _stored_rows(z: Gradient) -> Columns | None:
@@ -77,38 +88,42 @@ def _adjoint(z: Gradient) -> Product:
     if isinstance(z, LinearOperator):
         return z.H.__matmul__
     transpose = z.T
-    return (
-        (lambda u: (transpose @ u.conj()).conj()) if z.dtype.kind == "c" else transpose.__matmul__
-    )
+    if z.dtype.kind == "c":
+        return lambda u: (transpose @ u.conj()).conj()
+    return transpose.__matmul__
 
 
 def _leading(
     product: Product, side: int, dtype: np.dtype, count: int, tol: float
 ) -> tuple[Array, Array]:
     """Return the leading eigenpairs of a Hermitian map, in falling order; NaN if it overflows."""
-    count, dtype, rng = min(count, side), np.result_type(dtype, float), np.random.default_rng(0)
-    probe = rng.standard_normal(side).astype(dtype)
-    image = product(probe)
-    if not 0 < (peak := np.abs(image).max()) < np.inf:
+    count = min(count, side)
+    dtype = np.result_type(dtype, float)
+    rng = np.random.default_rng(0)
+    start = rng.standard_normal(side).astype(dtype)
+    image = product(start)
+    peak = np.abs(image).max()
+    if peak == 0 or not np.isfinite(peak):
         return np.full(count, 0.0 if peak == 0 else np.nan), np.eye(side, count, dtype=dtype)
-    if side <= _DIRECT_SIDE or 4 * count > side:
+    if side <= _DIRECT_SIDE or 4 * count > side:  # Lanczos iteration pays for a few values only
         values, vectors = np.linalg.eigh(product(np.eye(side, dtype=dtype)))
         return values[::-1][:count], vectors[:, ::-1][:, :count]
-    # ARPACK's tolerance is relative to the eigenvalue, so the largest is moved above one.
-    unit = peak * float(np.linalg.norm(image / peak) / np.linalg.norm(probe))
+    # ||image|| / ||start||, in a form whose squares cannot overflow.
+    scale = peak * float(np.linalg.norm(image / peak) / np.linalg.norm(start))
 
     def shifted(v: Array) -> Array:
-        return product(v) / unit + 2 * v
+        return product(v) / scale + _SHIFT * v
 
-    values, vectors = _ritz(shifted, _lanczos(shifted, probe, count, tol, rng), count)
+    values, vectors = _ritz(shifted, _lanczos(shifted, start, count, tol, rng), count)
     # Lanczos iteration can miss copies of a repeated value, so look again beside those found.
     for _ in range(count - 1):
         start = rng.standard_normal(side).astype(dtype)
         extra = _lanczos(_deflated(shifted, values, vectors), start, 1, tol, rng)
-        total, (values, vectors) = values.sum(), _ritz(shifted, np.hstack([vectors, extra]), count)
-        if values.sum() - total <= max(tol, 1e-13) * np.abs(values).sum():
+        previous_sum = values.sum()
+        values, vectors = _ritz(shifted, np.hstack([vectors, extra]), count)
+        if values.sum() - previous_sum <= max(tol, 1e-13) * np.abs(values).sum():
             break
-    return (values - 2) * unit, vectors
+    return (values - _SHIFT) * scale, vectors
 
 
 def _lanczos(
@@ -117,16 +132,18 @@ def _lanczos(
     """Run ARPACK, with a larger basis whenever a cluster of values holds it up."""
     side = start.size
     operator = LinearOperator((side, side), product, dtype=start.dtype)
-    solve, which = (eigs, "LR") if np.iscomplexobj(start) else (eigsh, "LA")
-    width = max(2 * count + 1, 20)
+    largest = partial(eigs, which="LR") if np.iscomplexobj(start) else partial(eigsh, which="LA")
+    width = max(2 * count + 1, _LEAST_BASIS)
     while width < side:
         try:
-            return solve(
-                operator, count, which=which, v0=start, ncv=width, maxiter=30, tol=tol, rng=rng
-            )[1]
+            _, vectors = largest(
+                operator, count, v0=start, ncv=width, maxiter=_MOST_RESTARTS, tol=tol, rng=rng
+            )
+            return vectors
         except ArpackError:
             width *= 2
-    return np.linalg.eigh(product(np.eye(side, dtype=start.dtype)))[1][:, -count:]
+    _, vectors = np.linalg.eigh(product(np.eye(side, dtype=start.dtype)))
+    return vectors[:, -count:]
 
 
 def _ritz(product: Product, vectors: Array, count: int) -> tuple[Array, Array]:

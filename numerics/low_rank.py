@@ -21,10 +21,12 @@ class LowRank(Factored):
     """
 
     def __init__(self, left: ArrayLike, weights: ArrayLike, right: ArrayLike | None = None) -> None:
-        self.left, self.weights = frozen(np.array(left)), frozen(np.array(weights))
+        self.left = frozen(np.array(left))
+        self.weights = frozen(np.array(weights))
         self.right = self.left if right is None else frozen(np.array(right))
-        shapes = self.left.shape, self.weights.shape, self.right.shape
-        if self.weights.ndim != 1 or not shapes[0][1:] == shapes[1] == shapes[2][1:]:
+        same_rank = self.left.shape[1:] == self.weights.shape == self.right.shape[1:]
+        if self.weights.ndim != 1 or not same_rank:
+            shapes = self.left.shape, self.weights.shape, self.right.shape
             raise ValueError(f"the factors need shapes (m, k), (k,) and (n, k), but have {shapes}")
 
     @classmethod

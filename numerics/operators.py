@@ -1,4 +1,4 @@
-"""The linear map A inside a loss h(Ax), whatever its storage."""
+"""One interface for a linear map A, whatever its storage."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -17,8 +17,8 @@ from gaugebench.numerics.points import Gradient, Point, dense, inner
 class Operator(ABC):
     """A linear map from arrays of ``shape`` and ``dtype`` to vectors of length ``n_rows``.
 
-    Certificates call `apply` and `adjoint` alone, so a solver always pays on its own clock for
-    the cached properties it uses.
+    `apply` and `adjoint` fill no cached property, so whoever first reads one pays for it. Untimed
+    code, such as a certificate, must therefore call those two alone.
     """
 
     shape: tuple[int, ...]
@@ -72,23 +72,25 @@ class Operator(ABC):
         def gram(x: Array) -> Array:
             return dense(self.adjoint(self.apply(x.reshape(self.shape)))).ravel()
 
-        if size <= 20:
+        if size <= 20:  # ARPACK's basis would fill the whole space
             rows = [gram(unit) for unit in np.eye(size, dtype=self.dtype)]
             return float(np.linalg.eigvalsh(rows)[-1])
         start = np.random.default_rng(0).standard_normal(size).astype(self.dtype)
         # ARPACK's stopping test has an absolute floor, so the spectrum is brought near 1.
-        unit = float(np.abs(gram(start)).max())
-        if unit == 0:
+        scale = float(np.abs(gram(start)).max())
+        if scale == 0:
             return 0.0
-        scaled = LinearOperator((size, size), lambda x: gram(x) / unit, dtype=self.dtype)
-        return unit * float(eigsh(scaled, 1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
+        scaled = LinearOperator((size, size), lambda x: gram(x) / scale, dtype=self.dtype)
+        return scale * float(eigsh(scaled, 1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
 
 
 class Identity(Operator):
     """Flatten an array."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.shape, self.dtype, self.n_rows = shape, dtype, prod(shape)
+        self.shape = shape
+        self.dtype = dtype
+        self.n_rows = prod(shape)
         self.squared_norm = 1.0
 
     def apply(self, x: Point) -> Array:
@@ -114,7 +116,8 @@ class Implicit(Operator):
 
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix
-        self.n_rows, self.shape = matrix.shape[0], (matrix.shape[1],)
+        self.n_rows = matrix.shape[0]
+        self.shape = (matrix.shape[1],)
         self.dtype = np.result_type(matrix.dtype, float)
         self._transpose = matrix.T
 
@@ -152,7 +155,7 @@ class Sparse(Implicit):
     """A SciPy matrix in canonical compressed-column form."""
 
     def column(self, j: int) -> Array:
-        entries = slice(*self.matrix.indptr[j : j + 2])
+        entries = slice(self.matrix.indptr[j], self.matrix.indptr[j + 1])
         column = np.zeros(self.n_rows, self.dtype)
         column[self.matrix.indices[entries]] = self.matrix.data[entries]
         return column

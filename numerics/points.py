@@ -15,7 +15,7 @@ Gradient = Any
 
 
 class Factored(ABC):
-    """An immutable point held as factors. Operators and atoms that know the form never build it."""
+    """An immutable point held as factors. Code that knows the form need not multiply out."""
 
     @property
     @abstractmethod
@@ -42,7 +42,7 @@ def in_double(name: str, x: Any) -> Any:
 
     Unsigned differences would wrap round, and float32 would fail every test against rounding.
     """
-    if type(x) is np.ndarray and x.dtype.char in "dD":
+    if type(x) is np.ndarray and x.dtype.char in "dD":  # float64 or complex128
         return x
     if isinstance(x, Factored | LinearOperator) or sparse.issparse(x):
         return x

@@ -14,7 +14,10 @@ def along(directions: Array | None, x: Array) -> Array:
 
 
 def orthonormal(directions: list[Array], unit: float) -> Array | None:
-    """Return a stacked orthonormal basis of directions whose lengths are about ``unit``."""
+    """Return a stacked orthonormal basis of the directions' span, or None if it is zero.
+
+    What is only rounding beside ``unit``, the directions' typical length, is left out.
+    """
     if not directions:
         return None
     _, values, basis = np.linalg.svd([d.ravel() for d in directions], full_matrices=False)

@@ -1,9 +1,7 @@
 """What every atomic set offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import wraps
-from inspect import isfunction
+from collections.abc import Sequence
 from math import inf, prod
 from typing import Any
 
@@ -12,49 +10,43 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Gradient, Point, dense, in_double, inner
+from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.subspaces import along
 from gaugebench.problems.atoms import oracle
+from gaugebench.problems.atoms.array_likes import accept_array_likes
 from gaugebench.problems.atoms.combinations import Combination, GaugeBounded, as_low_rank
 from gaugebench.problems.penalties import Ball
 
-_TAKE_POINTS = {
-    *("expose", "support", "gauge", "decompose", "exposed", "span", "alignment_residual"),
-    *("prox", "project", "scores", "magnitudes", "face", "peaks", "spectrum", "split"),
-}
-
-
-def _accept_array_likes(cls: type) -> None:
-    """Let the public methods that a class defines take any array-like where they take a point."""
-    for name in _TAKE_POINTS & vars(cls).keys():
-        if isfunction(method := vars(cls)[name]):
-            setattr(cls, name, _converting(method, 2 if name == "alignment_residual" else 1))
-
-
-def _converting(method: Callable[..., Any], count: int) -> Callable[..., Any]:
-    """Wrap a method so that its first ``count`` arguments pass through `in_double`."""
-    names = method.__code__.co_varnames[1 : 1 + count]
-
-    @wraps(method)
-    def converted(self: Any, *args: Any, **keywords: Any) -> Any:
-        if keywords:
-            keywords |= {key: in_double(key, keywords[key]) for key in names if key in keywords}
-        return method(self, *map(in_double, names, args), *args[len(names) :], **keywords)
-
-    return converted
+_TIE = 4e-15  # scores this close, relative to the largest, differ by rounding alone
 
 
 class Atoms(ABC):
-    """A set of atoms, given by its linear maximisation oracle.
+    """A set of atoms, given by its linear maximisation oracle `expose`.
 
-    A subclass needs only `expose`. The rest then follows from the oracle, and may be replaced by
-    closed forms (Fan, Jeong, Sun and Friedlander, 2020, chapters 2 and 4). Callers may
-    pass any array-like as a point; the methods receive it in double precision.
+    The set defines two functions, (2.2) and (2.6) in Fan, Jeong, Sun and Friedlander (2020)::
+
+        gauge(x) = inf {sum_a c_a : x = sum_a c_a a, c_a >= 0}
+        sigma(z) = sup {<a, z> : a is an atom or zero}
+
+    Notes
+    -----
+    A subclass needs only `expose`. The other methods then call the oracle, and may be replaced by
+    closed forms. Callers may pass any array-like as a point; the methods receive it in double
+    precision. A *free direction* is one along which the gauge does not change, as a constant
+    does not change the total variation.
+
+    Examples
+    --------
+    >>> class Simplex(gb.Atoms):
+    ...     def expose(self, z):
+    ...         return np.eye(z.size)[np.argmax(z)]
+    >>> Simplex().support([1, 3, 2])
+    3.0
     """
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        _accept_array_likes(cls)
+        accept_array_likes(cls)
 
     @abstractmethod
     def expose(self, z: Gradient) -> Point:
@@ -72,25 +64,36 @@ class Atoms(ABC):
 
         If `gauge_is_searched`, this is the sum for the best decomposition known: an upper bound.
         """
-        if (level := self._known_level(x)) is not None:
+        level = self._known_level(x)
+        if level is not None:
             return level
         found = self._decomposition(dense(x))
         return inf if found is None else float(found.coefficients.sum())
 
     def decompose(self, x: Point) -> Combination:
         """Write x as atoms with positive coefficients that sum to the gauge, plus a free part."""
-        if (found := self._decomposition(x)) is None:
+        found = self._decomposition(x)
+        if found is None:
             raise ValueError(f"x is no nonnegative combination of {type(self).__name__} atoms")
         return found
 
     def exposed(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> Sequence[Point]:
-        """Return the atoms with <a, z> >= (1 - tol) sigma(z), best first, and at most ``limit``.
+        """Return the atoms that z exposes, (2.8) in Fan et al., best first.
 
-        Where they form a continuum, one stands for each block, peak or singular vector. If sigma
-        is zero, there are none.
+        Where they form a continuum, one stands for each block, peak or singular vector. If
+        sigma(z) is zero, there are none.
+
+        Parameters
+        ----------
+        z : array
+        tol : float
+            An atom counts as exposed if <a, z> >= (1 - tol) sigma(z).
+        limit : int, optional
+            The most atoms to return.
         """
-        most = None if limit is None else checks.count("limit", limit, 1)
-        return self._exposed(z, 1 - checks.nonnegative("tol", tol), most)
+        if limit is not None:
+            limit = checks.count("limit", limit, 1)
+        return self._exposed(z, 1 - checks.nonnegative("tol", tol), limit)
 
     def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
         """Return a map from coefficients to flat points whose range spans the exposed face."""
@@ -98,16 +101,22 @@ class Atoms(ABC):
         return aslinearoperator(np.reshape(columns, (len(columns), prod(z.shape))).T)
 
     def alignment_residual(self, x: Point, z: Gradient) -> float:
-        """Return gauge(x) sigma(z) - <x, z>, which is zero for an aligned pair and else positive.
+        """Return gauge(x) sigma(z) - <x, z>, the slack in the polar inequality (2.7) of Fan et al.
 
-        Any part of z along the free directions adds its length times that of x.
+        It is zero for an aligned pair. Any part of z along the free directions adds its length
+        times that of x.
         """
-        stray = 0.0
-        if (directions := self.free_directions(x.shape)) is not None:
+        free_term = 0.0
+        directions = self.free_directions(x.shape)
+        if directions is not None:
             free = along(directions, dense(z))
-            z, stray = dense(z) - free, float(np.linalg.norm(free) * np.linalg.norm(dense(x)))
-        gauge, support = self.gauge(x), self.support(z)
-        return inf if inf in (gauge, support) else max(gauge * support - inner(z, x), 0.0) + stray
+            free_term = float(np.linalg.norm(free) * np.linalg.norm(dense(x)))
+            z = dense(z) - free
+        gauge = self.gauge(x)
+        support = self.support(z)
+        if gauge == inf or support == inf:
+            return inf
+        return max(gauge * support - inner(z, x), 0.0) + free_term
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:  # noqa: B027
         """Raise ValueError if the atoms cannot describe an unknown of this shape and type."""
@@ -142,38 +151,45 @@ class Atoms(ABC):
         nearest, level = self._prox_and_level(v, 0.0)
         if level <= radius:
             return nearest
-        guess = support if (support := self.support(v)) < inf else inner(v, v) / level
+        support = self.support(v)  # from this weight on, the prox has gauge zero
+        guess = support if support < inf else inner(v, v) / level
         if radius == 0:
             return self.prox(v, 2 * guess)
-        weight = find_multiplier(
-            Ball(radius), lambda m: self._prox_and_level(v, m)[1] if m else level, 1.0, guess
-        )
-        x, level = self._prox_and_level(v, weight)
+
+        def level_at(weight: float) -> float:
+            return level if weight == 0 else self._prox_and_level(v, weight)[1]
+
+        weight = find_multiplier(Ball(radius), level_at, 1.0, guess)
+        x, reached = self._prox_and_level(v, weight)
+        # The weight is inexact, so x is scaled into the ball if it lies just outside.
         free = along(self.free_directions(v.shape), x)
-        return free + (x - free) * (radius / max(level, radius))
+        return free + (x - free) * (radius / max(reached, radius))
 
     def _prox_and_level(self, v: Array, weight: float) -> tuple[Array, float]:
+        """Return the prox and its gauge."""
         x = self.prox(v, weight)
         return x, self.gauge(x)
 
     def _decomposition(self, x: Point) -> Combination | None:
         """Return the decomposition of x, or None if there is none."""
         if as_low_rank(x) is None:
-            if not np.isfinite(x := dense(x)).all():
+            x = dense(x)
+            if not np.isfinite(x).all():
                 return None
             free = along(self.free_directions(x.shape), x)
-            if np.abs(x - free).max() <= 1e-14 * np.abs(x).max():
+            if np.abs(x - free).max() <= 1e-14 * np.abs(x).max():  # all free, up to rounding
                 return Combination([], [], x)
         return self._decompose(x)
 
     def _decompose(self, x: Point) -> Combination | None:
-        """Do the same for a finite point that is not all free."""
+        """Decompose a finite point that is not all free. Subclasses put closed forms here."""
         return oracle.decompose(self, dense(x))
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
         """Return the best atoms among those that reach a share of sigma(z)."""
-        atoms = oracle.probe(self, dense(z), 1 - share)
-        return [atoms[k] for k in best(np.array([inner(z, a) for a in atoms]), share, limit)]
+        atoms = oracle.expose_perturbed(self, dense(z), 1 - share)
+        scores = np.array([inner(z, atom) for atom in atoms])
+        return [atoms[k] for k in best_indices(scores, share, limit)]
 
     def _known_level(self, x: Point) -> float | None:
         """Return the bound on the gauge that the form of x proves, if it proves one."""
@@ -183,17 +199,19 @@ class Atoms(ABC):
             return None
         total = 0.0
         for coefficient, atom in zip(x.coefficients.tolist(), x.atoms, strict=True):
-            if (level := self._known_level(atom)) is None:
+            level = self._known_level(atom)
+            if level is None:
                 return None
-            total += coefficient * level if coefficient else 0.0
+            if coefficient > 0:  # zero times an infinite level is zero
+                total += coefficient * level
         return total if x.free is None else total + self.gauge(x.free)
 
 
-_accept_array_likes(Atoms)
+accept_array_likes(Atoms)
 
 
-def best(scores: Array, share: float, limit: int | None) -> Array:
-    """Return the places of the positive scores that reach a share of the largest, best first."""
+def best_indices(scores: Array, share: float, limit: int | None) -> Array:
+    """Return the indices of the positive scores that reach a share of the largest, best first."""
     top = scores.max(initial=0.0)
-    reached = np.flatnonzero((scores >= (share - 4e-15) * top) & (scores > 0))
+    reached = np.flatnonzero((scores >= (share - _TIE) * top) & (scores > 0))
     return reached[np.argsort(-scores[reached], kind="stable")[:limit]]

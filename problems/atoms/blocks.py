@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Operator
 from gaugebench.numerics.points import Gradient, Point, dense
-from gaugebench.problems.atoms import oracle
-from gaugebench.problems.atoms.base import Atoms, best
+from gaugebench.numerics.subspaces import along
+from gaugebench.problems.atoms.base import Atoms, best_indices
 from gaugebench.problems.atoms.combinations import Combination, OnDemand
 
 
@@ -46,17 +46,26 @@ class Blocks(Atoms):
 
     def block_norms(self, y: Array, norm: float | None = None) -> Array:
         """Return each block's 1-, 2- or inf-norm; by default, the one that measures atoms."""
-        sizes, norm = np.abs(y), norm or self.norm
+        sizes = np.abs(y)
         if self.starts is None:
             return sizes
-        norms, filled = np.zeros(self.starts.size - 1), np.diff(self.starts) > 0
-        reduce = np.maximum if norm == inf else np.add
-        norms[filled] = reduce.reduceat(sizes**2 if norm == 2 else sizes, self.starts[:-1][filled])
-        return np.sqrt(norms) if norm == 2 else norms
+        if norm is None:
+            norm = self.norm
+        norms = np.zeros(self.starts.size - 1)
+        nonempty = np.diff(self.starts) > 0
+        starts = self.starts[:-1][nonempty]
+        if norm == 1:
+            norms[nonempty] = np.add.reduceat(sizes, starts)
+        elif norm == 2:
+            norms[nonempty] = np.sqrt(np.add.reduceat(sizes**2, starts))
+        else:
+            norms[nonempty] = np.maximum.reduceat(sizes, starts)
+        return norms
 
     def scores(self, z: Gradient) -> Array:
         """Return, for each block, the largest <a, z> among its atoms."""
-        return self.block_norms(self.analyse(z), 1 if self.norm == inf else 2)
+        dual_norm = 1 if self.norm == inf else 2
+        return self.block_norms(self.analyse(z), dual_norm)
 
     def magnitudes(self, x: Point) -> Array:
         """Return each block's coefficient in a decomposition of x that attains the gauge."""
@@ -80,13 +89,14 @@ class Blocks(Atoms):
         bounds = np.zeros(self.block_norms(latent).size)
         for block in range(bounds.size):
             entries = self._entries(block)
-            units = np.eye(entries.size, latent.size, entries[0] if entries.size else 0)
+            if entries.size == 0:
+                continue
+            units = np.eye(entries.size, latent.size, entries[0])
             images = [operator.apply(self.synthesise(unit, operator.shape)) for unit in units]
-            if images:
-                gram = np.conj(images) @ np.transpose(images)
-                bounds[block] = np.linalg.eigvalsh(gram)[-1]
-                if self.norm == inf:
-                    bounds[block] = min(entries.size * bounds[block], np.abs(gram).sum())
+            gram = np.conj(images) @ np.transpose(images)
+            bounds[block] = np.linalg.eigvalsh(gram)[-1]
+            if self.norm == inf:  # two bounds on y^H gram y over the cube
+                bounds[block] = min(entries.size * bounds[block], np.abs(gram).sum())
         return bounds
 
     def expose(self, z: Gradient) -> Array:
@@ -99,9 +109,10 @@ class Blocks(Atoms):
         return float(self.magnitudes(x).sum())
 
     def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
-        blocks = best(self.scores(z), 1 - tol, limit)
+        blocks = best_indices(self.scores(z), 1 - tol, limit)
         entries = np.concatenate([np.empty(0, int), *map(self._entries, blocks)])
-        latent, shape = self.analyse(z), z.shape
+        latent = self.analyse(z)
+        shape = z.shape
 
         def combine(coefficients: Array) -> Array:
             y = np.zeros(latent.size, np.result_type(latent, coefficients))
@@ -114,27 +125,34 @@ class Blocks(Atoms):
         return LinearOperator((prod(shape), entries.size), combine, correlate, dtype=latent.dtype)
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
-        z = dense(z).copy()
-        return OnDemand(lambda block: self.block_atom(block, z), best(self.scores(z), share, limit))
+        z = dense(z).copy()  # the caller may change z before it looks at the atoms
+        blocks = best_indices(self.scores(z), share, limit)
+        return OnDemand(lambda block: self.block_atom(block, z), blocks)
 
     def _decompose(self, x: Point) -> Combination | None:
-        y, shape = self.latent(x), x.shape
+        y = self.latent(x)
+        shape = x.shape
         if not np.isfinite(y).all():
             return None
         magnitudes = self.block_norms(y)
         used = np.flatnonzero(magnitudes)
         atoms = OnDemand(lambda block: self.synthesise(self._unit(y, block), shape), used)
-        free = oracle.along(self.free_directions(shape), dense(x))
+        free = along(self.free_directions(shape), dense(x))
         return Combination(magnitudes[used], atoms, free)
 
     def _entries(self, block: int) -> Array:
-        return np.arange(*((block, block + 1) if self.starts is None else self.starts[block:][:2]))
+        """Return the indices of a block's entries in the latent vector."""
+        if self.starts is None:
+            return np.arange(block, block + 1)
+        return np.arange(self.starts[block], self.starts[block + 1])
 
     def _unit(self, y: Array, block: int, signs: bool = False) -> Array:
         """Keep one block of y, or of its signs, at norm one. A zero block turns into any atom."""
-        entries, unit = self._entries(block), np.zeros(y.size, np.result_type(y, float))
+        entries = self._entries(block)
+        unit = np.zeros(y.size, np.result_type(y, float))
         if entries.size:
             piece = y[entries] if y[entries].any() else np.ones(entries.size)
-            piece = np.sign(piece) if signs or entries.size == 1 else piece
+            if signs or entries.size == 1:
+                piece = np.sign(piece)
             unit[entries] = piece / np.linalg.norm(piece, self.norm)
         return unit

@@ -31,7 +31,8 @@ class OnDemand(Sequence[Point]):
     """Atoms that are built when they are looked at, since together they might not fit."""
 
     def __init__(self, build: Callable[[Any], Point], keys: Sequence[Any] | Array) -> None:
-        self._build, self._keys = build, keys
+        self._build = build
+        self._keys = keys
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -105,19 +106,23 @@ class GaugeBounded(Factored):
 
     def __init__(self, owner: AtomicSet, point: Point) -> None:
         summed = point.dense() if isinstance(point, Combination) else point
-        self._record = owner, _snapshot(summed), owner.gauge(point)
+        self._owner = owner
+        self._point = _snapshot(summed)
+        self._level = owner.gauge(point)
 
     @classmethod
     def exposed(cls, owner: AtomicSet, z: Gradient) -> Self:
-        """Return the atom ``owner.expose(z)``."""
+        """Return the atom ``owner.expose(z)``, whose gauge is at most one without a search."""
         atom = cls.__new__(cls)
-        atom._record = owner, _snapshot(owner.expose(z)), 1.0
+        atom._owner = owner
+        atom._point = _snapshot(owner.expose(z))
+        atom._level = 1.0
         return atom
 
     @property
     def point(self) -> Point:
         """The point itself."""
-        return self._record[1]
+        return self._point
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -131,7 +136,7 @@ class GaugeBounded(Factored):
 
     def level(self, owner: AtomicSet) -> float | None:
         """Return the bound on the gauge, if it was ``owner`` that gave it."""
-        return self._record[2] if self._record[0] is owner else None
+        return self._level if self._owner is owner else None
 
 
 def as_low_rank(x: Point) -> LowRank | None:
@@ -142,7 +147,8 @@ def as_low_rank(x: Point) -> LowRank | None:
         return x if isinstance(x, LowRank) else None
     lefts, weights, rights = [], [], []
     for coefficient, atom in x.terms():
-        if (term := as_low_rank(atom)) is None:
+        term = as_low_rank(atom)
+        if term is None:
             return None
         lefts.append(term.left)
         weights.append(coefficient * term.weights)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.subspaces import orthonormal
-from gaugebench.problems.atoms.base import Atoms, best
+from gaugebench.problems.atoms.base import Atoms, best_indices
 from gaugebench.problems.atoms.combinations import Combination, OnDemand, Split
 from gaugebench.problems.atoms.splitting import douglas_rachford
 
@@ -39,15 +39,22 @@ class _Composite(Atoms):
     def split(self, x: Point) -> Split:
         """Return the components, one a part, that attain the gauge. Each part needs a prox."""
         x = np.asarray(dense(x), np.result_type(dense(x), float))
-        shares = np.eye(len(self.parts)).reshape(len(self.parts), -1, *[1] * x.ndim)
-        candidates = [Split(list(share * x)) for share in shares]
+        count = len(self.parts)
+        # selectors[k] * x is a stack of components with x in place k, and zeros elsewhere.
+        selectors = np.eye(count).reshape((count, count) + (1,) * x.ndim)
+        candidates = [Split(list(selector * x)) for selector in selectors]
         levels = [self.gauge(candidate) for candidate in candidates]
         if min(levels) > 0 and np.isfinite(x).all():
-            size = min(levels) if min(levels) < inf else inner(x, x) / (self.support(x) or inf)
-            found = self._search(x, size) if size > 0 else 0 * shares[0] * x
+            estimate = min(levels)
+            if estimate == inf:  # no part holds x alone; the polar inequality gives a scale
+                support = self.support(x)
+                estimate = inner(x, x) / support if support > 0 else 0.0
+            found = self._search(x, estimate) if estimate > 0 else 0 * selectors[0] * x
             # What is missing from x may fit one part's cone alone, so each is offered it in turn.
-            candidates += [Split(list(found + s * (x - found.sum(axis=0)))) for s in shares]
-            levels += [self.gauge(candidate) for candidate in candidates[len(shares) :]]
+            missing = x - found.sum(axis=0)
+            for selector in selectors:
+                candidates.append(Split(list(found + selector * missing)))
+                levels.append(self.gauge(candidates[-1]))
         return candidates[int(np.argmin(levels))]
 
     def _known_level(self, x: Point) -> float | None:
@@ -59,11 +66,13 @@ class _Composite(Atoms):
         if not all(part.has_prox for part in self.parts):
             return super()._decompose(x)
         pairs = zip(self.parts, self.split(x).atoms, strict=True)
-        pieces = [found for part, c in pairs if (found := part._decomposition(c)) is not None]
+        attempts = [part._decomposition(component) for part, component in pairs]
+        pieces = [piece for piece in attempts if piece is not None]
         if len(pieces) < len(self.parts):
             return super()._decompose(x)
         frees = [dense(piece.free) for piece in pieces if piece.free is not None]
-        return Combination(*self._join(pieces), sum(frees, np.zeros(x.shape)))
+        coefficients, atoms = self._join(pieces)
+        return Combination(coefficients, atoms, sum(frees, np.zeros(x.shape)))
 
     @abstractmethod
     def _total(self, levels: list[float]) -> float:
@@ -79,14 +88,17 @@ class _Composite(Atoms):
 
 
 class Sum(_Composite):
-    """The atoms a_1 + ... + a_k, one from each part or zero, with gauge min max_i gauge_i(x_i).
+    """The atoms a_1 + ... + a_k, one from each part or zero.
 
-    The support function is the sum of the parts' (Fan et al., 2020, section 7.2). To give the
-    parts different radii, scale them with `Transformed`.
+    The support function is the sum of the parts', and the gauge is their polar convolution
+    (Fan et al., 2020, Proposition 7.3)::
+
+        gauge(x) = min {max_i gauge_i(x_i) : x = x_1 + ... + x_k}
 
     Parameters
     ----------
     *parts : Atoms
+        To give them different radii, scale them with `Transformed`.
     """
 
     def expose(self, z: Gradient) -> Array:
@@ -100,43 +112,52 @@ class Sum(_Composite):
         return side_by_side([part.span(z, tol, limit) for part in self.parts])
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
+        """Extend the sums part by part, keeping those whose score stays near enough to sigma(z)."""
         supports = [part.support(z) for part in self.parts]
-        allowed, shortfalls = (1 - share + 1e-14) * sum(supports), np.zeros(1)
-        choices, faces = np.zeros((1, 0), int), []
+        allowed = (1 - share + 1e-14) * sum(supports)  # the shortfall, with room for rounding
+        faces = []
+        choices = np.zeros((1, 0), int)  # a row for each sum, with its atom's index in each face
+        shortfalls = np.zeros(1)
         for part, support in zip(self.parts, supports, strict=True):
             if support > 0:
-                faces.append(part._exposed(z, 1 - allowed / support, limit))
-                scores = np.array([inner(z, atom) for atom in faces[-1]])
+                face = part._exposed(z, 1 - allowed / support, limit)
+                scores = np.array([inner(z, atom) for atom in face])
                 table = np.add.outer(shortfalls, scores.max() - scores)
                 kept = np.argsort(table, axis=None, kind="stable")[: (table <= allowed).sum()]
                 rows, columns = np.unravel_index(kept[:limit], table.shape)
-                choices, shortfalls = (
-                    np.column_stack([choices[rows], columns]),
-                    table[rows, columns],
-                )
+                faces.append(face)
+                choices = np.column_stack([choices[rows], columns])
+                shortfalls = table[rows, columns]
         return _sums(faces, choices) if faces else []
 
     def _total(self, levels: list[float]) -> float:
         return float(np.max(levels))
 
     def _search(self, x: Array, size: float) -> Array:
-        """Maximise s, subject to s x being a sum of points in the parts' balls of that size."""
-        count, length = len(self.parts), np.linalg.norm(x)
+        """Maximise t, subject to t x / ||x|| being a sum of points whose gauges are <= ``size``.
+
+        The unknown w holds the flattened points, and then t.
+        """
+        count = len(self.parts)
+        length = np.linalg.norm(x)
+        direction = x.ravel() / length
 
         def prox(w: Array) -> Array:
             pairs = zip(self.parts, w[:-1].reshape(count, *x.shape), strict=True)
             return np.append([part.project(v, size) for part, v in pairs], w[-1].real + length)
 
         def project(w: Array) -> Array:
-            stack, reach, heading = w[:-1].reshape(count, -1), w[-1].real, x.ravel() / length
-            reach += (inner(heading, stack.sum(axis=0)) - reach) / (count + 1)
-            return np.append(stack + (reach * heading - stack.sum(axis=0)) / count, reach)
+            points = w[:-1].reshape(count, -1)
+            total = points.sum(axis=0)
+            t = w[-1].real
+            t += (inner(direction, total) - t) / (count + 1)
+            return np.append(points + (t * direction - total) / count, t)
 
-        found = douglas_rachford(
-            prox, project, project(np.append(np.zeros(count * x.size, x.dtype), length))
-        )
-        factor = length / found[-1].real if found[-1].real > 1e-9 * length else 0.0
-        return factor * found[:-1].reshape(count, *x.shape)
+        start = project(np.append(np.zeros(count * x.size, x.dtype), length))
+        w = douglas_rachford(prox, project, start)
+        t = w[-1].real
+        factor = length / t if t > 1e-9 * length else 0.0  # t = 0 if x is outside the atoms' cone
+        return factor * w[:-1].reshape(count, *x.shape)
 
     def _join(self, pieces: list[Combination]) -> tuple[Array, Sequence[Point]]:
         """Lay each part's coefficients along one line, and cut it wherever an atom changes."""
@@ -147,9 +168,12 @@ class Sum(_Composite):
 
 
 class Union(_Composite):
-    """The atoms of all the parts, with gauge min sum_i gauge_i(x_i).
+    """The atoms of all the parts.
 
-    The support function is the largest of the parts' (Fan et al., 2020, section 7.5).
+    The support function is the largest of the parts', and the gauge is their sum convolution
+    (Fan et al., 2020, Proposition 7.5)::
+
+        gauge(x) = min {sum_i gauge_i(x_i) : x = x_1 + ... + x_k}
 
     Parameters
     ----------
@@ -168,19 +192,23 @@ class Union(_Composite):
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
         atoms = _chained([part._exposed(z, own, limit) for part, own in self._reaching(z, share)])
-        return OnDemand(atoms.__getitem__, best(np.array([inner(z, a) for a in atoms]), 0, limit))
+        scores = np.array([inner(z, atom) for atom in atoms])
+        return OnDemand(atoms.__getitem__, best_indices(scores, 0, limit))
 
     def _reaching(self, z: Gradient, share: float) -> list[tuple[Atoms, float]]:
         """Return the parts that reach a share of sigma(z), with that as a share of their own."""
         supports = np.array([part.support(z) for part in self.parts])
         floor = share * supports.max()
-        return [(self.parts[k], min(floor / supports[k], 1)) for k in best(supports, share, None)]
+        reaching = best_indices(supports, share, None)
+        return [(self.parts[k], min(floor / supports[k], 1)) for k in reaching]
 
     def _total(self, levels: list[float]) -> float:
         return sum(levels)
 
     def _search(self, x: Array, size: float) -> Array:
-        count, weight = len(self.parts), inner(x, x) / size
+        """Minimise the sum of the components' gauges, subject to their adding up to x."""
+        count = len(self.parts)
+        weight = inner(x, x) / size  # makes the prox move a point by about ||x||
 
         def prox(stack: Array) -> Array:
             return np.array([p.prox(v, weight) for p, v in zip(self.parts, stack, strict=True)])
@@ -221,5 +249,6 @@ def _sums(lists: Sequence[Sequence[Point]], choices: Array) -> OnDemand:
 
 
 def _chained(lists: Sequence[Sequence[Point]]) -> OnDemand:
+    """Join lists of atoms end to end, without building the atoms."""
     places = [(atoms, k) for atoms in lists for k in range(len(atoms))]
     return OnDemand(lambda place: place[0][place[1]], places)

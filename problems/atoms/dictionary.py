@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
-from gaugebench.problems.atoms.covers import LP_OPTIONS
+from gaugebench.problems.atoms.group_weights import LP_OPTIONS
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.maps import Matrix
 from gaugebench.problems.atoms.splitting import least_preimage
@@ -19,7 +19,8 @@ from gaugebench.problems.atoms.transformed import Transformed
 class Dictionary(Blocks):
     """The atoms +-d_j for the columns of D, with gauge min {||y||_1 : D y = x}.
 
-    If the unknown is complex, the atoms take every phase. Orthonormal columns give a prox.
+    The support function is ||D^H z||_inf (Fan et al., 2020, Proposition 3.2(c)). If the unknown
+    is complex, the atoms take every phase. Orthonormal columns give a prox.
 
     Parameters
     ----------
@@ -48,13 +49,14 @@ class Dictionary(Blocks):
 
     def latent(self, x: Point) -> Array:
         x = dense(x)
-        if (y := self._map.preimage(x)) is None:
+        y = self._map.preimage(x)
+        if y is None:
             return np.full(self.matrix.shape[1], np.inf)
         if self.independent or not y.any():
             return y
         if np.iscomplexobj(y):
             return least_preimage(L1(), y, self._map.onto_kernel)
-        return self._pursue(x.ravel(), y)
+        return self._basis_pursuit(x.ravel(), y)
 
     @property
     def has_prox(self) -> bool:
@@ -66,19 +68,20 @@ class Dictionary(Blocks):
     def project(self, v: Array, radius: float) -> Array:
         return self._image.project(v, radius)
 
-    def _pursue(self, x: Array, y: Array) -> Array:
-        """Improve on the preimage y by linear programming, and repair the LP's residual."""
+    def _basis_pursuit(self, x: Array, y: Array) -> Array:
+        """Improve on the preimage y by a linear program in its positive and negative parts."""
+        # The LP's tolerances are absolute, so the columns, the costs and x are scaled to about one.
         lengths = np.sqrt(self._map.operator.squared_column_norms)
         lengths[lengths == 0] = lengths.max()
-        columns = (
-            sparse.csc_array(self.matrix if sparse.issparse(self.matrix) else dense(self.matrix))
-            / lengths
-        )
-        unit, system = np.abs(x).max(), sparse.hstack([columns, -columns])
+        stored = self.matrix if sparse.issparse(self.matrix) else dense(self.matrix)
+        columns = sparse.csc_array(stored) / lengths
         cost = np.tile(np.median(lengths) / lengths, 2)
-        if (halves := linprog(cost, A_eq=system, b_eq=x / unit, options=LP_OPTIONS).x) is None:
+        scale = np.abs(x).max()
+        system = sparse.hstack([columns, -columns])
+        parts = linprog(cost, A_eq=system, b_eq=x / scale, options=LP_OPTIONS).x
+        if parts is None:
             return y
-        vertex = unit * (halves[: y.size] - halves[y.size :]) / lengths
-        if np.abs(self.matrix @ vertex - x).max() <= 1e-13 * unit:
+        vertex = scale * (parts[: y.size] - parts[y.size :]) / lengths
+        if np.abs(self.matrix @ vertex - x).max() <= 1e-13 * scale:
             return vertex
-        return y + self._map.onto_kernel(vertex - y)
+        return y + self._map.onto_kernel(vertex - y)  # the nearest exact preimage

@@ -11,7 +11,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
-from gaugebench.problems.atoms.covers import box_cover, round_cover
+from gaugebench.problems.atoms.group_weights import weights_for_2_norm, weights_for_inf_norm
 from gaugebench.problems.atoms.oracle import ROUNDING
 from gaugebench.problems.prox.l1_ball import project_magnitudes
 from gaugebench.problems.prox.latent_groups import dykstra
@@ -21,13 +21,14 @@ class Groups(Blocks):
     """Unit vectors within a group, with gauge min {sum_G ||y_G|| : x = sum_G y_G}.
 
     Without overlap this is the usual group norm. The gauge is infinite unless x is zero outside
-    the groups (Fan et al., 2020, Example 4.7; El Halabi et al., 2017, section 5).
+    the groups (Fan et al., 2020, Example 4.7; El Halabi et al., 2017, section 5.2).
 
     Parameters
     ----------
     groups : sequence of sequences of int
         Each group's positions in the flattened unknown. Groups may overlap or be empty.
     norm : 2 or inf
+        The norm within a group.
     """
 
     starts: Array
@@ -42,15 +43,16 @@ class Groups(Blocks):
         if self.starts[-1] == 0:
             raise ValueError("groups must hold at least one position, but every group is empty")
         self.indices = checks.frozen(np.concatenate(self.groups))
-        self._owners = np.repeat(np.arange(len(self.groups)), np.diff(self.starts))
+        self._group_of = np.repeat(np.arange(len(self.groups)), np.diff(self.starts))
         self._incidence = sparse.csr_array(
-            (np.ones(self.starts[-1]), (self.indices, self._owners)),
+            (np.ones(self.starts[-1]), (self.indices, self._group_of)),
             shape=(self.indices.max() + 1, len(self.groups)),
         )
         self.overlapping = bool(np.bincount(self.indices).max() > 1)
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        if (last := self.indices.max()) >= prod(shape):
+        last = self.indices.max()
+        if last >= prod(shape):
             raise ValueError(f"a group holds position {last}, but x has only {prod(shape)} entries")
 
     def analyse(self, z: Gradient) -> Array:
@@ -63,22 +65,25 @@ class Groups(Blocks):
 
     def latent(self, x: Point) -> Array:
         flat = dense(x).ravel()
-        y, sizes = flat[self.indices], np.abs(flat)
-        largest, outside = sizes.max(), np.delete(sizes, self.indices).max(initial=0.0)
-        if not outside <= ROUNDING * largest < inf:
+        y = flat[self.indices]
+        sizes = np.abs(flat)
+        largest = sizes.max()
+        outside_groups = np.delete(sizes, self.indices).max(initial=0.0)
+        if not np.isfinite(largest) or outside_groups > ROUNDING * largest:
             return np.full(y.size, inf)
         if not self.overlapping or largest == 0:
             return y
-        rows = np.unique(self.indices[np.abs(y) > 1e-100 * largest])
-        incidence, weights = self._incidence[rows], np.zeros(len(self.groups))
+        support = np.unique(self.indices[np.abs(y) > 1e-100 * largest])  # less would underflow
+        incidence = self._incidence[support]
         touched = np.unique(incidence.indices)
-        cover = round_cover if self.norm == 2 else box_cover
-        weights[touched] = cover(incidence[:, touched], sizes[rows] / largest)
-        shares, totals = weights[self._owners], (self._incidence @ weights)[self.indices]
-        return y * np.divide(shares, totals, out=np.zeros(y.size), where=totals > 0)
+        best_weights = weights_for_2_norm if self.norm == 2 else weights_for_inf_norm
+        weights = np.zeros(len(self.groups))
+        weights[touched] = best_weights(incidence[:, touched], sizes[support] / largest)
+        zeta = (self._incidence @ weights)[self.indices]
+        return y * np.divide(weights[self._group_of], zeta, out=np.zeros(y.size), where=zeta > 0)
 
     def coordinates(self, kept: Array, shape: tuple[int, ...]) -> Array:
-        return np.bincount(self.indices[kept[self._owners]], minlength=prod(shape)) > 0
+        return np.bincount(self.indices[kept[self._group_of]], minlength=prod(shape)) > 0
 
     @property
     def has_prox(self) -> bool:
@@ -112,8 +117,9 @@ class Groups(Blocks):
         return self.synthesise(y, v.shape), float(self.block_norms(y).sum())
 
     def _rescaled(self, y: Array, norms: Array, wanted: Array, shape: tuple[int, ...]) -> Array:
+        """Return the point whose groups are those of y, scaled from ``norms`` to ``wanted``."""
         factors = np.divide(wanted, norms, out=np.zeros(norms.size), where=norms > 0)
-        return self.synthesise(y * factors[self._owners], shape)
+        return self.synthesise(y * factors[self._group_of], shape)
 
 
 def _positions(number: int, group: Iterable[int]) -> Array:

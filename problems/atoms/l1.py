@@ -17,6 +17,9 @@ from gaugebench.problems.prox.l1_ball import project_magnitudes
 class L1(Blocks):
     """The atoms +-e_i / weights_i, with gauge sum_i weights_i |x_i|.
 
+    The support function is max_i |z_i| / weights_i (Fan et al., 2020, Example 2.5). If the
+    unknown is complex, the atoms take every phase.
+
     Parameters
     ----------
     weights : array of the unknown's shape, optional
@@ -40,11 +43,12 @@ class L1(Blocks):
         flat = dense(z).ravel()
         if self.weights is None:
             return flat
-        weights, zeros = self.weights.ravel(), np.zeros(flat.size, np.result_type(flat, float))
+        weights = self.weights.ravel()
+        zeros = np.zeros(flat.size, np.result_type(flat, float))
         return np.divide(flat, weights, out=zeros, where=weights > 0)
 
     def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
-        return self.analyse(y).reshape(shape)
+        return self.analyse(y).reshape(shape)  # B = diag(1 / weights) is its own adjoint
 
     def latent(self, x: Point) -> Array:
         x = dense(x)
@@ -55,7 +59,7 @@ class L1(Blocks):
         return kept.copy() if self.weights is None else kept | (self.weights.ravel() == 0)
 
     def squared_images(self, operator: Operator) -> Array:
-        return self.analyse(self.analyse(operator.squared_column_norms))
+        return self.analyse(self.analyse(operator.squared_column_norms))  # over weights^2
 
     def free_directions(self, shape: tuple[int, ...]) -> Array | None:
         if self.weights is None or self.weights.all():

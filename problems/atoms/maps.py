@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from math import prod
 from numbers import Real
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import fft, sparse
@@ -16,7 +16,16 @@ from gaugebench.numerics.operators import Implicit, as_operator
 from gaugebench.numerics.points import dense, inner
 from gaugebench.problems.atoms.oracle import ROUNDING
 
-_DENSE_ENTRIES = 4_000_000
+_DENSE_ENTRIES = 4_000_000  # a matrix up to this size is small enough for an SVD
+
+
+class _ScaledSvd(NamedTuple):
+    """M = left @ diag(values) @ right @ diag(lengths), where ``lengths`` are its columns'."""
+
+    left: Array
+    values: Array
+    right: Array
+    lengths: Array
 
 
 class Map(ABC):
@@ -38,7 +47,7 @@ class Map(ABC):
         return prod(shape)
 
     @property
-    def stretch(self) -> float | None:
+    def gram_factor(self) -> float | None:
         """The positive c with M^H M = c I, if there is one."""
         return 1.0
 
@@ -69,7 +78,7 @@ class Scaling(Map):
         return self.factor * z
 
     @property
-    def stretch(self) -> float:
+    def gram_factor(self) -> float:
         return self.factor**2
 
     def preimage(self, x: Array) -> Array:
@@ -109,8 +118,8 @@ class Wavelets(Map):
 
         x = np.array(y, np.result_type(y, float)).reshape(shape)
         for corner, axis in reversed(self._passes(shape)):
-            halves = np.split(x[corner], 2, axis)
-            x[corner] = pywt.idwt(*halves, self.name, "periodization", axis)
+            approximation, detail = np.split(x[corner], 2, axis)
+            x[corner] = pywt.idwt(approximation, detail, self.name, "periodization", axis)
         return x
 
     def adjoint(self, z: Array) -> Array:
@@ -124,9 +133,11 @@ class Wavelets(Map):
     def _passes(self, shape: tuple[int, ...]) -> list[tuple[tuple[slice, ...], int]]:
         """Return the corner that each one-dimensional pass transforms, and its axis."""
         self.check(shape, np.dtype(float))
-        passes, sides = [], np.array(shape)
-        while not (sides % 2).any():
-            passes += [(tuple(map(slice, sides)), axis) for axis in range(len(shape))]
+        passes = []
+        sides = np.array(shape)
+        while (sides % 2 == 0).all():
+            corner = tuple(slice(side) for side in sides)
+            passes += [(corner, axis) for axis in range(len(shape))]
             sides //= 2
         return passes
 
@@ -141,7 +152,8 @@ class Matrix(Map):
     def __init__(self, name: str, matrix: Any) -> None:
         if not (sparse.issparse(matrix) or isinstance(matrix, LinearOperator)):
             matrix = checks.finite_array(name, matrix, ndim=2)
-        self.name, self.operator = name, cast("Implicit", as_operator(name, matrix))
+        self.name = name
+        self.operator = cast("Implicit", as_operator(name, matrix))
         self._small = prod(matrix.shape) <= _DENSE_ENTRIES
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
@@ -162,58 +174,59 @@ class Matrix(Map):
         return self.operator.adjoint(z.ravel())
 
     @cached_property
-    def stretch(self) -> float | None:
+    def gram_factor(self) -> float | None:
+        # A random vector is an eigenvector of M^H M only if every vector is.
         y = np.random.default_rng(0).standard_normal(self.operator.shape)
         image = self.adjoint(self.operator.apply(y))
         factor = inner(y, image) / inner(y, y)
-        return (
-            factor if np.abs(image - factor * y).max() < 1e-13 * factor * np.abs(y).max() else None
-        )
+        error = np.abs(image - factor * y).max()
+        return factor if error < 1e-13 * factor * np.abs(y).max() else None
 
     @cached_property
     def injective(self) -> bool:
         if self.operator.shape[0] > self.operator.n_rows:
             return False
+        if self.gram_factor is None and self._small:
+            return self._svd.values.size == self.operator.shape[0]
+        # A random vector has a sizeable part in any null space.
         y = np.random.default_rng(0).standard_normal(self.operator.shape)
-        if self.stretch is None and self._small:
-            return len(self._svd[1]) == y.size
         return bool(np.linalg.norm(self.onto_kernel(y)) <= 1e-8 * np.linalg.norm(y))
 
     def preimage(self, x: Array) -> Array | None:
         y = self._least_squares(x.ravel())
-        if self.stretch is None and self._small:  # this test does not suffer from conditioning
-            missed = x.ravel() - self._svd[0] @ (self._svd[0].conj().T @ x.ravel())
+        if self.gram_factor is None and self._small:  # this test does not suffer from conditioning
+            missed = x.ravel() - self._svd.left @ (self._svd.left.conj().T @ x.ravel())
         else:
             missed = x.ravel() - self.operator.apply(y)
         return y if np.linalg.norm(missed) <= ROUNDING * np.linalg.norm(x) else None
 
     def onto_kernel(self, y: Array) -> Array:
         if self._small:
-            return y - (self._rows @ (self._rows.conj().T @ y.ravel())).reshape(y.shape)
+            return y - (self._row_space @ (self._row_space.conj().T @ y.ravel())).reshape(y.shape)
         return y - self._least_squares(self.operator.apply(y.ravel())).reshape(y.shape)
 
     def _least_squares(self, x: Array) -> Array:
-        if self.stretch is not None:
-            return self.adjoint(x) / self.stretch
+        if self.gram_factor is not None:
+            return self.adjoint(x) / self.gram_factor
         if self._small:
             left, values, right, lengths = self._svd
             return right.conj().T @ (left.conj().T @ x / values) / lengths
         return lsqr(self.operator.matrix, x, atol=0, btol=1e-15, conlim=0)[0]
 
     @cached_property
-    def _rows(self) -> Array:
+    def _row_space(self) -> Array:
         """An orthonormal basis of the row space."""
-        return np.linalg.qr((self._svd[2] * self._svd[3]).conj().T)[0]
+        return np.linalg.qr((self._svd.right * self._svd.lengths).conj().T)[0]
 
     @cached_property
-    def _svd(self) -> tuple[Array, Array, Array, Array]:
-        """The compact SVD with the columns scaled to length one, then their lengths."""
+    def _svd(self) -> _ScaledSvd:
+        """The compact SVD with the columns scaled to length one, so that short ones count too."""
         matrix = dense(self.operator.matrix)
         lengths = np.linalg.norm(matrix, axis=0)
         lengths[lengths == 0] = 1
         left, values, right = np.linalg.svd(matrix / lengths, full_matrices=False)
         kept = values > max(matrix.shape) * np.finfo(float).eps * values[0]
-        return left[:, kept], values[kept], right[kept], lengths
+        return _ScaledSvd(left[:, kept], values[kept], right[kept], lengths)
 
 
 def as_map(operator: Any) -> Map:

@@ -11,7 +11,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import leading_singular
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Gradient, Point, dense
-from gaugebench.problems.atoms.base import Atoms, best
+from gaugebench.problems.atoms.base import Atoms, best_indices
 from gaugebench.problems.atoms.combinations import Combination, as_low_rank
 from gaugebench.problems.atoms.l1 import L1
 
@@ -21,17 +21,19 @@ class RankOne(Atoms):
 
     def face(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LowRank:
         """Return the exposed atoms as the terms of one matrix, weighted by their scores <a, z>."""
-        most = min(*z.shape, limit or z.shape[0])
+        most = min(*z.shape, limit) if limit else min(z.shape)
+        # Start with a few, and double the count until one of them is not exposed.
         count = most if tol >= 1 else min(4, most)
         while True:
             found = self._leading(z, count)
-            kept = best(found.weights, 1 - tol, None)
+            kept = best_indices(found.weights, 1 - tol, None)
             if kept.size < count or count == most:
                 return LowRank(found.left[:, kept], found.weights[kept], found.right[:, kept])
             count = min(2 * count, most)
 
     def expose(self, z: Gradient) -> LowRank:
-        return self._leading(z, 1, 1e-10).terms()[0]
+        # An atom may be rougher than the support function, on which certificates rest.
+        return self._leading(z, 1, tol=1e-10).terms()[0]
 
     def support(self, z: Gradient) -> float:
         return max(float(self._leading(z, 1).weights[0]), 0.0)
@@ -58,8 +60,8 @@ class RankOne(Atoms):
 class Nuclear(RankOne):
     """The atoms u v^H for unit vectors u and v, with gauge the sum of the singular values.
 
-    The oracle takes dense, sparse and implicit gradients, and the gauge of a `LowRank` works on
-    its factors (Fan et al., 2020, Example 2.6).
+    The support function is the largest singular value (Fan et al., 2020, Example 2.6). The oracle
+    takes dense, sparse and implicit gradients, and the gauge of a `LowRank` works on its factors.
     """
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
@@ -67,14 +69,15 @@ class Nuclear(RankOne):
             raise ValueError(f"Nuclear needs a matrix unknown, but x has shape {shape}")
 
     def gauge(self, x: Point) -> float:
-        if (factors := as_low_rank(x)) is not None:
-            finite = all(
-                np.isfinite(f).all() for f in (factors.left, factors.weights, factors.right)
-            )
-            return float(factors.svd().weights.sum()) if finite else np.nan
-        if not np.isfinite(matrix := dense(x)).all():
+        factors = as_low_rank(x)
+        if factors is None:
+            matrix = dense(x)
+            if not np.isfinite(matrix).all():
+                return np.nan
+            return float(np.linalg.norm(_compressed(matrix), "nuc"))
+        if not all(np.isfinite(f).all() for f in (factors.left, factors.weights, factors.right)):
             return np.nan
-        return float(np.linalg.norm(_compressed(matrix), "nuc"))
+        return float(factors.svd().weights.sum())
 
     @property
     def has_prox(self) -> bool:
@@ -90,17 +93,22 @@ class Nuclear(RankOne):
         return leading_singular(z, count, tol)
 
     def _decompose(self, x: Point) -> Combination:
-        factors = (as_low_rank(x) or LowRank.of(dense(x))).svd()
+        factors = as_low_rank(x)
+        if factors is None:
+            factors = LowRank.of(dense(x))
+        factors = factors.svd()
         zero = LowRank(factors.left[:, :0], [], factors.right[:, :0])
         return Combination(factors.weights, factors.terms(), zero)
 
 
 def _compressed(matrix: Array) -> Array:
     """Return a smaller matrix with the same singular values, if a sketch shows a low rank."""
-    rng, width = np.random.default_rng(0), 32
-    while 8 * width <= min(matrix.shape):
+    rng = np.random.default_rng(0)
+    width = 32
+    while 8 * width <= min(matrix.shape):  # a wider sketch would save little
         basis = np.linalg.qr(matrix @ rng.standard_normal((matrix.shape[1], width)))[0]
         core = basis.conj().T @ matrix
+        # The error is measured a few rows at a time, to spare a second matrix of this size.
         slabs = (slice(row, row + 256) for row in range(0, len(matrix), 256))
         missed = [np.linalg.norm(matrix[rows] - basis[rows] @ core) for rows in slabs]
         if np.linalg.norm(missed) <= 1e-14 * np.linalg.norm(core):
@@ -113,5 +121,6 @@ def _with_singular_values(v: Array, change: Callable[[Array], Array]) -> Array:
     if not np.isfinite(v).all():
         return np.full_like(v, np.nan)
     left, values, right = np.linalg.svd(v, full_matrices=False)
-    rank = np.count_nonzero(values := change(values))
+    values = change(values)
+    rank = np.count_nonzero(values)
     return (left[:, :rank] * values[:rank]) @ right[:rank]

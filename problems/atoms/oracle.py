@@ -13,19 +13,22 @@ ROUNDING = 1e-11
 ACCURACY = 1e-10
 """The relative distance between its bounds at which the search for a gauge stops."""
 
+_SAME_ATOM = 1e-6  # the relative distance within which two atoms count as one
 _MOST_ROUNDS = 5_000
 _MOST_WORK = 2e10  # multiplications, over all of a search's least-squares problems
 
 
-def probe(atoms: AtomicSet, z: Array, tol: float) -> list[Array]:
-    """Return the distinct atoms that z and seeded small perturbations of it expose."""
-    rng, found = np.random.default_rng(0), [dense(atoms.expose(z))]
-    reach = np.abs(z).max() * np.clip(tol, 1e-13, 1)
-    for size in np.tile([0.1 * reach, reach], min(20 * z.size, 200)):
-        noise = rng.standard_normal((2, *z.shape))
-        tilt = noise[0] + 1j * noise[1] if np.iscomplexobj(z) else noise[0]
-        atom = dense(atoms.expose(z + size * tilt))
-        if all(np.linalg.norm(atom - other) > 1e-6 * np.linalg.norm(atom) for other in found):
+def expose_perturbed(atoms: AtomicSet, z: Array, tol: float) -> list[Array]:
+    """Return the distinct atoms that z and seeded perturbations of it, of about ``tol``, expose."""
+    rng = np.random.default_rng(0)
+    found = [dense(atoms.expose(z))]
+    largest = np.abs(z).max() * np.clip(tol, 1e-13, 1)  # less would be lost to rounding
+    n_trials = min(20 * z.size, 200)
+    for size in [0.1 * largest, largest] * n_trials:
+        real, imaginary = rng.standard_normal((2, *z.shape))
+        noise = real + 1j * imaginary if np.iscomplexobj(z) else real
+        atom = dense(atoms.expose(z + size * noise))
+        if all(np.linalg.norm(atom - old) > _SAME_ATOM * np.linalg.norm(atom) for old in found):
             found.append(atom)
     return found
 
@@ -39,10 +42,12 @@ def decompose(atoms: AtomicSet, x: Array) -> Combination | None:
     x = np.asarray(x, np.result_type(x, float))
     directions = atoms.free_directions(x.shape)
     hull = _Hull(atoms, x - along(directions, x), directions)
-    found, upper, slack = None, np.inf, 1.0
+    found, upper = None, np.inf
     while hull.lower * (1 + ACCURACY) < upper and hull.can_go_on:
-        level = hull.lower * (1 + slack) if found is None else 0.9 * hull.lower + 0.1 * upper
-        if (candidate := hull.fit(level)) is not None:
+        # Double the level until x fits; then cut the bracket, near its lower end.
+        level = 2 * hull.lower if found is None else 0.9 * hull.lower + 0.1 * upper
+        candidate = hull.fit(level)
+        if candidate is not None:
             found, upper = candidate, candidate.coefficients.sum()
     if found is None:
         return None
@@ -53,13 +58,18 @@ class _Hull:
     """The atoms collected so far, as real columns, and the lower bound that they have proved."""
 
     def __init__(self, atoms: AtomicSet, x: Array, directions: Array | None) -> None:
-        self.atoms, self.x, self.directions = atoms, x, directions
+        self.atoms = atoms
+        self.x = x
+        self.directions = directions
         self.length = float(np.linalg.norm(x))
         self.target = self._flat(x) / self.length
         self.members: list[Array] = []
         self.columns = np.empty((self.target.size, 0))
-        self.lower, self.rounds, self.work, self.stuck = 0.0, 0, 0.0, False
-        self._collect(self.target)
+        self.lower = 0.0
+        self.rounds = 0
+        self.work = 0.0
+        self.stuck = False
+        self._add_atom(self.target)
 
     @property
     def can_go_on(self) -> bool:
@@ -70,36 +80,47 @@ class _Hull:
         """Write x with coefficients that sum to at most ``level``, or prove it impossible."""
         from scipy.optimize import nnls
 
-        target, distance = np.append(self.target, 1.0), np.inf
+        target = np.append(self.target, 1.0)
+        previous_distance = np.inf
         while self.lower < level and self.can_go_on:
             # The last row makes the shares sum to one, and the last column is the origin.
             system = np.ones((target.size, len(self.members) + 1))
-            system[:-1, :-1], system[:-1, -1] = self.columns * (level / self.length), 0
-            self.rounds, self.work = self.rounds + 1, self.work + system.size * system.shape[1]
+            system[:-1, :-1] = self.columns * (level / self.length)
+            system[:-1, -1] = 0
+            self.rounds += 1
+            self.work += system.size * system.shape[1]
             shares = nnls(system, target, maxiter=30 * system.shape[1])[0]
             residual = _orthogonal(target - system @ shares, system[:, shares > 0])
             used = np.flatnonzero(shares[:-1])
-            self.members, self.columns = [self.members[k] for k in used], self.columns[:, used]
-            previous, distance = distance, float(np.linalg.norm(residual))
-            self.stuck = distance >= previous
+            self.members = [self.members[k] for k in used]
+            self.columns = self.columns[:, used]
+            distance = float(np.linalg.norm(residual))
+            self.stuck = distance >= previous_distance
+            # While the distance still falls, go on to machine precision.
             if distance <= (ROUNDING if self.stuck else 1e-14):
                 return Combination(level * shares[used], self.members)
-            self._collect(residual[:-1])
+            previous_distance = distance
+            self._add_atom(residual[:-1])
         return None
 
-    def _collect(self, flat: Array) -> None:
+    def _add_atom(self, flat: Array) -> None:
+        """Add the atom that a direction z exposes, and the lower bound <x, z> / sigma(z)."""
         z = flat.view(self.x.dtype).reshape(self.x.shape) / np.linalg.norm(flat)
         z = z - along(self.directions, z)
         atom = np.array(dense(self.atoms.expose(z)), self.x.dtype)
-        column, normal = self._flat(atom - along(self.directions, atom)), self._flat(z)
-        support, pull = column @ normal, self.target @ normal
-        if pull > ROUNDING:
-            self.lower = max(self.lower, self.length * pull / support if support > 0 else np.inf)
+        column = self._flat(atom - along(self.directions, atom))
+        normal = self._flat(z)
+        support = column @ normal
+        cosine = self.target @ normal
+        if cosine > ROUNDING:
+            bound = self.length * cosine / support if support > 0 else np.inf
+            self.lower = max(self.lower, bound)
         self.members.append(atom)
         self.columns = np.column_stack([self.columns, column])
 
     @staticmethod
     def _flat(x: Array) -> Array:
+        """Return x as a real vector, in which a complex entry takes two places."""
         return np.ascontiguousarray(x).ravel().view(float)
 
 

@@ -1,4 +1,4 @@
-"""Signed plateaus, whose gauge is the ordered weighted l1 norm."""
+"""Scaled vectors of signs and zeros, whose gauge is the ordered weighted l1 norm."""
 
 from collections.abc import Sequence
 from math import prod
@@ -11,7 +11,7 @@ from scipy.optimize import isotonic_regression
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense
-from gaugebench.problems.atoms.base import Atoms, best
+from gaugebench.problems.atoms.base import Atoms, best_indices
 from gaugebench.problems.atoms.combinations import Combination, OnDemand
 
 
@@ -33,20 +33,21 @@ class OWL(Atoms):
             raise ValueError("weights must be nonincreasing: the first goes with the largest entry")
         if self.weights[-1] < 0 or self.weights[0] == 0:
             raise ValueError("weights must not be negative, and the first must be positive")
-        self._totals = np.cumsum(self.weights)
+        self._cumulative_weights = np.cumsum(self.weights)
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         if self.weights.size != prod(shape):
             raise ValueError(f"there are {self.weights.size} weights, but x has shape {shape}")
 
     def expose(self, z: Gradient) -> Point:
-        return self._plateaus(z, np.argmax(self._scores(z), keepdims=True))[0]
+        best = np.argmax(self._scores(z), keepdims=True)
+        return self._atoms(z, best)[0]
 
     def support(self, z: Gradient) -> float:
         return float(self._scores(z).max())
 
     def gauge(self, x: Point) -> float:
-        return float(self.weights @ _falling(x))
+        return float(self.weights @ _sorted_magnitudes(x))
 
     @property
     def has_prox(self) -> bool:
@@ -60,23 +61,26 @@ class OWL(Atoms):
         return np.sign(v) * sizes.reshape(v.shape)
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
-        return self._plateaus(z, best(self._scores(z), share, limit))
+        return self._atoms(z, best_indices(self._scores(z), share, limit))
 
     def _decompose(self, x: Point) -> Combination:
-        drops = -np.diff(_falling(x), append=0)
+        drops = -np.diff(_sorted_magnitudes(x), append=0)
         ends = np.flatnonzero(drops)
-        return Combination((drops * self._totals)[ends], self._plateaus(x, ends), np.zeros(x.shape))
+        coefficients = (drops * self._cumulative_weights)[ends]
+        return Combination(coefficients, self._atoms(x, ends), np.zeros(x.shape))
 
     def _scores(self, z: Gradient) -> Array:
-        return np.cumsum(_falling(z)) / self._totals
+        """Return, for each k, the largest <a, z> among the atoms with k nonzero entries."""
+        return np.cumsum(_sorted_magnitudes(z)) / self._cumulative_weights
 
-    def _plateaus(self, v: Point, ends: Array) -> OnDemand:
+    def _atoms(self, v: Point, ends: Array) -> OnDemand:
         """Return the atoms with the signs of v on its largest ``end + 1`` entries."""
         v = dense(v)
-        ranks = np.argsort(np.argsort(-np.abs(v), axis=None, kind="stable")).reshape(v.shape)
+        order = np.argsort(-np.abs(v), axis=None, kind="stable")
+        ranks = np.argsort(order).reshape(v.shape)
         signs = np.where(v == 0, 1, np.sign(v))
-        return OnDemand(lambda end: signs * (ranks <= end) / self._totals[end], ends)
+        return OnDemand(lambda end: signs * (ranks <= end) / self._cumulative_weights[end], ends)
 
 
-def _falling(x: Point) -> Array:
+def _sorted_magnitudes(x: Point) -> Array:
     return np.sort(np.abs(dense(x)), axis=None)[::-1]

@@ -62,24 +62,32 @@ def _denoise(v: Array, weight: float) -> Array:
     held in a double-ended queue, with the change of slope at each.
     """
     n = v.size
-    knots, bends = np.empty(2 * n), np.empty(2 * n)
+    knots, slope_changes = np.empty(2 * n), np.empty(2 * n)
+    first, last = n, n - 1  # the ends of the queue, which starts empty
     lows, highs = np.empty(n), np.empty(n)
-    first, last, tail = n, n - 1, 0.0
     for i in range(n):
-        clip = weight if i < n - 1 else 0.0
-        slope, offset = 1.0, -v[i] - tail
+        previous_clip = weight if i > 0 else 0.0
+        clip = weight if i < n - 1 else 0.0  # the last entry is where the derivative vanishes
+        # From the left, find where the derivative, slope * x + offset, reaches -clip.
+        slope, offset = 1.0, -v[i] - previous_clip
         while first <= last and slope * knots[first] + offset < -clip:
-            slope, offset = slope + bends[first], offset - bends[first] * knots[first]
+            slope += slope_changes[first]
+            offset -= slope_changes[first] * knots[first]
             first += 1
-        lows[i], low_slope = (-clip - offset) / slope, slope
-        slope, offset = 1.0, -v[i] + tail
+        lows[i] = (-clip - offset) / slope
+        low_slope = slope
+        # From the right, find where it reaches +clip.
+        slope, offset = 1.0, -v[i] + previous_clip
         while first <= last and slope * knots[last] + offset > clip:
-            slope, offset = slope - bends[last], offset + bends[last] * knots[last]
+            slope -= slope_changes[last]
+            offset += slope_changes[last] * knots[last]
             last -= 1
         highs[i] = (clip - offset) / slope
-        first, last, tail = first - 1, last + 1, weight
-        knots[first], bends[first] = lows[i], low_slope
-        knots[last], bends[last] = highs[i], -slope
+        first -= 1
+        last += 1
+        knots[first], slope_changes[first] = lows[i], low_slope
+        knots[last], slope_changes[last] = highs[i], -slope
+    x = lows  # going back, x_i is x_(i+1) clipped to [lows_i, highs_i]
     for i in range(n - 2, -1, -1):
-        lows[i] = min(max(lows[i + 1], lows[i]), highs[i])
-    return lows
+        x[i] = min(max(x[i + 1], lows[i]), highs[i])
+    return x

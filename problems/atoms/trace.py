@@ -22,7 +22,8 @@ from gaugebench.problems.atoms.oracle import ROUNDING
 class Trace(RankOne):
     """The atoms u u^H with u^H L u = 1, with gauge <L, X> on positive semidefinite X.
 
-    The gauge is infinite on other matrices (Fan et al., 2020, Examples 4.9 and 4.10).
+    The gauge is infinite on other matrices. The support function is the largest eigenvalue of the
+    pencil (Z, L), or zero if that is negative (Fan et al., 2020, Examples 4.9 and 4.10).
 
     Parameters
     ----------
@@ -33,18 +34,20 @@ class Trace(RankOne):
 
     def __init__(self, weight: ArrayLike | None = None) -> None:
         self.weight: Array | None = None
-        self._null = np.empty((0, 0))
+        self._null_space = np.empty((0, 0))
         if weight is None:
             return
         stored: Any = weight
         matrix = checks.finite_array("weight", dense(stored) if sparse.issparse(stored) else stored)
         square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
-        if not square or (spectrum := _spectrum(matrix)) is None or not matrix.any():
+        spectrum = _psd_eigenpairs(matrix) if square else None
+        if spectrum is None or not matrix.any():
             raise ValueError("weight must be a nonzero, symmetric, positive semidefinite matrix")
         values, vectors = spectrum
         kept = values > len(values) * np.finfo(float).eps * values[-1]
-        self.weight, self._null = matrix, vectors[:, ~kept]
-        self._whitening = vectors[:, kept] / np.sqrt(values[kept])
+        self.weight = matrix
+        self._null_space = vectors[:, ~kept]
+        self._whitening = vectors[:, kept] / np.sqrt(values[kept])  # W, with W^H L W = I
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         if len(shape) != 2 or shape[0] != shape[1]:
@@ -56,13 +59,13 @@ class Trace(RankOne):
 
     @property
     def bounded(self) -> bool:
-        return self._null.size == 0
+        return self._null_space.size == 0
 
     def support(self, z: Gradient) -> float:
         return inf if self._basis(z) is None else super().support(z)
 
     def gauge(self, x: Point) -> float:
-        terms = self._terms(x)
+        terms = self._eigendecomposition(x)
         return inf if terms is None else float(terms.weights @ self._costs(terms.left))
 
     @property
@@ -70,13 +73,14 @@ class Trace(RankOne):
         return True
 
     def prox(self, v: Array, weight: float) -> Array:
-        return _clip(v - weight * (np.eye(len(v)) if self.weight is None else self.weight))
+        return _project_psd(v - weight * (np.eye(len(v)) if self.weight is None else self.weight))
 
     def project(self, v: Array, radius: float) -> Array:
         if self.weight is None:
-            return _clip(v, radius)
+            return _project_psd(v, radius)
         if radius == 0 and not self.bounded:
-            return self._null @ _clip(self._null.conj().T @ v @ self._null) @ self._null.conj().T
+            null = self._null_space
+            return null @ _project_psd(null.conj().T @ v @ null) @ null.conj().T
         return super().project(v, radius)
 
     def _costs(self, vectors: Array) -> Array:
@@ -84,34 +88,39 @@ class Trace(RankOne):
         images = vectors if self.weight is None else self.weight @ vectors
         return np.maximum(np.einsum("ij,ij->j", vectors.conj(), images).real, 0)
 
-    def _terms(self, x: Point) -> LowRank | None:
+    def _eigendecomposition(self, x: Point) -> LowRank | None:
         """Return the eigendecomposition of x, or None unless it is positive semidefinite."""
-        if (factors := as_low_rank(x)) is None:
-            spectrum = _spectrum(dense(x))
+        factors = as_low_rank(x)
+        if factors is None:
+            spectrum = _psd_eigenpairs(dense(x))
             return None if spectrum is None else LowRank(spectrum[1], spectrum[0])
         basis, core = np.linalg.qr(np.hstack([factors.left, factors.right]))
         left, right = core[:, : factors.rank], core[:, factors.rank :]
-        spectrum = _spectrum((left * factors.weights) @ right.conj().T)
+        spectrum = _psd_eigenpairs((left * factors.weights) @ right.conj().T)
         return None if spectrum is None else LowRank(basis @ spectrum[1], spectrum[0])
 
     def _decompose(self, x: Point) -> Combination | None:
-        if (terms := self._terms(x)) is None:
+        terms = self._eigendecomposition(x)
+        if terms is None:
             return None
-        values, vectors, costs = terms.weights, terms.left, self._costs(terms.left)
-        real = values > len(vectors) * np.finfo(float).eps * values.max(initial=0.0)
+        values, vectors = terms.weights, terms.left
+        costs = self._costs(vectors)
+        nonzero = values > len(vectors) * np.finfo(float).eps * values.max(initial=0.0)
         free = costs <= (0 if self.weight is None else 1e-15 * np.abs(self.weight).max())
-        used = np.flatnonzero(real & ~free)[::-1]
+        used = np.flatnonzero(nonzero & ~free)[::-1]  # largest first
         atoms = LowRank(vectors[:, used] / np.sqrt(costs[used]), values[used]).terms()
-        rest = LowRank(vectors[:, real & free], values[real & free])
+        rest = LowRank(vectors[:, nonzero & free], values[nonzero & free])
         return Combination((values * costs)[used], atoms, rest)
 
     def _leading(self, z: Gradient, count: int, tol: float = 1e-13) -> LowRank:
         if self.weight is None:
             values, vectors = leading_eigen(z, count, tol)
             return LowRank(vectors, values)
-        if (basis := self._basis(z)) is None:
+        basis = self._basis(z)
+        if basis is None:
             raise ValueError("no atom is best: <a, z> grows along the null space of the weight")
-        product, side = hermitian_part(z), basis.shape[1]
+        product = hermitian_part(z)
+        side = basis.shape[1]
 
         def whitened(v: Array) -> Array:
             return basis.conj().T @ product(basis @ v)
@@ -125,32 +134,38 @@ class Trace(RankOne):
         """Return W, such that the best atoms have u = W p with ||p|| = 1; None if none is best.
 
         A part of u in the null space of L costs nothing, so it is chosen to maximise u^H z u.
+        That takes a Schur complement, which Example 4.10 leaves out.
         """
         if self.bounded:
             return np.empty(0) if self.weight is None else self._whitening
         product = hermitian_part(z)
-        image = product(self._null)
+        image = product(self._null_space)
         scale = np.abs(product(self._whitening / np.linalg.norm(self._whitening, axis=0))).max()
         if not np.isfinite(scale):
             return self._whitening
-        values, vectors = np.linalg.eigh(self._null.conj().T @ image)
-        falling, image = values < -1e-14 * scale, image @ vectors
-        if np.abs(image[:, ~falling]).max(initial=0.0) > 1e-13 * scale:
+        values, vectors = np.linalg.eigh(self._null_space.conj().T @ image)
+        image = image @ vectors
+        # Along each null vector, z must curve downward or, up to rounding, vanish.
+        negative = values < -1e-14 * scale
+        if np.abs(image[:, ~negative]).max(initial=0.0) > 1e-13 * scale:
             return None
-        coupling = (image[:, falling] / values[falling]).conj().T @ self._whitening
-        return self._whitening - self._null @ vectors[:, falling] @ coupling
+        coupling = (image[:, negative] / values[negative]).conj().T @ self._whitening
+        return self._whitening - self._null_space @ vectors[:, negative] @ coupling
 
 
-def _spectrum(matrix: Array) -> tuple[Array, Array] | None:
+def _psd_eigenpairs(matrix: Array) -> tuple[Array, Array] | None:
     """Return the eigenpairs, or None unless the matrix is positive semidefinite up to rounding."""
     if not np.isfinite(matrix).all():
         return None
     values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
-    error = max(np.abs(matrix - matrix.conj().T).max(initial=0.0), -values.min(initial=0.0))
-    return (np.maximum(values, 0), vectors) if error <= ROUNDING * values.max(initial=0.0) else None
+    asymmetry = np.abs(matrix - matrix.conj().T).max(initial=0.0)
+    negativity = -values.min(initial=0.0)
+    if max(asymmetry, negativity) <= ROUNDING * values.max(initial=0.0):
+        return np.maximum(values, 0), vectors
+    return None
 
 
-def _clip(v: Array, radius: float = inf) -> Array:
+def _project_psd(v: Array, radius: float = inf) -> Array:
     """Project onto the positive semidefinite matrices of trace at most ``radius``."""
     if not np.isfinite(v).all():
         return np.full_like(v, np.nan)

@@ -18,14 +18,16 @@ from gaugebench.problems.atoms.splitting import least_preimage
 
 
 class Transformed(Atoms):
-    """The atoms M a, with gauge min {gauge(y) : M y = x} (Fan et al., 2020, Proposition 3.2).
+    """The atoms M a, with gauge min {gauge(y) : M y = x}.
 
-    So M synthesises: for the gauge ||W x||_1 with an orthogonal W, pass its transpose. The atoms'
-    prox carries over if M^H M is a multiple of the identity.
+    The support function is sigma(M^H z) (Fan et al., 2020, Proposition 3.2(c)). M synthesises: for
+    the gauge ||W x||_1 with an orthogonal W, pass its transpose. The atoms' prox carries over if
+    M^H M is a multiple of the identity.
 
     Parameters
     ----------
     atoms : Atoms
+        The atoms a.
     operator : str, positive number, array, sparse matrix or LinearOperator
         M. ``"dct"`` gives the cosine basis, and a name such as ``"haar"`` or ``"db4"`` a periodic
         orthogonal wavelet basis. A number scales the atoms. A matrix acts on flattened arrays.
@@ -38,46 +40,57 @@ class Transformed(Atoms):
     ) -> None:
         if not isinstance(atoms, Atoms):
             raise TypeError(f"atoms must be an instance of Atoms, got {atoms!r}")
-        self.atoms, self.operator, self._map = atoms, operator, as_map(operator)
-        self.shape = (
-            None if shape is None else tuple(checks.count("shape", n, 1) for n in np.ravel(shape))
-        )
+        self.atoms = atoms
+        self.operator = operator
+        self._map = as_map(operator)
+        self.shape: tuple[int, ...] | None = None
+        if shape is not None:
+            self.shape = tuple(checks.count("shape", side, 1) for side in np.ravel(shape))
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self._map.check(shape, dtype)
-        if prod(source := self._source(shape)) != (size := self._map.source_size(shape)):
+        source = self._source_shape(shape)
+        size = self._map.source_size(shape)
+        if prod(source) != size:
             raise ValueError(f"the operator takes {size} entries, but shape is {source}")
         self.atoms.check(source, dtype)
 
     def expose(self, z: Gradient) -> Array:
-        return self._push(self.atoms.expose(self._pull(z)), z.shape)
+        return self._apply(self.atoms.expose(self._adjoint(z)), z.shape)
 
     def support(self, z: Gradient) -> float:
-        return self.atoms.support(self._pull(z))
+        return self.atoms.support(self._adjoint(z))
 
     def gauge(self, x: Point) -> float:
-        if (level := self._known_level(x)) is not None:
+        level = self._known_level(x)
+        if level is not None:
             return level
         if not self._map.injective:
             return super().gauge(x)
-        return inf if (y := self._preimage(x)) is None else self.atoms.gauge(y)
+        y = self._preimage(x)
+        return inf if y is None else self.atoms.gauge(y)
 
     def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
-        pulled, shape = self._pull(z), z.shape
-        inside = self.atoms.span(pulled, tol, limit)
+        shape = z.shape
+        source_z = self._adjoint(z)
+        inside = self.atoms.span(source_z, tol, limit)
         return LinearOperator(
             (prod(shape), inside.shape[1]),
-            lambda coefficients: self._push(inside @ coefficients, shape).ravel(),
-            lambda flat: inside.H @ self._pull(flat.reshape(shape)).ravel(),
-            dtype=np.result_type(inside.dtype, pulled),
+            lambda coefficients: self._apply(inside @ coefficients, shape).ravel(),
+            lambda flat: inside.H @ self._adjoint(flat.reshape(shape)).ravel(),
+            dtype=np.result_type(inside.dtype, source_z),
         )
 
     def free_directions(self, shape: tuple[int, ...]) -> Array | None:
-        if (directions := self.atoms.free_directions(self._source(shape))) is None:
+        directions = self.atoms.free_directions(self._source_shape(shape))
+        if directions is None:
             return None
-        probe = np.random.default_rng(0).standard_normal(directions.shape[1:])
-        typical = float(np.linalg.norm(self._push(probe, shape)) / np.linalg.norm(probe))
-        return orthonormal([self._push(direction, shape) for direction in directions], typical)
+        # M's gain on a random vector tells a short image from one that is zero but for rounding.
+        y = np.random.default_rng(0).standard_normal(directions.shape[1:])
+        typical_gain = float(np.linalg.norm(self._apply(y, shape)) / np.linalg.norm(y))
+        return orthonormal(
+            [self._apply(direction, shape) for direction in directions], typical_gain
+        )
 
     @property
     def bounded(self) -> bool:
@@ -89,44 +102,51 @@ class Transformed(Atoms):
 
     @property
     def has_prox(self) -> bool:
-        return self.atoms.has_prox and self._map.stretch is not None
+        return self.atoms.has_prox and self._map.gram_factor is not None
 
     def prox(self, v: Array, weight: float) -> Array:
-        if (stretch := self._map.stretch) is None:
+        c = self._map.gram_factor
+        if c is None:
             return super().prox(v, weight)
-        return self._push(self.atoms.prox(self._pull(v) / stretch, weight / stretch), v.shape)
+        return self._apply(self.atoms.prox(self._adjoint(v) / c, weight / c), v.shape)
 
     def project(self, v: Array, radius: float) -> Array:
-        if (stretch := self._map.stretch) is None:
+        c = self._map.gram_factor
+        if c is None:
             return super().project(v, radius)
-        return self._push(self.atoms.project(self._pull(v) / stretch, radius), v.shape)
+        return self._apply(self.atoms.project(self._adjoint(v) / c, radius), v.shape)
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
-        return self._push_all(self.atoms._exposed(self._pull(z), share, limit), z.shape)
+        return self._apply_to_each(self.atoms._exposed(self._adjoint(z), share, limit), z.shape)
 
     def _decompose(self, x: Point) -> Combination | None:
         y = self._preimage(x) if self._map.injective or self.atoms.has_prox else None
-        if y is None or (found := self.atoms._decomposition(y)) is None:
+        found = None if y is None else self.atoms._decomposition(y)
+        if found is None:  # if x has other preimages, the oracle's search may still find one
             return None if self._map.injective else super()._decompose(x)
-        free = None if found.free is None else self._push(found.free, x.shape)
-        return Combination(found.coefficients, self._push_all(found.atoms, x.shape), free)
+        free = None if found.free is None else self._apply(found.free, x.shape)
+        return Combination(found.coefficients, self._apply_to_each(found.atoms, x.shape), free)
 
     def _preimage(self, x: Point) -> Array | None:
         """Return the y of least gauge with M y = x."""
-        if (y := self._map.preimage(dense(x))) is None:
+        y = self._map.preimage(dense(x))
+        if y is None:
             return None
-        y = y.reshape(self._source(x.shape))
+        y = y.reshape(self._source_shape(x.shape))
         return y if self._map.injective else least_preimage(self.atoms, y, self._map.onto_kernel)
 
-    def _source(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+    def _source_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the shape of y, given that of x."""
+        if self.shape:
+            return self.shape
         size = self._map.source_size(shape)
-        return self.shape or (shape if size == prod(shape) else (size,))
+        return shape if size == prod(shape) else (size,)
 
-    def _pull(self, z: Gradient) -> Array:
-        return self._map.adjoint(dense(z)).reshape(self._source(z.shape))
+    def _adjoint(self, z: Gradient) -> Array:
+        return self._map.adjoint(dense(z)).reshape(self._source_shape(z.shape))
 
-    def _push(self, y: Point, shape: tuple[int, ...]) -> Array:
+    def _apply(self, y: Point, shape: tuple[int, ...]) -> Array:
         return self._map.apply(dense(y), shape)
 
-    def _push_all(self, atoms: Sequence[Point], shape: tuple[int, ...]) -> OnDemand:
-        return OnDemand(lambda atom: self._push(atom, shape), atoms)
+    def _apply_to_each(self, atoms: Sequence[Point], shape: tuple[int, ...]) -> OnDemand:
+        return OnDemand(lambda atom: self._apply(atom, shape), atoms)

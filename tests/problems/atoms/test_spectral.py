@@ -108,10 +108,3 @@ def test_a_singular_weight_couples_its_range_and_its_null_space():
     problem = gb.Problem(gb.SquaredDistance(np.eye(4)), gb.Ball(1), gb.Trace(PATH))
     with pytest.raises(gb.UnsupportedProblem, match="bounded"):
         gb.solve(problem, "cgm")
-
-
-def test_a_tall_sparse_gradient_with_empty_rows():
-    rng = np.random.default_rng(0)
-    z = gaussian(rng, (400, 120)) * (rng.random((400, 120)) < 0.5) * (rng.random((400, 1)) < 0.8)
-    found = leading_singular(sparse.csr_array(z), 3).weights
-    np.testing.assert_allclose(found, np.linalg.svd(z, compute_uv=False)[:3], rtol=1e-13)

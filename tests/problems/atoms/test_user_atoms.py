@@ -33,7 +33,7 @@ def test_conditional_gradient_needs_only_the_oracle(name, solver, tol):
     assert problem.certify(result.x).confirms(tol)
 
 
-def test_false_atoms_do_not_fool_the_referee():
+def test_false_atoms_do_not_fool_the_certificate():
     atoms, y = CubicBall(), np.array([3.0, 4.0, 5.0])
     problem, true = (
         gb.Problem(gb.SquaredDistance(y), gb.Ball(1), atoms),
@@ -50,7 +50,7 @@ def test_false_atoms_do_not_fool_the_referee():
         assert problem.certify(offer).infeasibility == pytest.approx(5)
 
 
-def test_a_vouched_point_does_not_follow_later_writes():
+def test_a_gauge_bounded_point_does_not_follow_later_writes():
     columns = np.eye(2)
     atom = GaugeBounded.exposed(Vertices(columns), np.array([1.0, 0.0]))
     columns *= 9
