@@ -1,8 +1,8 @@
 """The default solver: screening, a growing working set, and a strong method on the small problem.
 
-From the outside in: `solver` moves blocks from the `pool` to a `subset`; `restricted` replaces the
-problem on them by quadratic models; `multiplier` reduces any penalty to a linear one; and in
-`model`, `descent` and `newton` take turns on the `quadratic` that results.
+From the outside in: `solver` moves blocks from the `candidates` to a `subset`; `restricted`
+replaces the problem on them by quadratic models; `multiplier` reduces any penalty to a linear one;
+and in `model`, `descent` and `newton` take turns on the `quadratic` that results.
 """
 
 from gaugebench.solvers.working_set.solver import WorkingSet

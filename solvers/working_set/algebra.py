@@ -7,6 +7,7 @@ from gaugebench.numerics.columns import Columns, column_dots, pack
 from gaugebench.numerics.jit import kernel
 
 _DENSE_ENOUGH = 0.15  # the share of nonzeros from which BLAS forms a Gram matrix sooner
+_CACHED_ROWS = 4096  # the doubles that fill a first-level cache of 32 KB
 
 
 def from_rows(rows: Array) -> Columns:
@@ -24,20 +25,24 @@ def select(columns: Columns, indices: Array) -> Columns:
     """Return a copy of some columns."""
     if columns.is_dense:
         return from_rows(as_rows(columns)[indices])
-    starts = np.concatenate(([0], np.cumsum(columns.starts[indices + 1] - columns.starts[indices])))
-    return pack(*_select_entries(columns, indices, starts[-1]), starts, columns.n_rows)
+    sizes = columns.starts[indices + 1] - columns.starts[indices]
+    starts = np.concatenate(([0], np.cumsum(sizes)))
+    values, rows = _select_entries(columns, indices, starts[-1])
+    return pack(values, rows, starts, columns.n_rows)
 
 
 def scale_rows(columns: Columns, factors: Array) -> Columns:
     """Return diag(factors) B."""
     if columns.is_dense:
         return from_rows(as_rows(columns) * factors)
-    return pack(columns.values * factors[columns.rows], columns.rows, *columns[2:4])
+    return pack(
+        columns.values * factors[columns.rows], columns.rows, columns.starts, columns.n_rows
+    )
 
 
 def is_tall(columns: Columns) -> bool:
     """Whether a column is too long for the fastest cache, so that `read_in_fours` pays."""
-    return columns.is_dense and columns.n_rows > 4096
+    return columns.is_dense and columns.n_rows > _CACHED_ROWS
 
 
 def correlate(columns: Columns, u: Array, indices: Array) -> Array:
@@ -81,16 +86,13 @@ def read_in_fours(
     columns: Columns, indices: Array, u: Array, products: Array, squares: Array
 ) -> None:
     """Write <B_j, u> and ||B_j||^2 for the dense columns at ``indices``, four to a pass over u."""
-    values, starts, last = columns.values, columns.starts, indices.size - 1
+    values, starts = columns.values, columns.starts
+    last = indices.size - 1  # it stands in for the columns that the final four lack
     for k in range(0, indices.size, 4):
         a, b = indices[k], indices[min(k + 1, last)]
         c, d = indices[min(k + 2, last)], indices[min(k + 3, last)]
-        A, B, C, D = (
-            values[starts[a] :],
-            values[starts[b] :],
-            values[starts[c] :],
-            values[starts[d] :],
-        )
+        A, B = values[starts[a] :], values[starts[b] :]
+        C, D = values[starts[c] :], values[starts[d] :]
         au = bu = cu = du = aa = bb = cc = dd = 0.0
         for i in range(u.size):
             au, bu, cu, du = au + A[i] * u[i], bu + B[i] * u[i], cu + C[i] * u[i], du + D[i] * u[i]
@@ -101,7 +103,9 @@ def read_in_fours(
 
 @kernel
 def _select_entries(columns: Columns, indices: Array, count: int) -> tuple[Array, Array]:
-    values, rows, k = np.empty(count), np.empty(count, np.int32), np.uint64(0)
+    values = np.empty(count)
+    rows = np.empty(count, np.int32)
+    k = np.uint64(0)
     for j in indices:
         for i in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
             values[k], rows[k] = columns.values[i], columns.rows[i]
@@ -110,18 +114,23 @@ def _select_entries(columns: Columns, indices: Array, count: int) -> tuple[Array
 
 
 @kernel
-def _sparse_gram(columns: Columns, firsts: Array) -> Array:
-    """File each entry under its row, from ``firsts`` on, and multiply it by those filed there."""
-    count, ends = columns.starts.size - 1, firsts.copy()
-    values, owners = np.empty(columns.values.size), np.empty(columns.values.size, np.uint32)
+def _sparse_gram(columns: Columns, row_starts: Array) -> Array:
+    """Return B'B while copying B row by row: each entry meets the earlier ones of its row.
+
+    Row i of the copy begins at ``row_starts[i]``.
+    """
+    count = columns.starts.size - 1
+    row_ends = row_starts.copy()
+    values = np.empty(columns.values.size)
+    column_of = np.empty(columns.values.size, np.uint32)
     total = np.zeros((count, count))
     for j in range(count):
         for entry in range(columns.starts[j], columns.starts[j + 1]):
             i, value = columns.rows[entry], columns.values[entry]
-            values[ends[i]], owners[ends[i]] = value, j
-            ends[i] += 1
-            for other in range(np.uint64(firsts[i]), np.uint64(ends[i])):
-                total[j, owners[other]] += value * values[other]
+            values[row_ends[i]], column_of[row_ends[i]] = value, j
+            row_ends[i] += 1
+            for other in range(np.uint64(row_starts[i]), np.uint64(row_ends[i])):
+                total[j, column_of[other]] += value * values[other]
         for k in range(j):
             total[k, j] = total[j, k]
     return total

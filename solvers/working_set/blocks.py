@@ -11,13 +11,13 @@ from gaugebench.numerics.jit import kernel
 class Partition(NamedTuple):
     """Block b holds the coordinates ``starts[b]:starts[b + 1]``, and has the gauge w_b ||x_b||.
 
-    ``units`` is 1 / ||A_b||. It turns a gradient into the length of a residual, in which
-    columns of any scale compare and share one rounding error.
+    ``inverse_norms`` is 1 / ||A_b||. Every violation is multiplied by it, so that columns of any
+    scale compare and share one rounding error.
     """
 
     starts: Array
     weights: Array
-    units: Array
+    inverse_norms: Array
 
     def take(self, blocks: Array) -> tuple["Partition", Array]:
         """Return the partition of some blocks, and the coordinates that it covers."""
@@ -25,11 +25,11 @@ class Partition(NamedTuple):
         sizes = self.starts[blocks + 1] - firsts
         starts = np.concatenate(([0], np.cumsum(sizes)))
         coordinates = np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])
-        return Partition(starts, self.weights[blocks], self.units[blocks]), coordinates
+        return Partition(starts, self.weights[blocks], self.inverse_norms[blocks]), coordinates
 
 
 @kernel(inline=True)
-def length(x: Array, start: int, stop: int) -> float:
+def segment_norm(x: Array, start: int, stop: int) -> float:
     """Return the Euclidean norm of ``x[start:stop]``."""
     if stop == start + 1:
         return abs(x[start])
@@ -40,26 +40,27 @@ def length(x: Array, start: int, stop: int) -> float:
 
 
 @kernel
-def lengths(x: Array, starts: Array) -> Array:
+def block_norms(x: Array, starts: Array) -> Array:
     """Return the Euclidean norm of each block of x."""
-    sizes = np.empty(starts.size - 1)
-    for b in range(sizes.size):
-        sizes[b] = length(x, starts[b], starts[b + 1])
-    return sizes
+    norms = np.empty(starts.size - 1)
+    for b in range(norms.size):
+        norms[b] = segment_norm(x, starts[b], starts[b + 1])
+    return norms
 
 
 @kernel
 def largest_violation(blocks: Partition, thresholds: Array, x: Array, gradient: Array) -> float:
-    """Return the most that gradient_b + thresholds_b * d||x_b|| misses zero by, in b's unit."""
-    starts, worst = blocks.starts, 0.0
+    """Return the largest dist(-gradient_b, thresholds_b * subdifferential of ||x_b||) / ||A_b||."""
+    starts = blocks.starts
+    worst = 0.0
     for b in range(thresholds.size):
-        size = length(x, starts[b], starts[b + 1])
-        if size == 0:
-            distance = length(gradient, starts[b], starts[b + 1]) - thresholds[b]
+        norm = segment_norm(x, starts[b], starts[b + 1])
+        if norm == 0:
+            distance = segment_norm(gradient, starts[b], starts[b + 1]) - thresholds[b]
         else:
             total = 0.0
             for j in range(starts[b], starts[b + 1]):
-                total += (gradient[j] + thresholds[b] * (x[j] / size)) ** 2
+                total += (gradient[j] + thresholds[b] * (x[j] / norm)) ** 2
             distance = np.sqrt(total)
-        worst = max(worst, distance * blocks.units[b])
+        worst = max(worst, distance * blocks.inverse_norms[b])
     return worst

@@ -2,7 +2,11 @@
 
 from gaugebench.numerics.columns import Columns
 
-_SPARSE_ENTRY, _COLUMN_VISIT, _BLAS_FLOP, _NEWTON_CALL = 5.0, 60.0, 0.1, 5e5
+_SPARSE_ENTRY = 5.0  # a multiply-add through an index
+_COLUMN_VISIT = 60.0  # the overhead of turning to a column
+_BLAS_FLOP = 0.1  # a multiply-add in a matrix product or a factorisation
+_HESSIAN_COPY = 10  # gathering and scaling one entry of a Hessian
+_NEWTON_CALL = 5e5  # the Python around a Newton step
 
 
 def column_cost(columns: Columns) -> float:
@@ -14,6 +18,8 @@ def column_cost(columns: Columns) -> float:
 def newton_cost(columns: Columns, is_gram: bool, size: int) -> float:
     """Return the cost of a Newton step on ``size`` coordinates, forming its Hessian included."""
     entries = columns.values.size / max(columns.starts.size - 1, 1)
-    by_blas, by_entry = _BLAS_FLOP * columns.n_rows, _SPARSE_ENTRY * entries**2 / columns.n_rows / 2
+    by_blas = _BLAS_FLOP * columns.n_rows
+    by_entry = _SPARSE_ENTRY * entries**2 / columns.n_rows / 2
     hessian_entry = 0.0 if is_gram else min(by_blas, by_entry)
-    return _NEWTON_CALL + size**2 * (10 + hessian_entry + _BLAS_FLOP * size / 3)
+    cholesky_entry = _BLAS_FLOP * size / 3
+    return _NEWTON_CALL + size**2 * (_HESSIAN_COPY + hessian_entry + cholesky_entry)

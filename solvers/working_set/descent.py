@@ -5,11 +5,12 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import add_column, column_dot
 from gaugebench.numerics.jit import kernel
-from gaugebench.solvers.working_set.blocks import length
+from gaugebench.solvers.working_set.blocks import segment_norm
 from gaugebench.solvers.working_set.quadratic import Quadratic, model_value
 
 _MEMORY = 5  # sweeps of the support from which a point is extrapolated
 SWEEPS_PER_ROUND = _MEMORY + 1
+_MAX_PROX_STEPS = 50
 
 
 @kernel
@@ -26,9 +27,11 @@ def descend(
 
     A round sweeps every block, then the nonzero ones a few times, and then extrapolates.
     """
-    starts, everything = q.blocks.starts, np.arange(thresholds.size)
+    starts = q.blocks.starts
+    everything = np.arange(thresholds.size)
     support = np.empty(thresholds.size, np.int64)
-    points, images = np.empty((_MEMORY + 1, x.size)), np.empty((_MEMORY + 1, image.size))
+    points = np.empty((_MEMORY + 1, x.size))
+    images = np.empty((_MEMORY + 1, image.size))
     violation = np.inf
     for _ in range(rounds):
         violation = _sweep(q, curvatures, thresholds, everything, x, image)
@@ -36,7 +39,7 @@ def descend(
             break
         size = 0
         for b in everything:
-            if length(x, starts[b], starts[b + 1]) > 0:
+            if segment_norm(x, starts[b], starts[b + 1]) > 0:
                 support[size] = b
                 size += 1
         for k in range(_MEMORY + 1):
@@ -57,70 +60,82 @@ def descend(
 def _sweep(
     q: Quadratic, curvatures: Array, thresholds: Array, blocks: Array, x: Array, image: Array
 ) -> float:
-    """Take a proximal gradient step in each block; return the largest violation met."""
+    """Take a proximal gradient step in each block; return the largest violation met.
+
+    With the diagonal D of ``curvatures``, block b moves to the y that minimises
+    <y, D y> / 2 - <c, y> + t ||y||, where c = D x_b - grad_b q(x) and t is its threshold.
+    """
     # Handing q to a helper inside the loop would cost more in reference counts than the work.
-    columns, is_gram, scale, _, gradient, (starts, _, units) = q
-    pulls, worst = np.empty(x.size), 0.0
+    columns, is_gram, scale, _, gradient, partition = q
+    starts, _, inverse_norms = partition
+    linear_terms = np.empty(x.size)  # c
+    worst = 0.0
     for b in blocks:
-        start, stop, threshold = starts[b], starts[b + 1], thresholds[b]
+        start, stop = starts[b], starts[b + 1]
+        threshold = thresholds[b]
         square = 0.0
         for j in range(start, stop):
             partial = gradient[j] + scale * (image[j] if is_gram else column_dot(columns, j, image))
-            pulls[j] = pull = curvatures[j] * x[j] - partial
-            square += pull * pull
+            term = curvatures[j] * x[j] - partial
+            linear_terms[j] = term
+            square += term * term
         is_group = stop > start + 1
-        size = (np.sqrt(square) if is_group else abs(pull)) - threshold
-        if is_group and size > 0:
-            size = _prox_length(pulls[start:stop], curvatures[start:stop], threshold, size)
+        excess = (np.sqrt(square) if is_group else abs(term)) - threshold
+        norm = 0.0
+        if is_group and excess > 0:
+            norm = _prox_norm(linear_terms[start:stop], curvatures[start:stop], threshold, excess)
         for j in range(start, stop):
-            if not size > 0 or pulls[j] == 0:
+            if not excess > 0 or linear_terms[j] == 0:
                 value = 0.0
             elif is_group:
-                value = pulls[j] * size / (curvatures[j] * size + threshold)
-            else:
-                value = np.copysign(size, pull) / curvatures[j]
+                value = linear_terms[j] * norm / (curvatures[j] * norm + threshold)
+            else:  # soft thresholding
+                value = np.copysign(excess, term) / curvatures[j]
             if value != x[j]:
                 add_column(columns, j, value - x[j], image)
-                worst = max(worst, abs(value - x[j]) * curvatures[j] * units[b])
+                worst = max(worst, abs(value - x[j]) * curvatures[j] * inverse_norms[b])
                 x[j] = value
     return worst
 
 
 @kernel
-def _prox_length(pulls: Array, curvatures: Array, threshold: float, excess: float) -> float:
+def _prox_norm(linear_terms: Array, curvatures: Array, threshold: float, excess: float) -> float:
     """Return s = ||y|| for the y that minimises sum_j (D_j y_j^2 / 2 - c_j y_j) + t ||y||.
 
     Then y_j = c_j s / (D_j s + t), so s makes the vector c / (D s + t) a unit vector. The inverse
     of its length is concave in s, and Newton's method climbs to the root from below.
     """
-    stiffest = 0.0
-    for j in range(pulls.size):
-        stiffest = max(stiffest, curvatures[j])
-    size = excess / stiffest
-    for _ in range(50 if threshold > 0 else 0):
+    largest_curvature = 0.0
+    for j in range(curvatures.size):
+        largest_curvature = max(largest_curvature, curvatures[j])
+    norm = excess / largest_curvature  # a lower bound, as the excess is ||c|| - t
+    if threshold == 0:  # then y does not depend on s
+        return norm
+    for _ in range(_MAX_PROX_STEPS):
         square = slope = 0.0
-        for j in range(pulls.size):
-            denominator = curvatures[j] * size + threshold
-            square += (pulls[j] / denominator) ** 2
-            slope += (pulls[j] / denominator) ** 2 * curvatures[j] / denominator
+        for j in range(curvatures.size):
+            denominator = curvatures[j] * norm + threshold
+            square += (linear_terms[j] / denominator) ** 2
+            slope += (linear_terms[j] / denominator) ** 2 * curvatures[j] / denominator
         step = square * (np.sqrt(square) - 1) / slope
-        size += max(step, 0.0)
-        if not step > 1e-9 * size:
+        norm += max(step, 0.0)
+        if not step > 1e-9 * norm:  # convergence is quadratic, so the next step would be rounding
             break
-    return size
+    return norm
 
 
 @kernel(reorder=True)
 def _anderson_weights(points: Array) -> Array:
     """Return the weights, of sum 1, that make the shortest mix of the steps between points."""
-    system, weights = np.empty((_MEMORY, _MEMORY)), np.ones(_MEMORY)
+    system = np.empty((_MEMORY, _MEMORY))
+    weights = np.ones(_MEMORY)
     for a in range(_MEMORY):
         for b in range(a + 1):
             total = 0.0
             for j in range(points.shape[1]):
                 total += (points[a + 1, j] - points[a, j]) * (points[b + 1, j] - points[b, j])
             system[a, b] = system[b, a] = total
-        system[a, a] *= 1 + 1e-10
+        system[a, a] *= 1 + 1e-10  # a ridge, as successive steps are nearly parallel
     for a in range(_MEMORY):  # Gauss-Jordan; a breakdown gives NaN, which the caller turns down
         for b in range(_MEMORY):
             if b != a:
@@ -149,6 +164,6 @@ def _mix(weights: Array, rows: Array) -> None:
 
 @kernel
 def _copy(source: Array, target: Array) -> None:
-    """Slice assignment would cost seconds of compilation."""
+    """Copy by a loop: slice assignment would cost seconds of compilation."""
     for i in range(source.size):
         target[i] = source[i]

@@ -23,7 +23,7 @@ class Design:
 
     Attributes
     ----------
-    lines : Columns
+    storage : Columns
         The columns of A, or its rows if it is stored by row. A matrix-free A is written out.
     first_correlations, norms : array
         A'u for the u given at first, and the norms of the columns: one pass over A finds both.
@@ -32,46 +32,56 @@ class Design:
     def __init__(self, operator: Operator, u: Array) -> None:
         self._by_rows = isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous
         if isinstance(operator, Dense) and self._by_rows:
-            self.lines = from_rows(operator.matrix)
+            self.storage = from_rows(operator.matrix)
+        elif operator.columns is not None:
+            self.storage = operator.columns
         else:
-            self.lines = operator.columns or _write_out(operator)
+            columns = [operator.column(j) for j in range(operator.shape[0])]
+            self.storage = from_rows(np.array(columns, float))
         self.operator = operator
-        products, squares = np.zeros((2, *operator.shape))
+        products, squares = np.zeros((2, operator.shape[0]))
         if self._by_rows:
-            _survey_rows(self.lines, u, products, squares)
-        elif is_tall(self.lines):
-            read_in_fours(self.lines, np.arange(products.size), u, products, squares)
+            _products_and_squares_by_row(self.storage, u, products, squares)
+        elif is_tall(self.storage):
+            read_in_fours(self.storage, np.arange(products.size), u, products, squares)
         else:
-            _survey_columns(self.lines, u, products, squares)
-        self.first_correlations, self.norms = products, np.sqrt(squares)
+            _products_and_squares_by_column(self.storage, u, products, squares)
+        self.first_correlations = products
+        self.norms = np.sqrt(squares)
 
     @property
     def pass_cost(self) -> float:
         """The cost of a product with A'."""
-        return column_cost(self.lines) * (self.lines.starts.size - 1)
+        return column_cost(self.storage) * (self.storage.starts.size - 1)
 
     def correlations(self, u: Array, wanted: Array) -> Array:
         """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
-        worth_picking = 0.1 if self._by_rows else 1.0 if self.lines.is_dense else 0.6
+        # The share of the columns up to which picking them out beats a whole product.
+        if self._by_rows:
+            worth_picking = 0.1
+        elif self.storage.is_dense:
+            worth_picking = 1.0
+        else:
+            worth_picking = 0.6
         if np.count_nonzero(wanted) > worth_picking * wanted.size:
             return self.operator.adjoint(u)
         indices = np.flatnonzero(wanted)
-        return (_correlate_rows if self._by_rows else correlate)(self.lines, u, indices)
+        if self._by_rows:
+            return _correlate_rows(self.storage, u, indices)
+        return correlate(self.storage, u, indices)
 
     def copy_columns(self, indices: Array, out: Array) -> None:
         """Write the columns at ``indices`` of a dense A into the rows of ``out``."""
         if self._by_rows:
-            _transpose(self.lines, indices, out)
+            _transpose(self.storage, indices, out)
         else:
-            as_rows(self.lines).take(indices, axis=0, out=out, mode="clip")  # "raise" buffers
-
-
-def _write_out(operator: Operator) -> Columns:
-    return from_rows(np.array([operator.column(j) for j in range(operator.shape[0])], float))
+            as_rows(self.storage).take(indices, axis=0, out=out, mode="clip")  # "raise" buffers
 
 
 @kernel(reorder=True)
-def _survey_columns(columns: Columns, u: Array, products: Array, squares: Array) -> None:
+def _products_and_squares_by_column(
+    columns: Columns, u: Array, products: Array, squares: Array
+) -> None:
     for j in range(products.size):
         start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
         product = square = 0.0
@@ -79,13 +89,15 @@ def _survey_columns(columns: Columns, u: Array, products: Array, squares: Array)
             value = columns.values[start + i]
             product += value * u[i if columns.is_dense else columns.rows[start + i]]
             square += value * value
-        products[j], squares[j] = product, square
+        products[j] = product
+        squares[j] = square
 
 
 @kernel(reorder=True)
-def _survey_rows(rows: Columns, u: Array, products: Array, squares: Array) -> None:
+def _products_and_squares_by_row(rows: Columns, u: Array, products: Array, squares: Array) -> None:
     for i in range(u.size):
-        row, factor = rows.values[rows.starts[i] : rows.starts[i + 1]], u[i]
+        row = rows.values[rows.starts[i] : rows.starts[i + 1]]
+        factor = u[i]
         for j in range(row.size):
             value = row[j]
             products[j] += factor * value

@@ -4,7 +4,7 @@ import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.solvers.working_set.algebra import as_rows, gram, select
-from gaugebench.solvers.working_set.blocks import lengths
+from gaugebench.solvers.working_set.blocks import block_norms
 from gaugebench.solvers.working_set.costs import column_cost, newton_cost
 from gaugebench.solvers.working_set.descent import SWEEPS_PER_ROUND, descend
 from gaugebench.solvers.working_set.newton import newton_points
@@ -16,7 +16,7 @@ from gaugebench.solvers.working_set.quadratic import (
     partials,
 )
 
-_TURNS = 20
+_MAX_NEWTON_STEPS = 20  # on one model
 _LARGEST_NEWTON_SYSTEM = 6000  # 0.3 GB a copy
 _OVER_RELAXATION = 1.2  # steps converge up to twice their safe length, and sooner if a bit long
 
@@ -25,7 +25,8 @@ class Model:
     """A quadratic with its Hessian's diagonal, ready to be minimised under any thresholds."""
 
     def __init__(self, q: Quadratic, diagonal: Array) -> None:
-        self.q, self._curvatures = q, diagonal_bound(q, diagonal) / _OVER_RELAXATION
+        self.q = q
+        self._curvatures = diagonal_bound(q, diagonal) / _OVER_RELAXATION
 
     def start(self) -> tuple[Array, Array]:
         """Return a copy of the anchor, and its image."""
@@ -37,26 +38,30 @@ class Model:
         Descent gets as much work as a Newton step would take before one is tried. Whichever of
         the two suits the problem, at most about half the time is then lost on the other.
         """
-        state = self.q, self._curvatures, thresholds, x, image, goal
-        violation, value = descend(*state, 1), np.inf
-        for _ in range(_TURNS):
+        violation = descend(self.q, self._curvatures, thresholds, x, image, goal, 1)
+        previous_value = np.inf
+        for _ in range(_MAX_NEWTON_STEPS):
             if violation > goal:
-                violation = descend(*state, self._rounds_per_newton_step(x))
+                rounds = self._rounds_per_newton_step(x)
+                violation = descend(self.q, self._curvatures, thresholds, x, image, goal, rounds)
             if not violation > goal:
                 return
             self._newton_step(thresholds, x, image)
-            before, value = value, model_value(self.q, thresholds, x, image)
-            if not value < before:
+            value = model_value(self.q, thresholds, x, image)
+            if not value < previous_value:
                 return
+            previous_value = value
 
     def _rounds_per_newton_step(self, x: Array) -> int:
-        q, size = self.q, int(np.count_nonzero(x))
+        q = self.q
+        size = int(np.count_nonzero(x))
         one_round = (SWEEPS_PER_ROUND * size + q.anchor.size) * column_cost(q.columns)
         return 1 + int(newton_cost(q.columns, q.is_gram, size) / one_round)
 
     def _newton_step(self, thresholds: Array, x: Array, image: Array) -> None:
+        """Move to the first of the Newton points on the support that is no worse than x."""
         q = self.q
-        used = np.flatnonzero(lengths(x, q.blocks.starts))
+        used = np.flatnonzero(block_norms(x, q.blocks.starts))
         blocks, support = q.blocks.take(used)
         if not 0 < support.size <= _LARGEST_NEWTON_SYSTEM:
             return
@@ -67,9 +72,11 @@ class Model:
         hessian *= q.scale
         gradient = partials(q, support, image)
         value = model_value(q, thresholds, x, image)
+        ceiling = value + 1e-14 * abs(value)  # allows for rounding
         for point in newton_points(hessian, gradient, x[support], blocks.starts, thresholds[used]):
-            trial = x.copy(), image.copy()
-            move(q, support, point, *trial)
-            if model_value(q, thresholds, *trial) <= value + 1e-14 * abs(value):
-                x[:], image[:] = trial
+            trial, trial_image = x.copy(), image.copy()
+            move(q, support, point, trial, trial_image)
+            if model_value(q, thresholds, trial, trial_image) <= ceiling:
+                x[:] = trial
+                image[:] = trial_image
                 return

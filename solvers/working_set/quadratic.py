@@ -7,7 +7,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, add_column, column_dot
 from gaugebench.numerics.jit import kernel
-from gaugebench.solvers.working_set.blocks import Partition, length
+from gaugebench.solvers.working_set.blocks import Partition, segment_norm
 
 
 class Quadratic(NamedTuple):
@@ -52,14 +52,18 @@ def move(q: Quadratic, coordinates: Array, values: Array, x: Array, image: Array
 def model_value(q: Quadratic, thresholds: Array, x: Array, image: Array) -> float:
     """Return q(x) + sum_b thresholds_b ||x_b||, less its value at the anchor.
 
-    Every term is formed from d, so that rounding shrinks with the step.
+    Every term is formed from d, so that rounding shrinks with the step. For the norms this uses
+    ||x|| - ||a|| = <x + a, x - a> / (||x|| + ||a||).
     """
-    starts, anchor, total = q.blocks.starts, q.anchor, 0.0
+    starts = q.blocks.starts
+    anchor = q.anchor
+    total = 0.0
     for b in range(thresholds.size):
-        both = length(x, starts[b], starts[b + 1]) + length(anchor, starts[b], starts[b + 1])
-        if both > 0:
-            for j in range(starts[b], starts[b + 1]):
-                slope = q.gradient[j] + thresholds[b] * ((x[j] + anchor[j]) / both)
+        start, stop = starts[b], starts[b + 1]
+        norm_sum = segment_norm(x, start, stop) + segment_norm(anchor, start, stop)
+        if norm_sum > 0:
+            for j in range(start, stop):
+                slope = q.gradient[j] + thresholds[b] * ((x[j] + anchor[j]) / norm_sum)
                 total += slope * (x[j] - anchor[j])
     for i in range(image.size):
         total += q.scale / 2 * image[i] * (x[i] - anchor[i] if q.is_gram else image[i])
@@ -73,7 +77,9 @@ def diagonal_bound(q: Quadratic, diagonal: Array) -> Array:
     D_i sums |H_ij| sqrt(H_ii / H_jj) over the block, which is Gershgorin's bound once H is scaled
     to a unit diagonal.
     """
-    starts, image, bound = q.blocks.starts, np.zeros(q.columns.n_rows), diagonal.copy()
+    starts = q.blocks.starts
+    image = np.zeros(q.columns.n_rows)
+    bound = diagonal.copy()
     for b in range(starts.size - 1):
         for i in range(starts[b] + 1, starts[b + 1]):
             add_column(q.columns, i, 1.0, image)

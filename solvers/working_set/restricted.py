@@ -9,6 +9,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import combine
 from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
@@ -19,29 +20,43 @@ from gaugebench.solvers.working_set.algebra import (
     scale_rows,
     squared_norms,
 )
-from gaugebench.solvers.working_set.blocks import largest_violation, lengths
+from gaugebench.solvers.working_set.blocks import block_norms, largest_violation
 from gaugebench.solvers.working_set.costs import column_cost
 from gaugebench.solvers.working_set.model import Model
 from gaugebench.solvers.working_set.multiplier import Tangent, minimise
 from gaugebench.solvers.working_set.quadratic import Quadratic
 from gaugebench.solvers.working_set.subset import Subset
 
-_MODELS = 30
+_MAX_MODELS = 30  # in one solve
+_MAX_HALVINGS = 40  # of one step
 _EPSILON = float(np.finfo(float).eps)
+_ROUNDING = 1e-12  # a rise of the objective by this share may be rounding, which hides small gains
+_LEAST_DECREASE = 1e-14  # the share by which a shortened step must lower it
+_LEAST_DAMPING = 1e-3  # for predictions of order one; see `Restricted._row_curvatures`
+_MAX_DOUBLINGS = 4  # of the damping after one step, which rounding alone may have cut short
+_LEAST_CURVATURE = 1e-30  # keeps a row with neither slope nor curvature from dividing by zero
 
 
 class Restricted:
     """A point x on the working set, with its ``prediction`` Ax and the ``gradient`` of f there."""
 
     def __init__(self, problem: Problem, loss: RowLoss, subset: Subset, prediction: Array) -> None:
-        self.loss, self.penalty, self.sparsifier = loss, problem.penalty, problem.sparsifier
-        self.subset, self.prediction = subset, prediction
-        self.x, self.gradient = np.zeros(0), np.zeros(0)
+        self.loss = loss
+        self.penalty = problem.penalty
+        self.sparsifier = problem.sparsifier
+        self.subset = subset
+        self.prediction = prediction
+        self.x = np.zeros(0)
+        self.gradient = np.zeros(0)
+        self._may_be_negative = loss.infimum < 0
+        # Least squares needs no damping, and logistic predictions are log-odds, of order one.
+        self._adapts_damping = not isinstance(loss, LeastSquares | Logistic)
+        self._damping = 1 / self._prediction_scale() if self._adapts_damping else _LEAST_DAMPING
 
     @property
-    def n_used(self) -> int:
+    def n_nonzero(self) -> int:
         """The number of nonzero blocks."""
-        return int(np.count_nonzero(lengths(self.x, self.subset.blocks.starts)))
+        return int(np.count_nonzero(self._norms(self.x)))
 
     @property
     def is_quadratic(self) -> bool:
@@ -57,12 +72,35 @@ class Restricted:
         """Add blocks, and take up the whole problem's point and gradient."""
         if members.size:
             self.subset.add(members)
-        self.x, self.gradient = x[self.subset.indices], gradient[self.subset.indices]
+        self.x = x[self.subset.indices]
+        self.gradient = gradient[self.subset.indices]
 
-    def level(self, x: Array) -> float:
-        """Return sum_b gamma(w_b ||x_b||)."""
-        magnitudes = self._magnitudes(x)
-        return (magnitudes if self.sparsifier is None else self.sparsifier.value(magnitudes)).sum()
+    def solve(self, goal: float) -> None:
+        """Take proximal Newton steps to a violation of ``goal``, leaving the gradient out of date.
+
+        Each model is solved to a hundredth of the current violation, so steps converge fast, but
+        not far beyond the goal, and never beyond what rounding allows.
+        """
+        noise = self._rounding_violation()
+        goal = max(goal, noise)
+        accuracy = goal if self.is_quadratic else max(goal / 10, self.violation() / 100)
+        for _ in range(_MAX_MODELS):
+            guess = self.multiplier() or self._top_score()
+            tangent = self._tangent()
+            minimiser = minimise(self._model(), self.penalty, tangent, guess, max(accuracy, noise))
+            if not self._line_search(minimiser):
+                if accuracy <= noise or accuracy < 1e-6 * goal:
+                    return
+                accuracy /= 1000  # an ill-conditioned model was solved too roughly to show the way
+                continue
+            if self.is_quadratic:
+                return
+            slopes = self.loss.fit_gradient(self.prediction)
+            self.gradient = correlate(self.subset.columns, slopes, np.arange(self.x.size))
+            violation = self.violation()
+            if violation <= goal:
+                return
+            accuracy = max(goal / 1000, min(accuracy / 4, violation / 100))
 
     def objective(self) -> float:
         """Return the objective at x."""
@@ -71,24 +109,22 @@ class Restricted:
     def multiplier(self) -> float:
         """Return the slope of the penalty at x.
 
-        In a ball it is the one that best explains the gradient on the support, discounted by any
-        radius left unused: the violation then vanishes only with complementary slackness.
+        In a ball it is the least-squares fit of m to -<g_b, x_b / ||x_b||> = m w_b on the support,
+        discounted by any radius left unused: the violation then vanishes only with complementary
+        slackness.
         """
-        level = self.level(self.x)
+        level = self._level(self.x)
         if not isinstance(self.penalty, Ball):
             return self.penalty.slope(level)
-        starts, _, units = self.subset.blocks
-        sizes = lengths(self.x, starts)
-        reaches = np.where(sizes > 0, self._tangent().weights * units, 0.0)
-        if not reaches.any():
+        starts, _, inverse_norms = self.subset.blocks
+        norms = self._norms(self.x)
+        weights = np.where(norms > 0, self._tangent().weights * inverse_norms, 0.0)
+        if not weights.any():
             return 0.0
         alignments = -np.add.reduceat(self.gradient * self.x, starts[:-1])
-        pulls = alignments / np.where(sizes > 0, sizes, 1)
-        return (
-            max((pulls * units) @ reaches, 0.0)
-            / (reaches @ reaches)
-            * (level / self.penalty.radius)
-        )
+        descent_rates = alignments / np.where(norms > 0, norms, 1) * inverse_norms
+        fitted = max(descent_rates @ weights, 0.0) / (weights @ weights)
+        return fitted * (level / self.penalty.radius)
 
     def entry_score(self) -> float:
         """Return the score above which a block should not be zero."""
@@ -100,76 +136,101 @@ class Restricted:
         thresholds = self.multiplier() * self._tangent().weights
         return largest_violation(self.subset.blocks, thresholds, self.x, self.gradient)
 
-    def improve(self, goal: float) -> None:
-        """Aim for a violation of ``goal``. The gradient is out of date afterwards."""
-        grain = self._grain()
-        goal = max(goal, grain)
-        accuracy = goal if self.is_quadratic else max(goal / 10, self.violation() / 100)
-        for _ in range(_MODELS):
-            if not self._step(max(accuracy, grain)):
-                if accuracy <= grain or accuracy < 1e-6 * goal:
-                    return
-                accuracy /= 1000  # an ill-conditioned model was solved too roughly to show the way
-                continue
-            if self.is_quadratic:
-                return
-            u = self.loss.fit_gradient(self.prediction)
-            self.gradient = correlate(self.subset.columns, u, np.arange(self.x.size))
-            if (violation := self.violation()) <= goal:
-                return
-            accuracy = max(goal / 1000, min(accuracy / 4, violation / 100))
+    def _model(self) -> Model:
+        """Return the second-order expansion of f at x."""
+        is_gram = self.is_gram
+        if isinstance(self.loss, LeastSquares):
+            scale = self.loss.scale
+            diagonal = scale * self.subset.norms**2
+            columns = from_rows(self.subset.gram()) if is_gram else self.subset.columns
+        else:
+            scale = 1.0
+            weighted = scale_rows(self.subset.columns, np.sqrt(self._row_curvatures()))
+            diagonal = squared_norms(weighted)
+            columns = from_rows(gram(weighted)) if is_gram else weighted
+        quadratic = Quadratic(columns, is_gram, scale, self.x, self.gradient, self.subset.blocks)
+        return Model(quadratic, diagonal)
 
-    def _step(self, accuracy: float) -> bool:
-        """Move towards the model's minimiser, as far as the objective falls; say if it does."""
-        guess = self.multiplier() or self._steepest()
-        x = minimise(self._model(), self.penalty, self._tangent(), guess, accuracy)
+    def _row_curvatures(self) -> Array:
+        """Return h'', raised so that no row's own Newton step |h'| / h'' exceeds 1 / damping.
+
+        A misclassified sample or one of Huber's outliers has a slope but next to no curvature, and
+        would leave the model without a minimiser.
+        """
+        slopes = self.loss.fit_gradient(self.prediction)
+        floor = self._damping * np.abs(slopes) + _LEAST_CURVATURE * self.loss.scale
+        return np.maximum(self.loss.fit_curvature(self.prediction), floor)
+
+    def _line_search(self, x: Array) -> bool:
+        """Move to x, or halve the step until the objective falls. Return whether it did."""
         before = self.objective()
-        ceiling = before * (1 + 1e-12)  # the last steps gain less than rounding hides
-        for _ in range(40):
+        # Rounding goes with the sum of the terms' sizes, which is before + cancelled.
+        cancelled = self._cancellation()
+        ceiling = before * (1 + _ROUNDING) + _ROUNDING * cancelled
+        for n_halvings in range(_MAX_HALVINGS):
             prediction = combine(self.subset.columns, x)
             if self._objective_at(x, prediction) <= ceiling:
-                self.x, self.prediction = x, prediction
+                self.x = x
+                self.prediction = prediction
+                self._adapt_damping(n_halvings)
                 return True
-            x, ceiling = (self.x + x) / 2, before * (1 - 1e-14)
+            x = (self.x + x) / 2
+            ceiling = before * (1 - _LEAST_DECREASE) - _LEAST_DECREASE * cancelled
+        self._adapt_damping(_MAX_HALVINGS)
         return False
 
-    def _grain(self) -> float:
+    def _adapt_damping(self, n_halvings: int) -> None:
+        """As Levenberg and Marquardt do, damp less after a full step and more after a short one."""
+        if not self._adapts_damping:
+            return
+        if n_halvings == 0:
+            self._damping = max(self._damping / 4, _LEAST_DAMPING / self._prediction_scale())
+        else:
+            self._damping *= 2 ** min(n_halvings, _MAX_DOUBLINGS)
+
+    def _prediction_scale(self) -> float:
+        """Return the size of the predictions or the targets, or one if all are zero."""
+        size = max(np.abs(self.prediction).max(), np.abs(self.loss.targets).max())
+        return float(size) if size > 0 else 1.0
+
+    def _cancellation(self) -> float:
+        """Return by how much the sum of the rows' absolute losses exceeds their sum."""
+        if not self._may_be_negative:
+            return 0.0
+        values = self.loss.row_value(self.prediction, self.loss.targets)
+        return self.loss.scale * float((np.abs(values) - values).sum())
+
+    def _rounding_violation(self) -> float:
         """Return the violation that comes of merely rounding x and the gradient."""
         curvature = self.loss.fit_curvature(self.prediction).max()
         from_x = curvature * np.max(np.abs(self.x) * self.subset.norms)
-        starts, _, units = self.subset.blocks
-        return 2 * _EPSILON * (from_x + np.max(lengths(self.gradient, starts) * units))
+        from_gradient = np.max(self._norms(self.gradient) * self.subset.blocks.inverse_norms)
+        return 2 * _EPSILON * (from_x + from_gradient)
 
     def _objective_at(self, x: Array, prediction: Array) -> float:
-        return self.loss.fit_value(prediction) + self.penalty.value(self.level(x))
+        return self.loss.fit_value(prediction) + self.penalty.value(self._level(x))
 
-    def _model(self) -> Model:
-        columns, scale, is_gram = self.subset.columns, self.loss.scale, self.is_gram
-        if isinstance(self.loss, LeastSquares):
-            diagonal = scale * self.subset.norms**2
-            columns = from_rows(self.subset.gram()) if is_gram else columns
-        else:
-            # A sample far on the wrong side has a slope but next to no curvature.
-            least = 1e-3 * np.abs(self.loss.fit_gradient(self.prediction)) + 1e-30 * scale
-            curvatures = np.maximum(self.loss.fit_curvature(self.prediction), least)
-            columns, scale = scale_rows(columns, np.sqrt(curvatures)), 1.0
-            diagonal = squared_norms(columns)
-            columns = from_rows(gram(columns)) if is_gram else columns
-        q = Quadratic(columns, is_gram, scale, self.x, self.gradient, self.subset.blocks)
-        return Model(q, diagonal)
-
-    def _magnitudes(self, x: Array) -> Array:
-        return self.subset.blocks.weights * lengths(x, self.subset.blocks.starts)
+    def _level(self, x: Array) -> float:
+        """Return sum_b gamma(w_b ||x_b||)."""
+        magnitudes = self.subset.blocks.weights * self._norms(x)
+        if self.sparsifier is None:
+            return magnitudes.sum()
+        return self.sparsifier.value(magnitudes).sum()
 
     def _tangent(self) -> Tangent:
+        """Return the first-order expansion of the level at x."""
         weights = self.subset.blocks.weights
         if self.sparsifier is None:
             return Tangent(weights, 0.0)
-        magnitudes = self._magnitudes(self.x)
+        magnitudes = weights * self._norms(self.x)
         slopes = self.sparsifier.slope(magnitudes)
-        return Tangent(slopes * weights, self.level(self.x) - slopes @ magnitudes)
+        return Tangent(slopes * weights, self._level(self.x) - slopes @ magnitudes)
 
-    def _steepest(self) -> float:
-        """Return a multiplier at which the penalised blocks are about to leave zero."""
-        weights, pulls = self._tangent().weights, lengths(self.gradient, self.subset.blocks.starts)
-        return np.max(pulls[weights > 0] / weights[weights > 0], initial=0.0)
+    def _top_score(self) -> float:
+        """Return the multiplier at which the first penalised block is about to leave zero."""
+        weights = self._tangent().weights
+        penalised = weights > 0
+        return np.max(self._norms(self.gradient)[penalised] / weights[penalised], initial=0.0)
+
+    def _norms(self, vector: Array) -> Array:
+        return block_norms(vector, self.subset.blocks.starts)

@@ -1,4 +1,4 @@
-"""The outer loop: judge every block, screen, and let the most promising ones in."""
+"""The outer loop: score every block, let the worst violators in, solve on them, and screen."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,19 +11,18 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Dense, Sparse
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.losses.least_squares import LeastSquares
-from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
+from gaugebench.solvers.working_set.candidates import Candidates
 from gaugebench.solvers.working_set.costs import newton_cost
-from gaugebench.solvers.working_set.pool import Pool
 from gaugebench.solvers.working_set.restricted import Restricted
 from gaugebench.solvers.working_set.subset import Subset
 
-_COARSE, _FINE = 0.1, 1e-6
+_COARSE = 0.1  # the share of the violation that a rough solve on the working set leaves
+_FINE = 1e-6  # and the share that a precise one leaves
 _PATIENCE = 5  # iterations that lower neither the objective nor the violation
 _LARGEST_IMPLICIT = 2**22  # entries of an operator whose columns are worth computing
 
@@ -32,7 +31,7 @@ _LARGEST_IMPLICIT = 2**22  # entries of an operator whose columns are worth comp
 class WorkingSet(Solver):
     """Screening and a growing working set, solved by coordinate descent and Newton steps.
 
-    Minimises h(Ax) + phi(sum_b gamma(w_b ||x_b||)) for least squares or logistic h, over
+    Minimises h(Ax) + phi(sum_b gamma(w_b ||x_b||)) for any real convex `RowLoss` h, over
     coordinates or disjoint groups b. An iteration adds the blocks that most violate the
     optimality conditions, solves the problem on the blocks held so far, and computes the gradient
     of the rest. With a sparsifier it reweights, and so finds a stationary point.
@@ -44,7 +43,8 @@ class WorkingSet(Solver):
         whose Gram matrix costs less than one product with A.
     screening : bool
         Whether to drop the blocks that the duality gap rules out, and report ``result.kept``.
-        It applies to convex problems in which every block is penalised.
+        It applies to convex problems in which every block is penalised, and whose loss has a
+        conjugate and a curvature bound.
 
     References
     ----------
@@ -67,7 +67,8 @@ class WorkingSet(Solver):
         if problem.sparsifier is not None and np.isinf(problem.sparsifier.slope(0.0)):
             return "needs a sparsifier with a finite slope at zero: stabilize it with a shift"
         return (
-            needs(problem, "loss", LeastSquares, Logistic)
+            needs(problem, "loss", RowLoss)
+            or _needs_convex_loss(problem)
             or needs(problem, "penalty", Linear, Power, Ball)
             or needs(problem, "atoms", L1, Groups)
             or needs_real_vector(problem)
@@ -76,69 +77,129 @@ class WorkingSet(Solver):
         )
 
     def iterate(self, problem: Problem, x0: Array) -> Iterator[Step]:
-        x, pool, small = _set_up(problem, x0)
-        screens = self.screening and problem.convex and pool.blocks.weights.all()
-        least = self.initial_size or max(int(1.5 * pool.kept.size / sqrt(pool.order.size)), 10)
+        x, candidates, restricted = _set_up(problem, x0)
+        screens = self.screening and problem.convex and candidates.can_screen
+        min_growth = self.initial_size or _default_size(candidates)
         # Only a linear penalty has an entry score that holds at every x.
-        safe_score = small.entry_score() if problem.penalty.is_linear else 0.0
-        lowest, idle = np.full(2, inf), 0
-        while idle < _PATIENCE:
-            violation = max(small.violation(), pool.rank(small.entry_score()))
-            progress = np.array([small.objective(), violation])
-            idle = 0 if (progress < lowest).any() else idle + 1
-            lowest = np.minimum(lowest, progress)
+        skip_below = restricted.entry_score() if problem.penalty.is_linear else 0.0
+        progress = _Progress()
+
+        while not progress.has_stalled:
+            # 1. Measure how far x is from optimal, outside the working set and inside it.
+            outside = candidates.rank(restricted.entry_score())
+            violation = max(restricted.violation(), outside)
+            progress.record(restricted.objective(), violation)
+
             if violation > 0:
-                room, accuracy = _plan(pool, small, least)
-                small.extend(pool.take_best(room, -violation / 2), x, pool.gradient)
-                small.improve(accuracy * violation)
-                x[small.subset.indices] = small.x
-                small.gradient = pool.update(small.prediction, safe_score)[small.subset.indices]
+                # 2. Add the worst violators. Near misses come along, which may save a pass over A.
+                count = _growth(candidates, restricted, min_growth)
+                accuracy = _accuracy(candidates, restricted, count)
+                entering = candidates.take_worst(count, near_miss=violation / 2)
+                restricted.extend(entering, x, candidates.gradient)
+
+                # 3. Solve the problem on the working set.
+                restricted.solve(accuracy * violation)
+                x[restricted.subset.indices] = restricted.x
+
+                # 4. Compute the gradient of the whole problem.
+                candidates.update_gradient(restricted.prediction, skip_below)
+                restricted.gradient = candidates.gradient[restricted.subset.indices]
+
+            # 5. Drop the blocks that the duality gap rules out.
             if screens:
-                pool.screen(small.prediction, small.objective())
-            yield Step(x, kept=pool.kept, screening="safe") if screens else Step(x)
+                candidates.screen(restricted.prediction, restricted.objective())
+                yield Step(x, kept=candidates.kept, screening="safe")
+            else:
+                yield Step(x)
             if not violation > 0:
                 return
 
 
-def _set_up(problem: Problem, x: Array) -> tuple[Array, Pool, Restricted]:
-    """Return the start, and the whole and the small problem there."""
-    loss = problem.loss
+@dataclass
+class _Progress:
+    """The best values so far, and the iterations since either of them fell."""
+
+    objective: float = inf
+    violation: float = inf
+    n_idle: int = 0
+
+    @property
+    def has_stalled(self) -> bool:
+        return self.n_idle >= _PATIENCE
+
+    def record(self, objective: float, violation: float) -> None:
+        has_improved = objective < self.objective or violation < self.violation
+        self.n_idle = 0 if has_improved else self.n_idle + 1
+        self.objective = min(self.objective, objective)
+        self.violation = min(self.violation, violation)
+
+
+def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
+    """Return a feasible start, and split the blocks: its support is the first working set."""
+    loss, atoms = problem.loss, problem.atoms
     assert isinstance(loss, RowLoss)
-    if isinstance(atoms := problem.atoms, Groups):
+    if isinstance(atoms, Groups):
         x = atoms.synthesise(atoms.analyse(x), x.shape)  # zero outside the groups
-    x = _into_ball(problem, x)
+    _shrink_into_ball(problem, x)
     prediction = loss.operator.apply(x) if x.any() else np.zeros(loss.targets.size)
-    pool = Pool(problem, loss, prediction)
-    small = Restricted(problem, loss, Subset(pool.design, pool.blocks, pool.order), prediction)
-    small.extend(pool.take_used(x), x, pool.gradient)
+    candidates = Candidates(problem, loss, prediction)
+    subset = Subset(candidates.design, candidates.blocks, candidates.order)
+    restricted = Restricted(problem, loss, subset, prediction)
+    restricted.extend(candidates.take_support(x), x, candidates.gradient)
     start = np.zeros(x.size)  # without what x had on zero columns
-    start[small.subset.indices] = small.x
-    return start, pool, small
+    start[subset.indices] = restricted.x
+    return start, candidates, restricted
 
 
-def _plan(pool: Pool, small: Restricted, least: int) -> tuple[int, float]:
-    """Return how many blocks may enter, and the share of the violation that may remain.
+def _default_size(candidates: Candidates) -> int:
+    """Return the number of blocks that hold about 1.5 sqrt(n) columns, and at least ten."""
+    return max(int(1.5 * candidates.n_blocks / sqrt(candidates.n_columns)), 10)
 
-    The set grows fastest while nearly all its blocks prove useful. A few that are not violators
-    yet come along, as that may save a pass over A. For the same reason the small problem is solved
-    finely if that is cheaper than a pass; otherwise, only once few violators are left.
+
+def _growth(candidates: Candidates, restricted: Restricted, min_growth: int) -> int:
+    """Return how many blocks may enter.
+
+    The set triples while all its blocks are nonzero, and grows more slowly as fewer are. It takes
+    in at most one near miss for each violator, and one more for every ten nonzero blocks.
     """
-    n_used, n_held, n_violators = small.n_used, small.subset.members.size, pool.n_violators
-    growth = int(2 * n_used * (n_used / max(n_held, 1)) ** 2)
-    room = min(max(least, growth), 2 * n_violators + n_used // 10)
-    n_unknowns = (n_used + min(room, n_violators)) * pool.order.size // pool.kept.size
-    cost = newton_cost(small.subset.columns, small.is_gram, n_unknowns)
-    is_cheap = small.is_quadratic and cost < pool.design.pass_cost / 2
-    return room, _FINE if is_cheap or n_violators <= n_used / 5 else _COARSE
+    n_nonzero = restricted.n_nonzero
+    nonzero_share = n_nonzero / max(restricted.subset.members.size, 1)
+    growth = max(min_growth, int(2 * n_nonzero * nonzero_share**2))
+    return min(growth, 2 * candidates.n_violators + n_nonzero // 10)
 
 
-def _into_ball(problem: Problem, x: Array) -> Array:
-    """Shrink x in place until it is feasible. A concave level needs several rounds."""
-    radius, power = problem.penalty.max_level, 1
-    while radius < inf and (level := problem.level(x)) > radius * (1 + 1e-13):
+def _accuracy(candidates: Candidates, restricted: Restricted, n_entering: int) -> float:
+    """Return the share of the violation that the solve on the working set may leave.
+
+    A precise solve may save a pass over A. It is worth its cost if that is well below a pass's,
+    or if so few violators are left that the working set is nearly final.
+    """
+    n_nonzero = restricted.n_nonzero
+    expected_blocks = n_nonzero + min(n_entering, candidates.n_violators)
+    expected_columns = expected_blocks * candidates.n_columns // candidates.n_blocks
+    cost = newton_cost(restricted.subset.columns, restricted.is_gram, expected_columns)
+    is_cheap = restricted.is_quadratic and cost < candidates.design.pass_cost / 2
+    is_nearly_final = candidates.n_violators <= n_nonzero / 5
+    return _FINE if is_cheap or is_nearly_final else _COARSE
+
+
+def _shrink_into_ball(problem: Problem, x: Array) -> None:
+    """Scale x in place until it is feasible. A concave level needs several, ever bolder rounds."""
+    radius = problem.penalty.max_level
+    if radius == inf:
+        return
+    power = 1
+    level = problem.level(x)
+    while level > radius * (1 + 1e-13):  # rounding apart
         x *= (radius / level) ** power
         power *= 2
-    return x
+        level = problem.level(x)
+
+
+def _needs_convex_loss(problem: Problem) -> str | None:
+    if problem.loss.convex:
+        return None
+    return f"needs a convex loss, which {type(problem.loss).__name__} is not declared to be"
 
 
 def _needs_columns(problem: Problem) -> str | None:

@@ -27,38 +27,43 @@ class Subset:
     """
 
     def __init__(self, design: Design, whole: Partition, order: Array) -> None:
-        self._design, self._whole, self._order = design, whole, order
-        self._store, self._gram = np.empty((0, design.operator.n_rows)), np.empty((0, 0))
+        self._design = design
+        self._whole = whole
+        self._order = order
+        self._buffer = np.empty((0, design.operator.n_rows))  # dense columns, one in each row
+        self._gram = np.empty((0, 0))
         self.members = np.empty(0, int)
         self.indices: Array = np.empty(0, int)
         self.add(self.members)
 
     def add(self, members: Array) -> None:
         """Append blocks that are not yet members."""
-        held = self.indices.size
+        n_old = self.indices.size
         self.members = np.concatenate((self.members, members))
         self.blocks, positions = self._whole.take(self.members)
         self.indices = self._order[positions]
-        self.columns, self.norms = self._gather(held), self._design.norms[self.indices]
+        self.columns = self._gather(n_old)
+        self.norms = self._design.norms[self.indices]
 
     def gram(self) -> Array:
         """Return the Gram matrix of the columns. If they are dense, only its new part costs."""
-        held = len(self._gram)
-        if held < self.indices.size and self.columns.is_dense:
+        n_old = len(self._gram)
+        if n_old < self.indices.size and self.columns.is_dense:
             rows = as_rows(self.columns)
-            new = rows[held:] @ rows.T
-            self._gram = np.vstack((np.hstack((self._gram, new[:, :held].T)), new))
-        elif held < self.indices.size:
+            new = rows[n_old:] @ rows.T
+            self._gram = np.vstack((np.hstack((self._gram, new[:, :n_old].T)), new))
+        elif n_old < self.indices.size:
             self._gram = gram(self.columns)
         return self._gram
 
-    def _gather(self, held: int) -> Columns:
-        lines, size = self._design.lines, self.indices.size
-        if not lines.is_dense:
-            return select(lines, self.indices)
-        if size > len(self._store):  # room to spare is free until it is written to
-            store = np.empty((min(16 * size, self._order.size), self._store.shape[1]))
-            store[:held] = self._store[:held]
-            self._store = store
-        self._design.copy_columns(self.indices[held:], self._store[held:size])
-        return from_rows(self._store[:size])
+    def _gather(self, n_old: int) -> Columns:
+        """Return a copy of the columns, of which the first ``n_old`` are in the buffer if dense."""
+        if not self._design.storage.is_dense:
+            return select(self._design.storage, self.indices)
+        size = self.indices.size
+        if size > len(self._buffer):  # room to spare is free until it is written to
+            buffer = np.empty((min(16 * size, self._order.size), self._buffer.shape[1]))
+            buffer[:n_old] = self._buffer[:n_old]
+            self._buffer = buffer
+        self._design.copy_columns(self.indices[n_old:], self._buffer[n_old:size])
+        return from_rows(self._buffer[:size])
