@@ -54,31 +54,60 @@ def compare(
     jobs: int = 1,
     out: str | os.PathLike[str] | None = None,
 ) -> Comparison:
-    """Run each solver on each problem, warmed up and in a process apart.
+    """Run each solver on each problem from zero, warmed up and in a separate process.
 
     Parameters
     ----------
-    problems : a problem, several, or a mapping from names to problems
-    solvers : a name, ``"name[option=value]"`` or Solver, several, or a mapping from labels
+    problems : Problem or MinimumGauge, or an iterable or a mapping of them
+        A mapping's keys name the problems. Otherwise they are "problem 1", "problem 2" and so on.
+    solvers : str or Solver, or an iterable or a mapping of them, optional
+        A string is ``"name"`` or ``"name[option=value]"``, and a mapping's keys label the solvers.
         By default, every solver that supports one of the problems.
-    tol, max_iter, max_time
-        As in `solve`.
-    trials : int
+    tol : float, default 1e-8
+        The relative gap at which a run has converged, as in `solve`.
+    max_iter : int, optional
+        The limit on each run's iterations. By default, each solver's own.
+    max_time : float, optional
+        The limit on each run's seconds.
+    trials : int, default 1
         How often each run is repeated, to show the spread of its time.
-    jobs : int
-        The runs done at once.
-    out : folder, optional
-        Where to write the report.
+    jobs : int, default 1
+        The number of runs done at once.
+    out : str or path, optional
+        The folder for the runs and the report, ``index.html``. By default nothing is kept.
 
     Returns
     -------
-    DataFrame
-        The columns of ``runs.csv``; ``case`` names the problem. A solver that refuses a problem
-        or crashes has the status ``skipped`` or ``failed``, with a ``reason``. The attribute
-        ``figures`` holds the plots by name.
+    pandas.DataFrame
+        A row for each run, with the columns of ``runs.csv``; ``case`` names the problem. A solver
+        that refuses a problem or crashes has the status ``skipped`` or ``failed``, with a
+        ``reason``. The attribute ``figures`` holds the plots by name.
+
+    Raises
+    ------
+    UnsupportedProblem
+        If ``solvers`` is left out, and no solver supports any of the problems.
+    TypeError
+        If a problem or a solver is of the wrong type.
+    ValueError
+        If there is no problem or no solver, two of them share a name, or a limit is out of range.
+
+    See Also
+    --------
+    solve : One solver on one problem, in this process.
+
+    Examples
+    --------
+    >>> import gaugebench as gb
+    >>> lasso = gb.Problem(gb.LeastSquares([[1, 2], [3, 4]], [1, 0]), gb.Linear(0.1))
+    >>> runs = gb.compare({"tiny": lasso}, ["fista", "working-set"])
+    >>> runs["status"].tolist()
+    ['converged', 'converged']
     """
     named = _named_problems(problems)
-    labelled = _labelled(_supporting(named.values()) if solvers is None else solvers)
+    if solvers is None:
+        solvers = _supporting_solvers(named.values())
+    labelled = _labelled_solvers(solvers)
     budget = Budget(
         checks.nonnegative("tol", tol),
         None if max_iter is None else checks.count("max_iter", max_iter),
@@ -142,7 +171,7 @@ def _named_problems(problems: Any) -> dict[str, BaseProblem]:
     return named
 
 
-def _supporting(problems: Iterable[BaseProblem]) -> list[str]:
+def _supporting_solvers(problems: Iterable[BaseProblem]) -> list[str]:
     def applies(name: str) -> bool:
         try:
             solver = registry.create(name)
@@ -151,17 +180,19 @@ def _supporting(problems: Iterable[BaseProblem]) -> list[str]:
             logging.getLogger("gaugebench").warning("the solver %r is left out: %s", name, error)
             return False
 
-    if names := list(filter(applies, registry.names())):
-        return names
-    raise UnsupportedProblem("no solver supports any of these problems")
+    names = [name for name in registry.names() if applies(name)]
+    if not names:
+        raise UnsupportedProblem("no solver supports any of these problems")
+    return names
 
 
-def _labelled(solvers: Any) -> dict[str, Solver]:
+def _labelled_solvers(solvers: Any) -> dict[str, Solver]:
     if isinstance(solvers, Mapping):
         labelled = {str(label): registry.create(solver) for label, solver in solvers.items()}
     else:
         labelled = {}
-        for given in [solvers] if isinstance(solvers, str | Solver | type) else solvers:
+        listed = [solvers] if isinstance(solvers, str | Solver | type) else solvers
+        for given in listed:
             solver = registry.create(given)
             label = given if isinstance(given, str) else _spec(solver)
             if labelled.setdefault(label, solver) != solver:
@@ -174,10 +205,9 @@ def _labelled(solvers: Any) -> dict[str, Solver]:
 def _spec(solver: Solver) -> str:
     """Return the solver's name with the options that are not at their defaults."""
     options: Iterable[Field[Any]] = fields(solver) if is_dataclass(solver) else ()
-    values: dict[str, Any] = {
-        f.name: getattr(solver, f.name)
-        for f in options
-        if repr(getattr(solver, f.name)) != repr(f.default)
-    }
-    changed = ", ".join(f"{name}={value}" for name, value in values.items())
-    return solver.name + f"[{changed}]" * bool(changed)
+    changed = []
+    for option in options:
+        value = getattr(solver, option.name)
+        if repr(value) != repr(option.default):  # == would not do for arrays
+            changed.append(f"{option.name}={value}")
+    return f"{solver.name}[{', '.join(changed)}]" if changed else solver.name

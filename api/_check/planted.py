@@ -18,7 +18,7 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.sparsifiers import Sparsifier
 
-_N = 12
+_N = 12  # unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,9 @@ def known_answers() -> Iterator[Planted]:
 
 
 def _aligned_l1(size: int = _N) -> tuple[Array, Array]:
-    x, z = np.zeros(size), np.random.default_rng(0).uniform(-0.6, 0.6, size)
+    """Return a sparse x, and a subgradient z of the l1 norm there."""
+    x = np.zeros(size)
+    z = np.random.default_rng(0).uniform(-0.6, 0.6, size)
     x[::5] = np.resize([2.0, -1.5, 1.0], x[::5].size)
     return x, np.where(x != 0, np.sign(x), z)
 
@@ -54,15 +56,22 @@ def _regression(x: Array, z: Array, rows: int = 30, classes: bool = False) -> tu
     targets = 1.3 * prediction + 0.1 * rng.standard_normal(rows)
     if classes:
         targets = np.sign(targets)
-    pull = targets / (1 + np.exp(targets * prediction)) if classes else targets - prediction
-    wanted = z * inner(pull, prediction) / inner(z, x)
-    # This correction makes A* pull what is wanted; for real data it leaves Ax as it is.
-    matrix += np.outer(pull, (wanted - matrix.conj().T @ pull).conj()) / inner(pull, pull)
-    return matrix, targets if classes else matrix @ x + pull
+        residual = targets / (1 + np.exp(targets * prediction))  # minus the rows' slopes
+    else:
+        residual = targets - prediction
+    # A change of rank one makes A* residual a multiple of z; for real data it leaves Ax as it is.
+    wanted = z * inner(residual, prediction) / inner(z, x)
+    missing = wanted - matrix.conj().T @ residual
+    matrix += np.outer(residual, missing.conj()) / inner(residual, residual)
+    if not classes:
+        targets = matrix @ x + residual
+    return matrix, targets
 
 
 def _convex_parts() -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
-    l1, (x, z) = gb.L1(), _aligned_l1()
+    """Yield a name, a loss, atoms and the solution."""
+    l1 = gb.L1()
+    x, z = _aligned_l1()
     a, b = _regression(x, z)
     fit = gb.LeastSquares(a, b)
     yield "least squares", fit, l1, x
@@ -80,42 +89,50 @@ def _convex_parts() -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
     for factor in 1e-8, 1e8:
         yield f"b times {factor:g}", gb.LeastSquares(a, factor * b), l1, factor * x
         yield f"A and b times {factor:g}", gb.LeastSquares(factor * a, factor * b), l1, x
-    phases, weights = np.exp(1j * np.arange(_N)), np.linspace(0.5, 2, _N)
+    phases = np.exp(1j * np.arange(_N))
     yield "complex data", gb.LeastSquares(*_regression(x * phases, z * phases)), l1, x * phases
     yield "a matrix unknown", gb.SquaredDistance((x + z).reshape(3, 4)), l1, x.reshape(3, 4)
+    weights = np.linspace(0.5, 2, _N)
     for name, w in ("weights", weights), ("a zero weight", np.append(0, weights[1:])):
         yield name, gb.LeastSquares(*_regression(x, z * w)), gb.L1(w), x
-    yield from _other_atoms(z)
+    yield from _other_atoms()
 
 
-def _other_atoms(z: Array) -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
+def _other_atoms() -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
     rotation = np.linalg.qr(np.random.default_rng(2).standard_normal((_N, _N)))[0]
-    x = _aligned_l1()[0]
+    x, z = _aligned_l1()
     fit = gb.LeastSquares(*_regression(rotation @ x, rotation @ z))
     yield "a dictionary", fit, gb.Dictionary(rotation), rotation @ x
+
     z = np.array([2, -1, 2, 0.5, 0, -1, 0, 3, 0, 1, -0.5, 0.5])  # two groups have the norm 3
     x = z * np.repeat([0.6, 0, 0.3, 0], 3)
     groups = gb.Groups(np.arange(_N).reshape(4, 3).tolist())
     yield "groups", gb.LeastSquares(*_regression(x, z)), groups, x
-    left, right = rotation[:, :3], np.linalg.qr(rotation[:4, 3:6])[0]
-    x, z = ((left * values) @ right.T for values in ([3, 2, 0], [1, 1, 0.4]))
+
+    left = rotation[:, :3]
+    right = np.linalg.qr(rotation[:4, 3:6])[0]
+    spectrum_of_x = [3, 2, 0]
+    spectrum_of_z = [1, 1, 0.4]
+    x = (left * spectrum_of_x) @ right.T
+    z = (left * spectrum_of_z) @ right.T
     yield "a matrix of low rank", gb.ObservedEntries(sparse.coo_array(x + z)), gb.Nuclear(), x
-    x, z = ((right * values) @ right.T for values in ([3, 2, 0], [1, 1, 0.4]))
+    x = (right * spectrum_of_x) @ right.T
+    z = (right * spectrum_of_z) @ right.T
     yield "a semidefinite matrix", gb.SquaredDistance(x + z), gb.Trace(), x
-    x, weights = np.repeat([2.0, -1, 0], 4), np.linspace(2, 1, _N)
-    yield (
-        "ordered weights",
-        gb.LeastSquares(*_regression(x, np.sign(x) * weights)),
-        gb.OWL(weights),
-        x,
-    )
+
+    x = np.repeat([2.0, -1, 0], 4)
+    weights = np.linspace(2, 1, _N)
+    z = np.sign(x) * weights
+    yield "ordered weights", gb.LeastSquares(*_regression(x, z)), gb.OWL(weights), x
     jumps = np.sign(np.diff(x))
     z = -np.diff(jumps, prepend=0, append=0)
     yield "total variation", gb.LeastSquares(*_regression(x, z)), gb.TotalVariation(), x
 
 
 def _forms(loss: Loss, atoms: gb.Atoms, x: Array) -> dict[str, BaseProblem]:
-    level, slope = atoms.gauge(x), atoms.support(-loss.gradient(x))
+    """Return each form of problem, with the parameters that make x its solution."""
+    level = atoms.gauge(x)
+    slope = atoms.support(-loss.gradient(x))
     penalties = {
         "linear penalty": gb.Linear(slope),
         "ball": gb.Ball(level),
@@ -129,8 +146,10 @@ def _forms(loss: Loss, atoms: gb.Atoms, x: Array) -> dict[str, BaseProblem]:
 def _zero_solutions() -> Iterator[Planted]:
     x, z = _aligned_l1()
     a, b = _regression(x, z)
-    fit, zero = gb.LeastSquares(a, b), np.zeros(_N)
-    heavy, roomy = gb.Linear(2 * np.abs(a.T @ b).max()), gb.Ball(2 * np.abs(x).sum())
+    fit = gb.LeastSquares(a, b)
+    zero = np.zeros(_N)
+    heavy = gb.Linear(2 * np.abs(a.T @ b).max())
+    roomy = gb.Ball(2 * np.abs(x).sum())
     yield Planted("a weight that gives zero", gb.Problem(fit, heavy), zero, x)
     yield Planted("b = 0 from another start", gb.Problem(gb.LeastSquares(a, 0 * b), roomy), zero, x)
     yield Planted("a point inside the ball", gb.Problem(gb.SquaredDistance(x), roomy), x)
@@ -139,16 +158,17 @@ def _zero_solutions() -> Iterator[Planted]:
 def _nonconvex() -> Iterator[Planted]:
     x, z = _aligned_l1()
     for name, sparsifier in {"lp": gb.Lp(0.5), "log-sum": gb.LogSum(1.0)}.items():
-        pull = np.where(x != 0, z * sparsifier.slope(np.abs(x) + (x == 0)), 0.1 * z) / 4
-        losses: dict[str, tuple[Loss, float]] = {
-            "projection": (gb.SquaredDistance(x + pull), 1.0),
-            "least squares": (gb.LeastSquares(*_regression(x, pull)), 1.0),
-            "projection times 1e-08": (gb.SquaredDistance(1e-8 * (x + pull)), 1e-8),
-            "projection times 1e+08": (gb.SquaredDistance(1e8 * (x + pull)), 1e8),
-        }
-        for label, (loss, factor) in losses.items():
-            if factor == 1 or name == "lp":
-                yield from _nonconvex_forms(f"{label}, {name}", loss, sparsifier, factor * x)
+        slopes = sparsifier.slope(np.where(x != 0, np.abs(x), 1.0))  # lp has none at zero
+        descent = np.where(x != 0, z * slopes, 0.1 * z) / 4  # minus the gradient at x
+        projection = gb.SquaredDistance(x + descent)
+        yield from _nonconvex_forms(f"projection, {name}", projection, sparsifier, x)
+        fit = gb.LeastSquares(*_regression(x, descent))
+        yield from _nonconvex_forms(f"least squares, {name}", fit, sparsifier, x)
+        if name == "lp":  # which alone is homogeneous
+            for factor in 1e-8, 1e8:
+                scaled = gb.SquaredDistance(factor * (x + descent))
+                label = f"projection times {factor:g}, {name}"
+                yield from _nonconvex_forms(label, scaled, sparsifier, factor * x)
 
 
 def _nonconvex_forms(name: str, loss: Loss, sparsifier: Sparsifier, x: Array) -> Iterator[Planted]:

@@ -20,7 +20,8 @@ _SOLVED = 1e-6  # an error this small passes, however the run ended
 _FALL = 0.8  # what is left of an error that is still falling, after four times the iterations
 _NEAR = 1e-2  # a solver that stops of its own accord must have come this far
 _BUDGETS = 1_000, 20_000  # the second is for a run that the first leaves in doubt
-_SECONDS = 5.0
+_SECONDS = 5.0  # for each run
+_SAMPLES_PER_DOUBLING = 8  # of the error, as the iterations double
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Verdict:
 def judge(solver: gb.Solver, case: Planted) -> Verdict:
     """Run the solver on the problem. Whatever it raises is a failure."""
     try:
-        if reason := refusal(solver, case.problem):
+        reason = refusal(solver, case.problem)
+        if reason:
             return Verdict("refused", reason)
         for max_iter in _BUDGETS:
             verdict, final = _attempt(solver, case, max_iter)
@@ -57,6 +59,7 @@ def _attempt(solver: gb.Solver, case: Planted, max_iter: int) -> tuple[Verdict, 
         errors[iterate.n_iter] = _error(iterate.certificate, best, start)
         _check_screening(iterate, case)
 
+    n_samples = _SAMPLES_PER_DOUBLING * int(np.log2(max_iter))
     result = gb.solve(
         case.problem,
         solver,
@@ -65,26 +68,38 @@ def _attempt(solver: gb.Solver, case: Planted, max_iter: int) -> tuple[Verdict, 
         max_iter=max_iter,
         max_time=_SECONDS,
         callback=measure,
-        judge_at={int(n) for n in np.geomspace(1, max_iter, 8 * int(np.log2(max_iter)))},
+        judge_at={int(n) for n in np.geomspace(1, max_iter, n_samples)},
     )
-    error, n_iter = errors[result.n_iter], result.n_iter
+    return _verdict(result, errors)
+
+
+def _verdict(result: gb.Result, errors: dict[int, float]) -> tuple[Verdict, bool]:
+    """Return the verdict on a run with these errors by iteration, and whether it is final."""
+    n_iter = result.n_iter
+    error = errors[n_iter]
     detail = f"{result.status} after {n_iter} iterations with the relative error {error:.1e}"
     if result.status is gb.Status.DIVERGED:
         return Verdict("failed", detail), True
     if error <= _SOLVED:
         return Verdict("solved"), True
+
     # Medians, since the error of a conditional gradient method jumps about.
-    early, late = (_median(errors, last) for last in (n_iter / 4, n_iter))
-    cut_short = result.status is gb.Status.MAX_ITER
-    stopped = not cut_short and result.status is not gb.Status.MAX_TIME
-    if late <= _FALL * early and error <= min(100 * late, 1) and not (stopped and error > _NEAR):
-        return Verdict("approaching", detail), not cut_short or error <= _NEAR
-    settled = abs(late - early) <= 1e-9 * early
+    early = _median(errors, n_iter / 4)
+    late = _median(errors, n_iter)
+    is_falling = late <= _FALL * early
+    ends_well = error <= min(100 * late, 1)  # no last jump, and no worse than the start
+    could_go_on = result.status is gb.Status.MAX_ITER
+    stopped_itself = result.status not in (gb.Status.MAX_ITER, gb.Status.MAX_TIME)
+    gave_up = stopped_itself and error > _NEAR
+    if is_falling and ends_well and not gave_up:
+        return Verdict("approaching", detail), error <= _NEAR or not could_go_on
+
     if result.certificate.relative_infeasibility > _SOLVED:
         detail += ", outside the constraint"
-    return Verdict(
-        "failed", detail + ", which is not falling" * (not stopped)
-    ), settled or not cut_short
+    if not stopped_itself:
+        detail += ", which is not falling"
+    is_constant = abs(late - early) <= 1e-9 * early
+    return Verdict("failed", detail), is_constant or not could_go_on
 
 
 def _error(found: gb.Certificate, best: gb.Certificate, start: gb.Certificate) -> float:
@@ -101,19 +116,18 @@ def _error(found: gb.Certificate, best: gb.Certificate, start: gb.Certificate) -
 
 
 def _median(errors: dict[int, float], last: float) -> float:
+    """Return the median error over the second half of the iterations up to ``last``."""
     window = [error for n_iter, error in errors.items() if last / 2 < n_iter <= last]
     return float(np.median(window)) if window else np.nan
 
 
 def _check_screening(iterate: Iterate, case: Planted) -> None:
     atoms = case.problem.atoms
-    convex = iterate.certificate.kind == "duality"
-    if (
-        iterate.screening == "safe"
-        and iterate.kept is not None
-        and convex
-        and isinstance(atoms, Blocks)
-    ):
-        magnitudes = atoms.magnitudes(case.solution)
-        if not iterate.kept.ravel()[magnitudes > 1e-6 * magnitudes.max()].all():
-            raise AssertionError("screening that is called safe ruled out an atom of the solution")
+    is_convex = iterate.certificate.kind == "duality"
+    claims_safety = iterate.screening == "safe" and is_convex
+    if not claims_safety or iterate.kept is None or not isinstance(atoms, Blocks):
+        return
+    magnitudes = atoms.magnitudes(case.solution)
+    support = magnitudes > 1e-6 * magnitudes.max()
+    if not iterate.kept.ravel()[support].all():
+        raise AssertionError("screening that is called safe ruled out an atom of the solution")

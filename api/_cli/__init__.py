@@ -27,16 +27,18 @@ _MODULES = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. An exception becomes a message and the code 2."""
-    words = [*(sys.argv[1:] if arguments is None else arguments)]
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    names_a_command = bool(words) and words[0] in _MODULES
     try:
-        _app([word for word in words[:1] if word in _MODULES] or _MODULES)(words, "gaugebench")
+        app = _app([words[0]] if names_a_command else _MODULES)  # import no more than is needed
+        app(words, "gaugebench")
     except SystemExit as stop:
         if isinstance(stop.code, str):
             print(f"error: {stop.code}", file=sys.stderr)
             return 2
         return stop.code or 0
     except KeyboardInterrupt:
-        return 130
+        return 130  # as shells report an interrupt
     except Exception as error:
         if os.environ.get("GAUGEBENCH_DEBUG"):
             raise

@@ -9,6 +9,8 @@ from gaugebench._cli.options import Plugins
 from gaugebench._cli.plugins import load_solvers
 from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_request
 
+_DEFAULT_OUT = Path("comparison")
+
 
 @takes_request
 def command(
@@ -27,9 +29,7 @@ def command(
     max_time: MaxTime = None,
     trials: Annotated[int, typer.Option(help="How often each run is repeated.")] = 1,
     jobs: Annotated[int, typer.Option(help="The runs done at once.")] = 1,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The report's folder.")] = Path(
-        "comparison"
-    ),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The report's folder.")] = _DEFAULT_OUT,
 ) -> None:
     """Compare solvers on your own data, and write a report."""
     from gaugebench._cli.model import build

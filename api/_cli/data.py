@@ -53,6 +53,6 @@ def status(names: Names = None) -> None:
         counts = ", ".join(f"{n} {state}" for state, n in Counter(states.values()).items())
         faulty = {file: state for file, state in states.items() if state != "ok"}
         print(f"{name}: {'not ready' if faulty else 'ready'} (files: {counts})")
-        if {*states.values()} != {"missing"}:
+        if set(states.values()) != {"missing"}:  # a set that was never fetched needs no list
             for file, state in faulty.items():
                 print(f"  {state}: {file}")

@@ -1,7 +1,8 @@
 """The ``diff`` command."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,13 +28,10 @@ def command(
     for path, folder in (first, a), (second, b):
         for note in folder.notes:
             print(f"note: in {path}: {note}")
-    left, right = (
-        {**{part: folder.manifest[part] for part in _MANIFEST_PARTS}, **folder.manifest["versions"]}
-        for folder in (a, b)
-    )
-    for part in left:
-        if right.get(part, left[part]) != left[part]:
-            print(f"note: {part} {left[part]} -> {right[part]}")
+    before, after = _provenance(a.manifest), _provenance(b.manifest)
+    for part in before:
+        if part in after and after[part] != before[part]:
+            print(f"note: {part} {before[part]} -> {after[part]}")
     differences = comparison.differences
     for difference in differences[:most]:
         print(difference)
@@ -45,3 +43,8 @@ def command(
     print(f"Runs compared: {comparison.compared}. Runs that differ: {runs}.")
     if differences:
         raise typer.Exit(1)
+
+
+def _provenance(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings and library versions that could explain a difference."""
+    return {part: manifest[part] for part in _MANIFEST_PARTS} | manifest["versions"]

@@ -18,7 +18,7 @@ def command(plugins: Plugins = None) -> None:
     experiments, solvers = {}, {}
     for experiment in working:
         data = ", ".join((*experiment.datasets, *experiment.optional_datasets))
-        experiments[experiment.name] = summary(type(experiment)), data and f"data: {data}"
+        experiments[experiment.name] = summary(type(experiment)), f"data: {data}" if data else ""
     for name in SOLVERS.names():
         try:
             solver = SOLVERS.find(name)

@@ -1,6 +1,6 @@
 """From a request to its problem, and from a solution back to the user's terms."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
@@ -50,7 +50,7 @@ class Model:
 
 def build(request: Request) -> Model:
     """Check the options, read the file and pose the problem."""
-    _check(request)
+    _check_options(request)
     source = read.Source(
         request.file,
         request.target,
@@ -61,19 +61,22 @@ def build(request: Request) -> Model:
         request.header,
     )
     if request.problem is Kind.PROJECTION:
-        return Model(*_pose(request, gb.SquaredDistance(read.read_vector(source)), gb.L1()))
+        return _pose(request, gb.SquaredDistance(read.read_vector(source)), gb.L1())
     if request.problem is Kind.MATRIX_COMPLETION:
         matrix, labels = read.read_entries(source)
-        names = dict(zip(("rows", "columns"), labels or (), strict=False))
-        return Model(*_pose(request, gb.ObservedEntries(matrix), gb.Nuclear()), names)
+        names = {"rows": labels[0], "columns": labels[1]} if labels else {}
+        return replace(_pose(request, gb.ObservedEntries(matrix), gb.Nuclear()), names=names)
     return _regression(request, read.read_samples(source, request.problem is Kind.LOGISTIC))
 
 
-def _check(request: Request) -> None:
+def _check_options(request: Request) -> None:
     values = {name: getattr(request, name) for name in sorted({"p", *_PENALTY, *_REGRESSION})}
     given = {name for name, value in values.items() if value is not None and value is not False}
-    if idle := sorted(given - _OPTIONS[request.problem]):
-        raise ValueError(f"--{idle[0].replace('_', '-')} does not apply to {request.problem}")
+    inapplicable = sorted(given - _OPTIONS[request.problem])
+    if inapplicable:
+        raise ValueError(
+            f"--{inapplicable[0].replace('_', '-')} does not apply to {request.problem}"
+        )
     if len(given & _PENALTY) > 1:
         raise ValueError("give only one of --weight, --fraction and --radius")
     if "p" in _OPTIONS[request.problem] and request.radius is None:
@@ -90,23 +93,26 @@ def _regression(request: Request, samples: read.Samples) -> Model:
         by_coordinates = request.problem is Kind.LASSO and sparse.issparse(samples.matrix)
         intercept = "eliminated" if squared and not by_coordinates else "column"
     design = prepare(samples.matrix, samples.targets, intercept, request.standardise, squared)
-    loss = (gb.LeastSquares if squared else gb.Logistic)(design.matrix, design.targets)
+    loss_class = gb.LeastSquares if squared else gb.Logistic
+    loss = loss_class(design.matrix, design.targets)
     names = {"features": samples.names} if samples.names else {}
     if isinstance(loss, gb.Logistic):
         names["classes"] = loss.classes.tolist()
-    return Model(*_pose(request, loss, design.atoms), names, design)
+    return replace(_pose(request, loss, design.atoms), names=names, design=design)
 
 
-def _pose(request: Request, loss: RowLoss, atoms: gb.Atoms) -> tuple[gb.Problem, dict[str, float]]:
+def _pose(request: Request, loss: RowLoss, atoms: gb.Atoms) -> Model:
+    """Add the penalty or the constraint that the request asks for."""
     if request.radius is not None and "p" in _OPTIONS[request.problem]:
         p = 0.5 if request.p is None else request.p
         problem = gb.Problem(loss, gb.Ball(request.radius), atoms, gb.Lp(p))
-        return problem, {"radius": request.radius, "p": p}
+        return Model(problem, {"radius": request.radius, "p": p})
     if request.radius is not None:
-        return gb.Problem(loss, gb.Ball(request.radius), atoms), {"radius": request.radius}
+        return Model(gb.Problem(loss, gb.Ball(request.radius), atoms), {"radius": request.radius})
     weight = request.weight
     if weight is None:
         slopes = feasible_slopes(loss, atoms, np.zeros(loss.operator.n_rows, loss.dtype))
         fraction = 0.1 if request.fraction is None else request.fraction
-        weight = fraction * atoms.support(loss.operator.adjoint(-slopes))
-    return gb.Problem(loss, gb.Linear(weight), atoms), {"weight": weight}
+        least_giving_zero = atoms.support(loss.operator.adjoint(-slopes))
+        weight = fraction * least_giving_zero
+    return Model(gb.Problem(loss, gb.Linear(weight), atoms), {"weight": weight})

@@ -26,7 +26,7 @@ def command(
 def publish_and_print(
     folder: Path, only: Collection[str] | None = None, warnings: Sequence[str] = ()
 ) -> bool:
-    """Write the report, print its sections or ``only`` those, and say whether these are whole."""
+    """Write the report and print its sections, or ``only`` some. Return whether none has faults."""
     from gaugebench.experiments.publish import publish
     from gaugebench.reports import terminal
 
@@ -35,7 +35,8 @@ def publish_and_print(
     shown = [section for section in sections if only is None or section.name in only]
     for section in shown:
         terminal.print_section(section)
-    for note in (*notes, *(fault for s in sections if s not in shown for fault in s.faults)):
+    unshown_faults = [fault for s in sections if s not in shown for fault in s.faults]
+    for note in (*notes, *unshown_faults):
         terminal.warn(note)
     terminal.print_summary(shown)
     terminal.say(f"Report: {folder / 'index.html'}")

@@ -92,8 +92,8 @@ def command(
     except KeyboardInterrupt:
         terminal.say("Interrupted. Finished runs are kept; the same command resumes.", stderr=True)
         raise
-    whole = publish_and_print(out, [experiment.name for experiment in experiments], broken)
-    if not whole or broken or records.where(status="failed"):
+    faultless = publish_and_print(out, [experiment.name for experiment in experiments], broken)
+    if not faultless or broken or records.where(status="failed"):
         raise typer.Exit(1)
 
 

@@ -80,7 +80,8 @@ def takes_request(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def command(**values: Any) -> None:
-        function(Request(**{f.name: values.pop(f.name) for f in fields(Request)}), **values)
+        request = Request(**{field.name: values.pop(field.name) for field in fields(Request)})
+        function(request, **values)
 
     own = list(signature(function).parameters.values())[1:]
     parameters: list[Parameter] = [*signature(Request).parameters.values(), *own]

@@ -13,7 +13,7 @@ from gaugebench._cli.options import Plugins
 from gaugebench._cli.plugins import load_solvers
 from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_request
 
-_MOST_SHOWN = 20
+_MOST_SHOWN = 20  # entries of x, without --json
 
 
 @takes_request
@@ -56,45 +56,47 @@ def command(
     }
     solution = model.solution(result.point)
     if as_json:
-        print(json.dumps(_plain({**summary, **model.names, **solution}), allow_nan=False))
+        print(json.dumps(_for_json({**summary, **model.names, **solution}), allow_nan=False))
     else:
-        x = solution.pop("x")
-        classes = {"classes": model.names["classes"]} if "classes" in model.names else {}
-        _print_lines({**summary, **classes, **(solution if request.intercept else {})})
-        _print_lines(_largest(x, model.names.get("features")))
+        if "classes" in model.names:
+            summary["classes"] = model.names["classes"]
+        if request.intercept:
+            summary["intercept"] = solution["intercept"]
+        _print_lines(summary)
+        _print_lines(_largest_entries(solution["x"], model.names.get("features")))
     if result.status is not gb.Status.CONVERGED:
         print(f"warning: {result.solver} did not reach --tol: {result.status}", file=sys.stderr)
     if result.status is gb.Status.DIVERGED:
         raise typer.Exit(1)
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no arrays, no complex numbers and no infinity."""
+def _for_json(value: Any) -> Any:
+    """Convert what JSON lacks: arrays, complex numbers and infinity."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if np.iscomplexobj(value):
-        return {"real": _plain(value.real), "imag": _plain(value.imag)}
+        return {"real": _for_json(value.real), "imag": _for_json(value.imag)}
     if isinstance(value, np.ndarray):
         return value.tolist()
     return None if isinstance(value, float) and not isfinite(value) else value
 
 
-def _largest(x: Any, names: list[str] | None) -> dict[str, Any]:
+def _largest_entries(x: Any, names: list[str] | None) -> dict[str, Any]:
     if isinstance(x, dict) or x.ndim > 1:
         return {"x": "a matrix, which --json prints"}
     support = x.nonzero()[0]
-    shown = sorted(support[(-abs(x[support])).argsort(kind="stable")[:_MOST_SHOWN]])
-    more = f"; the {_MOST_SHOWN} largest follow, and --json prints all" * (
-        len(shown) < support.size
-    )
-    labels = [f"  {j + 1} {names[j] if names else ''}" for j in shown]
-    return {
-        "nonzeros": f"{support.size} of {x.size}{more}",
-        **dict(zip(labels, x[shown], strict=True)),
-    }
+    largest_first = support[np.argsort(-abs(x[support]), kind="stable")]
+    lines = {"nonzeros": f"{support.size} of {x.size}"}
+    if support.size > _MOST_SHOWN:
+        lines["nonzeros"] += f"; the {_MOST_SHOWN} largest follow, and --json prints all"
+    for j in sorted(largest_first[:_MOST_SHOWN]):
+        name = names[j] if names else ""
+        lines[f"  {j + 1} {name}"] = x[j]
+    return lines
 
 
 def _print_lines(values: dict[str, Any]) -> None:
+    """Print one line for each value, whatever line breaks or characters a user's names hold."""
     encoding = sys.stdout.encoding or "utf-8"
     for name, value in values.items():
         text = f"{value:.10g}" if isinstance(value, float | complex) else value
