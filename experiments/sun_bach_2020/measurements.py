@@ -14,7 +14,7 @@ from gaugebench.problems.problem import Problem
 from gaugebench.reports.claims import Claim, Finding
 from gaugebench.reports.style import plain
 from gaugebench.runner.store.records import Record, Records
-from gaugebench.solvers.conditional_gradient.rules import Tangent, tangent_gap
+from gaugebench.solvers.conditional_gradient.tangent import Tangent, tangent_gap
 from gaugebench.solvers.driver import solve
 from gaugebench.solvers.result import Result
 

@@ -54,23 +54,25 @@ class PairwiseCg(Solver):
     def unsupported(self, problem: Problem) -> str | None:
         if not problem.atoms.bounded:
             return "needs bounded atoms"
-        if reason := needs(problem, "sparsifier", None):
-            return reason
-        if not self.screening:
-            return None
-        return missing_screening(problem) or (None if problem.convex else "screens convex losses")
+        reason = needs(problem, "sparsifier", None)
+        if reason is None and self.screening:
+            reason = missing_screening(problem)
+            if reason is None and not problem.convex:
+                return "screens convex losses"
+        return reason
 
     def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
         active = _ActiveSet(problem, x0)
-        model, penalty = active.model, problem.penalty
+        model = active.model
         kept_atoms = KeptAtoms(problem) if self.screening else None
         moved = True
         while moved:
             z = model.negative_gradient(kept_atoms)
             if kept_atoms and model.is_minimised:
-                kept_atoms.screen(model.dual, z, model.value() + penalty.value(active.masses.sum()))
-            active.offer(z)
-            moved = active.rebalance(self.local_steps, self.polish)
+                objective = model.value() + problem.penalty.value(active.masses.sum())
+                kept_atoms.screen(model.dual, z, objective)
+            active.add_exposed_atom(z)
+            moved = active.take_pairwise_steps(self.local_steps, self.polish)
             yield Step(active.point, kept=kept_atoms.kept if kept_atoms else None, screening="safe")
 
 
@@ -78,37 +80,33 @@ class _ActiveSet:
     """The atoms in use, with their masses and images. A start other than zero is one of them."""
 
     def __init__(self, problem: Problem, x0: Point) -> None:
-        self._atoms, self._penalty, self._phi = (
-            problem.atoms,
-            problem.penalty,
-            problem.penalty.compiled(),
-        )
+        self._atoms = problem.atoms
+        self._penalty = problem.penalty
+        self._phi = problem.penalty.compiled()
         self._origin = problem.loss.origin()
         level = problem.atoms.gauge(x0)
         self.model = ReducedModel(problem, x0 if level > 0 else self._origin)
         self._members: list[Point] = []
         self._images = np.zeros((0, self.model.prediction.size))
-        self._gram, self.masses = np.zeros((0, 0)), np.zeros(0)
+        self._gram = np.zeros((0, 0))  # the Hessian among the members, if the loss is quadratic
+        self.masses = np.zeros(0)
         if level > 0:
-            unit = GaugeBounded(
-                self._atoms, Combination([1 / level], [GaugeBounded(self._atoms, x0)])
-            )
-            self._append(unit, self.model.prediction / level, level)
+            scaled = Combination([1 / level], [GaugeBounded(self._atoms, x0)])
+            self._append(GaugeBounded(self._atoms, scaled), self.model.prediction / level, level)
 
     def point(self) -> Point:
         x = Combination(self.masses, self._members) if self._members else self._origin
-        known = x if self._atoms.gauge_is_searched else dense(x)
-        return self.model.with_free_part(known)
+        return self.model.with_free_part(x if self._atoms.gauge_is_searched else dense(x))
 
-    def offer(self, z: Gradient) -> None:
+    def add_exposed_atom(self, z: Gradient) -> None:
         """Add the atom that z exposes, unless one of the list is as good."""
         atom = GaugeBounded.exposed(self._atoms, z)
         image = self.model.image(atom)
-        leads = (self._images - image) @ self.model.slopes
-        if leads.min(initial=np.inf) > 0:
+        score_advantages = (self._images - image) @ self.model.slopes
+        if score_advantages.min(initial=np.inf) > 0:
             self._append(atom, image, 0.0)
 
-    def rebalance(self, local_steps: int, polish: bool) -> bool:
+    def take_pairwise_steps(self, local_steps: int, polish: bool) -> bool:
         """Take pairwise steps and drop the atoms that they empty; return whether any helped."""
         model = self.model
         images = model.reduced(self._images)
@@ -120,17 +118,20 @@ class _ActiveSet:
         step = model.search(change @ images, self.masses.sum(), change.sum())
         model.shift_free_part(step * (change @ images - change @ self._images))
         masses = self.masses + step * change
-        moved, used = bool((masses != self.masses).any()), masses > 0
+        moved = bool((masses != self.masses).any())
+        used = masses > 0
         self.masses = masses[used]
         if not used.all():
             self._members = [self._members[k] for k in np.flatnonzero(used)]
-            self._images, self._gram = self._images[used], self._gram[np.ix_(used, used)]
+            self._images = self._images[used]
+            self._gram = self._gram[np.ix_(used, used)]
         model.move_to(self.masses @ self._images)
         return moved
 
     def _append(self, atom: GaugeBounded, image: Array, mass: float) -> None:
         self._members.append(_compact(self._atoms, atom))
-        self._images, self.masses = np.vstack([self._images, image]), np.append(self.masses, mass)
+        self._images = np.vstack([self._images, image])
+        self.masses = np.append(self.masses, mass)
         self._gram = np.pad(self._gram, (0, 1))
         if self.model.is_quadratic:
             self._gram[-1] = self._gram[:, -1] = self.model.last_hessian_row(self._images)
@@ -142,21 +143,24 @@ def _polished(
     """Return the best change, given the scores after ``change``; in a ball, with the same sum."""
     signed = np.zeros(masses.size, bool)
     if not isinstance(penalty, Ball):
-        bend = penalty_curvature(penalty, level := float(masses.sum()))
-        gradient = penalty.slope(level) + bend * change.sum() - scores
-        best = minimise_quadratic(hessian + bend, gradient, masses + change, signed, budgeted=False)
+        level = float(masses.sum())
+        curvature = penalty_curvature(penalty, level)
+        gradient = penalty.slope(level) + curvature * change.sum() - scores
+        hessian = hessian + curvature
+        best = minimise_quadratic(hessian, gradient, masses + change, signed, budgeted=False)
         return best - masses
     best = minimise_quadratic(hessian, -scores, masses + change, signed, budgeted=True)
     polished = best - masses
-    polished[np.argmax(best)] += change.sum() - polished.sum()
+    polished[np.argmax(best)] += change.sum() - polished.sum()  # undo rounding in the sum
     return polished
 
 
-class _Scattered(Factored):
+class _SparsePoint(Factored):
     """An array held as its nonzeros."""
 
     def __init__(self, array: Array) -> None:
-        self._shape, self._places = array.shape, np.flatnonzero(array)
+        self._shape = array.shape
+        self._places = np.flatnonzero(array)
         self._values = array.flat[self._places]
 
     @property
@@ -170,6 +174,7 @@ class _Scattered(Factored):
 
 
 def _compact(atoms: Atoms, atom: GaugeBounded) -> Point:
+    """Return the atom in a form that takes little memory, as the list may grow long."""
     if atoms.gauge_is_searched or isinstance(atom.point, Factored):
         return atom
-    return _Scattered(atom.point)
+    return _SparsePoint(atom.point)

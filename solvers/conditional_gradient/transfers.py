@@ -10,7 +10,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
 from gaugebench.problems.compiled import CompiledPenalty, phi_slope
 
-_REDUCTION = 1e-2
+_REDUCTION = 1e-2  # the steps end when the spread of the scores has fallen by this factor
 
 
 @kernel
@@ -22,38 +22,43 @@ def transfer(
     The change is summed on its own, so that it stays accurate when it is tiny. ``scores`` is
     updated in place.
     """
-    change, level, enough = np.zeros(masses.size), masses.sum(), 0.0
+    change = np.zeros(masses.size)
+    level = masses.sum()
+    target = 0.0
     for _ in range(max_steps):
         best, worst = _extremes(scores, masses, change)
-        lowest, price = np.inf if worst < 0 else scores[worst], phi_slope(phi, level)
-        growth = scores[best] - price if level < phi.max_level else -np.inf
-        spread = max(scores[best] - lowest, growth, price - lowest)
-        if not spread > enough:
+        lowest = np.inf if worst < 0 else scores[worst]
+        price = phi_slope(phi, level)
+        room = phi.max_level - level
+        gain_by_adding = scores[best] - price if room > 0 else -np.inf
+        gain_by_removing = price - lowest
+        spread = max(scores[best] - lowest, gain_by_adding, gain_by_removing)
+        if not spread > target:
             return change, True
-        if spread == growth:
-            mass = _radial(
-                phi, level, 1.0, scores[best], hessian[best, best], phi.max_level - level
-            )
+        if spread == gain_by_adding:
+            mass = _origin_step(phi, level, 1.0, scores[best], hessian[best, best], room)
             level += mass
             _add(hessian, scores, change, best, mass)
-        elif spread == price - lowest:
+        elif spread == gain_by_removing:
             held = masses[worst] + change[worst]
-            mass = _radial(phi, level, -1.0, lowest, hessian[worst, worst], held)
+            mass = _origin_step(phi, level, -1.0, lowest, hessian[worst, worst], held)
             level = max(level - mass, 0.0)
             _remove(hessian, scores, masses, change, worst, mass)
         else:
-            source, mass = _partner(hessian, scores, masses, change, best)
-            _remove(hessian, scores, masses, change, source, mass)
+            away, mass = _away_atom(hessian, scores, masses, change, best)
+            _remove(hessian, scores, masses, change, away, mass)
             _add(hessian, scores, change, best, mass)
-        if mass > 1e-12 * level:  # topping a ball up by a rounding error says nothing of progress
-            enough = enough or _REDUCTION * spread
+        # The first step sets the target, unless it only tops a ball up by a rounding error.
+        if target == 0 and mass > 1e-12 * level:
+            target = _REDUCTION * spread
     return change, False
 
 
 @kernel
 def _extremes(scores: Array, masses: Array, change: Array) -> tuple[int, int]:
     """Return the best atom, and the worst that holds mass or -1."""
-    best, worst, lowest = 0, -1, np.inf
+    best, worst = 0, -1
+    lowest = np.inf
     for i in range(scores.size):
         if scores[i] > scores[best]:
             best = i
@@ -63,7 +68,7 @@ def _extremes(scores: Array, masses: Array, change: Array) -> tuple[int, int]:
 
 
 @kernel
-def _partner(
+def _away_atom(
     hessian: Array, scores: Array, masses: Array, change: Array, best: int
 ) -> tuple[int, float]:
     """Return the atom whose mass would gain most per unit of distance, and how much to move.
@@ -71,30 +76,34 @@ def _partner(
     Choosing by curvature, as in Fan, Chen and Lin's solver for support vector machines, lets
     nearly parallel atoms trade mass in one step.
     """
-    source, most, mass = best, 0.0, 0.0
+    away = best
+    largest_gain = mass = 0.0
     for i in range(scores.size):
-        lead, held = scores[best] - scores[i], masses[i] + change[i]
-        if lead > 0 and held > 0:
-            lengths = hessian[best, best] + hessian[i, i]
-            curvature = max(lengths - 2 * hessian[best, i], 1e-15 * lengths)
-            gain = lead * (lead / curvature)
-            if gain > most:
-                source, most, mass = i, gain, min(lead / curvature, held)
-    return source, mass
+        slope = scores[best] - scores[i]
+        held = masses[i] + change[i]
+        if slope > 0 and held > 0:
+            diagonal = hessian[best, best] + hessian[i, i]
+            curvature = max(diagonal - 2 * hessian[best, i], 1e-15 * diagonal)  # above rounding
+            gain = slope * (slope / curvature)
+            if gain > largest_gain:
+                away, largest_gain = i, gain
+                mass = min(slope / curvature, held)
+    return away, mass
 
 
 @kernel
-def _radial(
+def _origin_step(
     phi: CompiledPenalty, level: float, sign: float, score: float, curvature: float, limit: float
 ) -> float:
     """Return the mass to add (sign 1) or remove (sign -1), within a factor two of the best."""
     gain = sign * (score - phi_slope(phi, level))
     mass = min(gain / curvature, limit) if curvature > 0 else limit
     if mass == np.inf:
-        mass = level or 1.0
+        mass = level if level > 0 else 1.0
     while mass > 0:
-        left = sign * (score - phi_slope(phi, max(level + sign * mass, 0.0))) - curvature * mass
-        if left >= -1e-3 * gain:
+        new_price = phi_slope(phi, max(level + sign * mass, 0.0))
+        remaining_gain = sign * (score - new_price) - curvature * mass
+        if remaining_gain >= -1e-3 * gain:  # an overshoot this small is not worth a halving
             break
         mass /= 2
     return mass

@@ -5,7 +5,8 @@ from typing import Any
 
 from gaugebench.numerics.jit import formula
 
-_ACCURACY = 1e-8
+_ACCURACY = 1e-8  # relative, in the slope or in the step
+_MOST_TRIALS = 500
 
 
 @formula
@@ -23,20 +24,27 @@ def best_step(slope: Callable[[float, Any], float], line: Any) -> float:
     at_high = slope(high, line)
     if at_high <= 0:
         return high
-    flat, last, repeats = -_ACCURACY * at_low, 0.0, 0
-    for _ in range(500):
+    tolerance = -_ACCURACY * at_low
+    previous = 0.0  # the slope at the last trial
+    repeats = 0  # how many trials in a row have moved the same end as the one before
+    for _ in range(_MOST_TRIALS):
         step = low + (high - low) * (at_low / (at_low - at_high))
         if repeats > 2 or not low < step < high:
-            step = low**0.5 * high**0.5 if low > 0 else high / 2
-        found = slope(step, line)
-        if abs(found) <= flat:
+            step = low**0.5 * high**0.5 if low > 0 else high / 2  # steps span many decades
+        at_step = slope(step, line)
+        if abs(at_step) <= tolerance:
             return step
-        repeats = repeats + 1 if last != 0 and (found < 0) == (last < 0) else 0
-        if found < 0:
-            low, at_low, at_high = step, found, at_high / 2 if repeats else at_high
+        same_end = previous != 0 and (at_step < 0) == (previous < 0)
+        repeats = repeats + 1 if same_end else 0
+        if at_step < 0:
+            low, at_low = step, at_step
+            if same_end:
+                at_high /= 2
         else:
-            high, at_high, at_low = step, found, at_low / 2 if repeats else at_low
+            high, at_high = step, at_step
+            if same_end:
+                at_low /= 2
         if high - low <= _ACCURACY * high:
             break
-        last = found
+        previous = at_step
     return low

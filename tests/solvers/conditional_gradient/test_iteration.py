@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
-from gaugebench.solvers.conditional_gradient import rules
+from gaugebench.solvers.conditional_gradient.tangent import Tangent, tangent_gap
 from gaugebench.solvers.shared.line_search import best_step
 from tests.solvers.conditional_gradient.reference import CURVED, iterates, regression
 
@@ -38,8 +38,8 @@ def test_a_reweighted_step_solves_the_tangent_subproblem(weight, offset):
     problem = gb.Problem(gb.LeastSquares(A, b), gb.Power(weight, 2), sparsifier=LOG_SUM)
     result = gb.solve(problem, "rp-cgm", x0=x0, offset=offset, max_iter=1)
     np.testing.assert_allclose(result.x, x0 + 2 / (2 + offset) * (s.value - x0), atol=1e-5)
-    here = rules.Tangent(level, slopes @ x0)
-    gap, _ = rules.tangent_gap(problem.penalty.compiled(), here, np.abs(z / slopes).max(), z @ x0)
+    here = Tangent(level, slopes @ x0)
+    gap, _ = tangent_gap(problem.penalty.compiled(), here, np.abs(z / slopes).max(), z @ x0)
     assert gap == pytest.approx(weight / 2 * level**2 - z @ x0 - least, rel=1e-6)
 
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
 from gaugebench.numerics.operators import Dense
-from gaugebench.problems.certificates.screening import dual_radius, trails_leader
+from gaugebench.problems.certificates.screening import dual_radius, is_far_from_exposed
 from gaugebench.solvers.conditional_gradient.cgm import Cgm
 from gaugebench.solvers.shared.screening import possible_atoms
 from tests.solvers.conditional_gradient.reference import iterates, optimum, regression
@@ -103,9 +103,9 @@ def test_the_constant_of_the_rule_is_right_and_cannot_be_lowered():
         assert problem.certify(solution).gap < 1e-9
         scores = -loss.gradient(x)
         radius = dual_radius(1.0, problem.certify(x).gap, 0.0, True)
-        reach = np.linalg.norm(A, axis=0).max()
-        assert not trails_leader(scores, scores.max(), reach, radius).any()
-    assert trails_leader(scores, scores.max(), reach, 0.99 * radius)[1]
+        largest_norm = np.linalg.norm(A, axis=0).max()
+        assert not is_far_from_exposed(scores, scores.max(), largest_norm, radius).any()
+    assert is_far_from_exposed(scores, scores.max(), largest_norm, 0.99 * radius)[1]
 
 
 @pytest.mark.parametrize("fraction", [0.1, 0.5, 1.1])
