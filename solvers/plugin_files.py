@@ -10,7 +10,7 @@ from pathlib import Path
 from traceback import extract_tb
 from types import ModuleType
 
-PREFIX = "gaugebench_plugin_"  # of the module name under which a file is imported
+_PREFIX = "gaugebench_plugin_"  # of the module name under which a file is imported
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,6 @@ class PluginFile:
         own = {self.module.__name__, *_modules_from(self.path.parent)}
         found = [value for value in vars(self.module).values() if isinstance(value, type)]
         return [cls for cls in dict.fromkeys(found) if cls.__module__ in own]
-
-    def sources(self) -> list[Path]:
-        """Return the file, and those beside it that have been imported."""
-        return sorted({self.path, *_modules_from(self.path.parent).values()})
 
 
 _files: dict[Path, PluginFile] = {}
@@ -52,14 +48,9 @@ def load(file: str | os.PathLike[str]) -> PluginFile:
     return _files[path]
 
 
-def loaded() -> list[Path]:
-    """Return the files imported so far, in order: what another process needs to load."""
-    return [path for path, plugin in _files.items() if plugin.module is not None]
-
-
 def _execute(path: Path) -> ModuleType:
     # The name is the same in every process, and no installed package has it.
-    name = PREFIX + sha256(os.fsencode(path)).hexdigest()[:12]
+    name = _PREFIX + sha256(os.fsencode(path)).hexdigest()[:12]
     source = path.read_bytes()
     spec = spec_from_file_location(name, path)
     if spec is None or path.suffix != ".py":

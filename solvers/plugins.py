@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from importlib.metadata import Distribution, EntryPoint, entry_points
 from inspect import isabstract
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from gaugebench.solvers import plugin_files
 
@@ -114,7 +114,7 @@ class Registry(Generic[T]):
             return [plugin.fault]
         found = [cls for cls in plugin.classes() if issubclass(cls, self._base)]
         parents = {parent for cls in found for parent in cls.__mro__[1:]}
-        offered: list[type[T]] = self._pending.pop(plugin.path, [])
+        offered: list[Any] = self._pending.pop(plugin.path, [])
         for cls in found:
             stands_alone = "name" in vars(cls) and not isabstract(cls)
             if stands_alone or cls not in parents:  # a mere base of the others is left out

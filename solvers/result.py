@@ -108,19 +108,18 @@ class Result(Iterate):
 
     solver: str
     status: Status
-    _rows: list[dict[str, Any]] = field(init=False, repr=False)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
         """One row for each judged iterate, the start included."""
         import pandas as pd  # slow to import, and many solves never need it
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(vars(self)["_rows"])  # left there by make_result
 
 
 def make_result(last: Iterate, solver: str, status: Status, trace: list[dict[str, Any]]) -> Result:
     """Return the result of a run that ended at ``last``."""
     values = {part.name: getattr(last, part.name) for part in fields(Iterate)}
     result = Result(**values, solver=solver, status=status)
-    checks.store(result, _rows=trace)
+    checks.store(result, _rows=trace)  # not a field, so that the public signature is clean
     return result
