@@ -7,13 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import svds
 
 import gaugebench as gb
-from gaugebench.datasets.synthetic.chess import chess_picture
-from gaugebench.datasets.synthetic.spikes import planted_spikes
-from gaugebench.experiments.fan_2020.demixing import REFINEMENTS, atom_counts, demixing_problem
-from gaugebench.experiments.fan_2020.super_resolution import denoising_problem
-from gaugebench.solvers.dual.demixing import demix
 
 from .measure import ratio, sized
+from .private import chess, demixing, spikes, super_resolution
 
 
 class Gauge:
@@ -55,8 +51,11 @@ class Demixing:
     """Both stages on the chess picture."""
 
     def setup(self) -> None:
-        self.picture = chess_picture(sized(500, 64), 50, np.random.default_rng(0))
-        self.problem, self.counts = demixing_problem(self.picture), atom_counts(self.picture, 50)
+        self.picture = chess.chess_picture(sized(500, 64), 50, np.random.default_rng(0))
+        self.problem, self.counts = (
+            demixing.demixing_problem(self.picture),
+            demixing.atom_counts(self.picture, 50),
+        )
         gb.solve(self.problem, "cgm", line_search=True, max_iter=1)
 
     def time_twenty_first_stage_steps(self) -> None:
@@ -64,7 +63,7 @@ class Demixing:
 
     def time_refined_second_stage(self) -> None:
         origin = self.problem.loss.origin()
-        demix(self.problem, origin, max_atoms=self.counts, refinements=REFINEMENTS)
+        gb.demix(self.problem, origin, max_atoms=self.counts, refinements=demixing.REFINEMENTS)
 
 
 class SuperResolution:
@@ -74,8 +73,10 @@ class SuperResolution:
     param_names = ["solver"]
 
     def setup(self, solver: str) -> None:
-        spikes = planted_spikes(sized(64, 16), sized(6, 2), 0.1, np.random.default_rng(0))
-        self.solve = partial(gb.solve, denoising_problem(spikes.samples, 0.1), solver, tol=1e-6)
+        signal = spikes.planted_spikes(sized(64, 16), sized(6, 2), 0.1, np.random.default_rng(0))
+        self.solve = partial(
+            gb.solve, super_resolution.denoising_problem(signal.samples, 0.1), solver, tol=1e-6
+        )
         self.result = self.solve()
 
     def time_solve(self, solver: str) -> None:

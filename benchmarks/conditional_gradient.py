@@ -8,11 +8,10 @@ from scipy import sparse
 import gaugebench as gb
 from gaugebench.datasets import real
 from gaugebench.datasets.download import is_cached
-from gaugebench.datasets.synthetic.planted import sparse_vector
-from gaugebench.datasets.synthetic.sensing import noiseless_loss
 
 from .baselines.conditional_gradient import bare_loop
 from .measure import ratio, seconds, sized
+from .private import planted, sensing
 
 LOG_SUM = gb.LogSum(0.5).stabilized(knee=0.5)
 
@@ -78,7 +77,7 @@ class Sensing:
 
     def setup(self, solver: str) -> None:
         rng, n_iter = np.random.default_rng(0), sized(20_000, 50)
-        loss = noiseless_loss(rng, sparse_vector(rng, 100, 10), 100, variance=1)
+        loss = sensing.noiseless_loss(rng, planted.sparse_vector(rng, 100, 10), 100, variance=1)
         sparsifier = LOG_SUM if solver == "rp-cgm" else None
         problem = gb.Problem(loss, gb.Power(0.01, 2), sparsifier=sparsifier)
         self.solve = partial(gb.solve, problem, solver, offset=1001, tol=0, max_iter=n_iter)
@@ -106,7 +105,7 @@ class Pairwise:
             "overlapping groups": gb.Groups([range(j, j + 10) for j in range(0, size - 9, 5)]),
             "total variation": gb.TotalVariation(),
         }
-        loss = noiseless_loss(rng, truth, 2 * size // 3, variance=1)
+        loss = sensing.noiseless_loss(rng, truth, 2 * size // 3, variance=1)
         self.solve = partial(gb.solve, gb.Problem(loss, gb.Linear(0.1), sets[atoms]), "pairwise-cg")
         self.solve(max_iter=2)
 

@@ -3,18 +3,17 @@
 import numpy as np
 
 import gaugebench as gb
-from gaugebench.datasets.synthetic.low_rank import Completion, completion, intensities
-from gaugebench.problems.losses.phase_lift import PhaseLift
 
 from .baselines.dense_completion import dense_primal_cg
 from .measure import seconds, sized
+from .private import low_rank
 
 
-def _instance(size: int, rank: int, density: float) -> Completion:
-    return completion(np.random.default_rng(0), size, rank, density)
+def _instance(size: int, rank: int, density: float) -> low_rank.Completion:
+    return low_rank.completion(np.random.default_rng(0), size, rank, density)
 
 
-def _problem(instance: Completion) -> gb.Problem:
+def _problem(instance: low_rank.Completion) -> gb.Problem:
     radius = gb.Nuclear().gauge(instance.truth)
     return gb.Problem(gb.ObservedEntries(instance.observed), gb.Ball(radius), gb.Nuclear())
 
@@ -90,8 +89,10 @@ class PhaseRetrieval:
 
     def setup(self) -> None:
         size = sized(64, 6)
-        sensing, _, values, _ = intensities(np.random.default_rng(0), size, 8 * size)
-        self.problem = gb.MinimumGauge(gb.LeastSquares(PhaseLift(sensing), values), 0, gb.Trace())
+        sensing, _, values, _ = low_rank.intensities(np.random.default_rng(0), size, 8 * size)
+        self.problem = gb.MinimumGauge(
+            gb.LeastSquares(gb.PhaseLift(sensing), values), 0, gb.Trace()
+        )
         gb.solve(self.problem, "gauge-dual", max_iter=2)
 
     def time_gauge_dual(self) -> None:

@@ -8,15 +8,16 @@ from scipy.sparse.linalg import LinearOperator
 
 import gaugebench as gb
 from gaugebench._check.planted import known_answers
-from gaugebench.datasets.synthetic import planted
-from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import refusal
 
 from .measure import sized
+from .private import planted
+
+AnyProblem = gb.Problem | gb.MinimumGauge
 
 
-def _problems(wrap: Callable[[np.ndarray], Any]) -> Iterator[BaseProblem]:
+def _problems(wrap: Callable[[np.ndarray], Any]) -> Iterator[AnyProblem]:
     """Yield one regression in several forms, its matrix passed through ``wrap``."""
     rng = np.random.default_rng(0)
     n_rows, size, nonzeros = sized((100, 300, 10), (20, 30, 3))
@@ -31,17 +32,17 @@ def _problems(wrap: Callable[[np.ndarray], Any]) -> Iterator[BaseProblem]:
     yield gb.Problem(loss, gb.Power(weight / length, 2), sparsifier=gb.LogSum())
 
 
-def _first_supported(solver: gb.Solver, problems: Iterator[BaseProblem]) -> BaseProblem:
+def _first_supported(solver: gb.Solver, problems: Iterator[AnyProblem]) -> AnyProblem:
     for problem in problems:
         if refusal(solver, problem) is None:
             return problem
     raise NotImplementedError(f"{solver.name} supports none of these problems")
 
 
-def problem_for(solver: gb.Solver) -> BaseProblem:
+def problem_for(solver: gb.Solver) -> AnyProblem:
     """Return a regression or a projection, or else any problem that ``check-solver`` knows."""
 
-    def problems() -> Iterator[BaseProblem]:
+    def problems() -> Iterator[AnyProblem]:
         yield from _problems(np.asarray)
         centre = np.random.default_rng(0).standard_normal(sized(3000, 30))
         yield gb.Problem(gb.SquaredDistance(centre), gb.Ball(8), sparsifier=gb.Lp(0.5))
@@ -50,7 +51,7 @@ def problem_for(solver: gb.Solver) -> BaseProblem:
     return _first_supported(solver, problems())
 
 
-def _solve(problem: BaseProblem, solver: gb.Solver) -> gb.Result:
+def _solve(problem: AnyProblem, solver: gb.Solver) -> gb.Result:
     return gb.solve(problem, solver, tol=1e-6, max_iter=sized(300, 3))
 
 

@@ -6,11 +6,10 @@ from statistics import median
 import numpy as np
 
 import gaugebench as gb
-from gaugebench.datasets.synthetic import planted
 from gaugebench.problems.prox.latent_groups import cyclic_projections, dykstra
-from gaugebench.solvers.proximal.prox.polyhedral import PolyhedralProx
 
 from .measure import ratio, seconds, sized
+from .private import planted, polyhedral
 
 
 def _lasso(nonzeros: int) -> tuple[gb.Problem, planted.Planted]:
@@ -81,7 +80,7 @@ class LatentGroupProx:
         cyclic_projections(*self.arguments, inf, tol=tol, max_sweeps=10**7)
 
     def time_inf_prox(self) -> None:
-        PolyhedralProx(self.problem, inf)(self.centre, 0 * self.centre, 1.0)
+        polyhedral.PolyhedralProx(self.problem, inf)(self.centre, 0 * self.centre, 1.0)
 
     def time_dykstra(self) -> None:
         dykstra(*self.arguments, inf, tol=1e-5)

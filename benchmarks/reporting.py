@@ -12,13 +12,10 @@ from gaugebench.experiments.publish import publish
 from gaugebench.experiments.registry import EXPERIMENTS
 from gaugebench.reports.tables import comparison_table
 from gaugebench.runner.plan import Scale, Solve
-from gaugebench.runner.store.folder import slots
-from gaugebench.runner.store.outcome import Outcome
-from gaugebench.runner.store.records import Records
-from gaugebench.runner.store.store import Store
 from gaugebench.runner.suite import run_studies
 
 from .measure import sized
+from .private import Outcome, Records, Store, planned_runs
 
 _JUDGED_ITERATES = 60
 
@@ -65,8 +62,8 @@ class Report:
         run_studies([Large()], self.folder, skip={Large.name: "to be invented"})
         store, rng = Store(self.folder), np.random.default_rng(0)
         plan: Any = store.read_plan(str(store.current()))
-        for slot in slots(plan["experiments"]):
-            store.save(slot.key, _invented(slot.key, rng).encode())
+        for run in planned_runs(plan["experiments"]):
+            store.save(run.key, _invented(run.key, rng).encode())
 
     def teardown(self) -> None:
         self._scratch.cleanup()

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 import gaugebench as gb
-from gaugebench.datasets.synthetic import planted
 
 from .measure import sized
+from .private import planted
 
 
 def _lasso(n_rows: int, size: int, storage: str, fraction: float = 0.1) -> gb.Problem:
