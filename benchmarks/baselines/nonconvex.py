@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gaugebench.numerics.checks import Array
 
-
-def project_by_sorting(values: Array, weights: Array, budget: float) -> tuple[Array, float]:
+def project_by_sorting(
+    values: np.ndarray, weights: np.ndarray, budget: float
+) -> tuple[np.ndarray, float]:
     """Project values >= 0 onto a weighted l1 ball; return the point and its threshold."""
     if weights @ values <= budget:
         return values, 0.0
@@ -19,17 +19,17 @@ def project_by_sorting(values: Array, weights: Array, budget: float) -> tuple[Ar
 
 
 def hybrid(
-    value: Callable[[Array], float],
-    gradient: Callable[[Array], Array],
-    x: Array,
+    value: Callable[[np.ndarray], float],
+    gradient: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
     p: float,
     radius: float,
     step_size: float,
     curvature: float,
-) -> Iterator[Array]:
+) -> Iterator[np.ndarray]:
     """Yield the hybrid method's iterates on an lp ball, until the paper's rule stops it."""
 
-    def slack(x: Array) -> float:
+    def slack(x: np.ndarray) -> float:
         return radius - np.sum(np.abs(x) ** p)
 
     while True:
@@ -65,7 +65,11 @@ def hybrid(
 
 
 def _land(
-    slack: Callable[[Array], float], x: Array, direction: Array, outside: float, width: float
+    slack: Callable[[np.ndarray], float],
+    x: np.ndarray,
+    direction: np.ndarray,
+    outside: float,
+    width: float,
 ) -> float:
     """Bisect for a step that ends within ``width`` of the boundary, on the inside."""
     inside = 0.0
@@ -76,7 +80,9 @@ def _land(
     return inside
 
 
-def irbp(y: Array, x: Array, smoothing: Array, p: float, radius: float) -> Iterator[Array]:
+def irbp(
+    y: np.ndarray, x: np.ndarray, smoothing: np.ndarray, p: float, radius: float
+) -> Iterator[np.ndarray]:
     """Yield IRBP's iterates for the projection of y >= 0, without end."""
     k = 0
     while True:
