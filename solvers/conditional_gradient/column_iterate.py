@@ -122,7 +122,9 @@ class ColumnIterate(NamedTuple):
 
     def line_search(self, s: _Vertex, phi: CompiledPenalty, tangent: Tangent) -> float:
         """Return the step towards s that minimises the loss plus the tangent penalty."""
-        return best_step(_slope_towards_vertex, (self, phi, tangent.level, s.xi - tangent.linear))
+        rise = s.xi - tangent.linear
+        line = self.fit, self.prediction, self.change, self.scratch, phi, tangent.level, rise
+        return best_step(_slope_towards_vertex, line)
 
     def merge(self, s: _Vertex, theta: float, refresh: bool) -> None:
         """Move to (1 - theta) x + theta s, and update Ax or, to ``refresh`` it, recompute it."""
@@ -155,18 +157,17 @@ def _residual(fit: CompiledLoss, prediction: Array, residual: Array) -> float:
 
 @formula
 def _slope_towards_vertex(
-    theta: float, line: tuple[ColumnIterate, CompiledPenalty, float, float]
+    theta: float, line: tuple[CompiledLoss, Array, Array, Array, CompiledPenalty, float, float]
 ) -> float:
-    """Return the derivative of h(Ax + theta A(s - x)) + phi(level + theta rise)."""
-    x, phi, level, rise = line
-    slopes = x.scratch
+    """Return the derivative of h(prediction + theta change) + phi(level + theta rise)."""
+    fit, prediction, change, slopes, phi, level, rise = line
     for i in range(slopes.size):
-        slopes[i] = x.prediction[i] + theta * x.change[i]
-    row_slopes(x.fit, slopes, slopes)
+        slopes[i] = prediction[i] + theta * change[i]
+    row_slopes(fit, slopes, slopes)
     total = 0.0
     for i in range(slopes.size):
-        total += slopes[i] * x.change[i]
-    return x.fit.scale * total + rise * phi_slope(phi, max(level + theta * rise, 0.0))
+        total += slopes[i] * change[i]
+    return fit.scale * total + rise * phi_slope(phi, max(level + theta * rise, 0.0))
 
 
 def applies(problem: Problem) -> bool:
@@ -206,8 +207,8 @@ def start(problem: Problem, x0: Array, screening: bool) -> tuple[ColumnIterate, 
         loss_at_origin=loss.fit_value(np.zeros(operator.n_rows)),
         entries=entries,
         prediction=combine(operator.columns, entries),
-        change=np.empty(operator.n_rows),
-        scratch=np.empty(operator.n_rows),
+        change=_aligned_vector(operator.n_rows),
+        scratch=_aligned_vector(operator.n_rows),
         z=np.zeros(x0.size),
         scales=1 / (weights * gamma_slope(gamma, 0.0)),
         kept=np.arange(x0.size),
@@ -216,6 +217,12 @@ def start(problem: Problem, x0: Array, screening: bool) -> tuple[ColumnIterate, 
         counts=np.array([x0.size, is_used.sum()]),
     )
     return iterate, np.argsort(order).reshape(x0.shape)
+
+
+@kernel
+def _aligned_vector(size: int) -> Array:
+    """Allocate in numba, which unlike NumPy aligns arrays for the processor's vector loads."""
+    return np.empty(size)
 
 
 def kept_mask(x: ColumnIterate) -> Array:
