@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
+from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import formula
 from gaugebench.numerics.operators import as_operator
 from gaugebench.problems.losses.row_loss import RowLoss
@@ -61,3 +62,9 @@ class Logistic(RowLoss):
         certain = (q <= 0) | (q >= 1)
         q = np.where(certain, 0.5, q)
         return np.where(certain, 0.0, q * np.log(q) + (1 - q) * np.log1p(-q))
+
+    def fit_conjugate(self, u: Array) -> float:
+        """The same sum as two inner products, since every certificate needs it."""
+        q = -self.targets * u / self.scale
+        q = q[~((q <= 0) | (q >= 1))]
+        return self.scale * float(q @ np.log(q) + (1 - q) @ np.log1p(-q))
