@@ -2,21 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, get_args
 
+from gaugebench.numerics import checks
 from gaugebench.runner.store.records import Records
+
+Kind = Literal["theorem", "result", "timing", "ours"]
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What was measured, and whether the claim holds; None if these runs cannot tell."""
+    """What a claim's rule found.
+
+    Attributes
+    ----------
+    measured : str
+        Our figure, to stand beside the published one.
+    holds : bool or None
+        None if these runs are not the ones that the claim is about, as at too small a scale.
+    inconclusive : bool
+        The runs are the right ones, but they do not separate the two answers, or the paper leaves
+        out something that decides it. ``holds`` is then ignored.
+    """
 
     measured: str
     holds: bool | None
+    inconclusive: bool = False
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A published statement with the rule that tests it.
+    """A statement with the rule that tests it.
 
     Attributes
     ----------
@@ -30,10 +46,15 @@ class Claim:
         The rule as code. It receives the runs of the experiment's own solvers, and is called
         only if none of them failed or was skipped.
     explanation : str
-        Shown if the claim is not reproduced.
+        Shown if the claim differs or is inconclusive.
     optional : tuple of str
         Solvers, such as peers, that the rule can do without. ``check`` does not see their skipped
         runs, and the verdict names them.
+    kind : "theorem", "result", "timing" or "ours"
+        A timing is a race between implementations. No paper makes a claim that is ours, so it is
+        counted apart.
+    where : str
+        The place in the paper, such as ``"Section 4.1, Table 2"``.
     """
 
     text: str
@@ -42,3 +63,8 @@ class Claim:
     check: Callable[[Records], Finding]
     explanation: str = ""
     optional: tuple[str, ...] = ()
+    kind: Kind = "result"
+    where: str = ""
+
+    def __post_init__(self) -> None:
+        checks.one_of("kind", self.kind, get_args(Kind))
