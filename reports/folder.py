@@ -43,12 +43,14 @@ def _runs(sections: Sequence[Section]) -> pd.DataFrame:
 
 
 def _claims(sections: Sequence[Section]) -> pd.DataFrame:
-    rows = [
-        (section.name, v.claim.text, v.claim.published, v.measured, v.outcome)
-        for section in sections
-        for v in section.verdicts
-    ]
-    return pd.DataFrame(rows, columns=["experiment", "claim", "published", "measured", "verdict"])
+    columns = ["experiment", "claim", "published", "measured", "verdict", "kind", "where"]
+    rows = []
+    for section in sections:
+        for verdict in section.verdicts:
+            claim = verdict.claim
+            compared = claim.published, verdict.measured, verdict.outcome
+            rows.append((section.name, claim.text, *compared, claim.kind, claim.where))
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _write_section(folder: Path, section: Section) -> page.RenderedSection:

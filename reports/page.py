@@ -52,13 +52,15 @@ def render(parts: list[RenderedSection], manifest: Mapping[str, Any], notes: Seq
         cells=cells, counted=counted, file_name=file_name, unfinished=unfinished
     )
     sections = [part.section for part in parts]
+    verdicts = [verdict for section in sections for verdict in section.verdicts]
     return environment.get_template("index.html").render(
         parts=parts,
         sections=sections,
         warnings=[*notes, *(fault for section in sections for fault in section.faults)],
         scales=list(dict.fromkeys(section.scale for section in sections if section.scale)),
         statuses=Counter(str(run.status) for section in sections for run in section.records),
-        outcomes=tally(verdict for section in sections for verdict in section.verdicts),
+        outcomes=tally(verdicts),
+        own_outcomes=tally(verdicts, ours=True),
         provenance=list(_provenance(manifest)),
     )
 

@@ -19,7 +19,12 @@ from gaugebench.runner.store.records import Records
 
 _UNLIMITED = 10_000  # a width, in characters, at which no table wraps
 _GAP = 2  # between columns
-_COLOURS = {"reproduced": "blue", "differs": "dark_orange", "not run": "dim"}
+_COLOURS = {
+    "reproduced": "blue",
+    "differs": "dark_orange",
+    "inconclusive": "magenta",
+    "not run": "dim",
+}
 
 
 def say(text: str, style: str = "", *, stderr: bool = False, indent: int = 0) -> None:
@@ -106,7 +111,8 @@ def print_verdicts(verdicts: Sequence[Verdict]) -> None:
     """Print each verdict with the published and the measured value."""
     for verdict in verdicts:
         say(f"{verdict.outcome}: {verdict.claim.text}", _COLOURS[verdict.outcome])
-        say(f"published: {verdict.claim.published}", indent=4)
+        origin = "expected by us" if verdict.claim.kind == "ours" else "published"
+        say(f"{origin}: {verdict.claim.published}", indent=4)
         say(f"measured: {verdict.measured}", indent=4)
 
 
@@ -127,11 +133,13 @@ def print_section(section: Section) -> None:
 def print_summary(sections: Sequence[Section]) -> None:
     """Count the runs by status and the claims by verdict."""
     statuses = count_statuses(run.status for section in sections for run in section.records)
-    outcomes = tally(verdict for section in sections for verdict in section.verdicts)
+    verdicts = [verdict for section in sections for verdict in section.verdicts]
     print()
     say(f"Runs: {statuses or 'none'}", "bold")
-    if any(outcomes.values()):
-        say("Claims: " + ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items()), "bold")
+    for heading, ours in ("Claims", False), ("Our own checks", True):
+        counts = [f"{n} {outcome}" for outcome, n in tally(verdicts, ours).items()]
+        if counts:
+            say(f"{heading}: {', '.join(counts)}", "bold")
 
 
 def print_list(heading: str, entries: Mapping[str, tuple[str, str]]) -> None:

@@ -10,7 +10,7 @@ from gaugebench.reports.text import counted
 from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Status
 
-Outcome = Literal["reproduced", "differs", "not run"]
+Outcome = Literal["reproduced", "differs", "inconclusive", "not run"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ def judge(claim: Claim, records: Records) -> Verdict:
     if len(machines := {record.machine for record in runs}) > 1:
         remarks.append(f"runs from {len(machines)} machines")
     measured = f"{finding.measured} ({'; '.join(remarks)})" if remarks else str(finding.measured)
+    if finding.inconclusive:
+        return Verdict(claim, measured, "inconclusive")
     if finding.holds is None:
         return Verdict(claim, measured)
     return Verdict(claim, measured, "reproduced" if finding.holds else "differs")
@@ -59,7 +61,13 @@ def _cause(record: Record) -> str:
     return record.reason.partition(". ")[0].partition("\n")[0]
 
 
-def tally(verdicts: Iterable[Verdict]) -> dict[Outcome, int]:
-    """Count each outcome."""
-    counts = Counter(verdict.outcome for verdict in verdicts)
-    return {outcome: counts[outcome] for outcome in get_args(Outcome)}
+def tally(verdicts: Iterable[Verdict], ours: bool = False) -> dict[Outcome, int]:
+    """Count each outcome among the papers' claims, or among ours.
+
+    An outcome that did not occur is listed too, unless it is "inconclusive".
+    """
+    counts = Counter(v.outcome for v in verdicts if (v.claim.kind == "ours") == ours)
+    if not counts:
+        return {}
+    outcomes = [name for name in get_args(Outcome) if counts[name] or name != "inconclusive"]
+    return {outcome: counts[outcome] for outcome in outcomes}

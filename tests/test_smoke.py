@@ -20,7 +20,7 @@ def test_every_experiment_runs_and_is_reported(tmp_path):
     runs, claims = pd.read_csv(tmp_path / "runs.csv"), pd.read_csv(tmp_path / "claims.csv")
     assert "failed" not in set(runs["status"])
     assert set(runs.loc[runs["status"] != "skipped", "experiment"]) == runnable
-    assert set(claims["verdict"]) <= {"reproduced", "differs", "not run"}
+    assert set(claims["verdict"]) <= {"reproduced", "differs", "inconclusive", "not run"}
     for name in runnable:
         suffixes = {path.suffix for path in (tmp_path / name).iterdir()}
         assert suffixes == {".csv", ".md", ".tex", ".png", ".pdf"}, name

@@ -143,7 +143,8 @@ def test_reproduce_writes_the_output_folder_and_report_writes_it_again(reproduce
         "modest": {"converged"},
     }
     claims = pd.read_csv(out / "claims.csv")
-    assert list(claims) == ["experiment", "claim", "published", "measured", "verdict"]
+    assert list(claims)[:5] == ["experiment", "claim", "published", "measured", "verdict"]
+    assert list(claims)[5:] == ["kind", "where"]
     assert claims["verdict"].tolist() == ["reproduced", "not run", "reproduced"]
     assert claims["measured"][0] == "'=fast wins"
     assert "mnist is not available" in claims["measured"][1]
