@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from gaugebench.experiments import registry
 from gaugebench.experiments.base import Experiment
+from gaugebench.experiments.departures import as_run
 from gaugebench.reports import plots
 from gaugebench.reports.claims import Claim
 from gaugebench.reports.folder import write_folder
@@ -46,6 +47,8 @@ def publish(out: Path, warnings: Sequence[str] = ()) -> tuple[list[Section], lis
 def _stored_section(
     name: str, records: Records, manifest: Mapping[str, Any], notes: list[str]
 ) -> Section:
+    command = manifest["experiments"].get(name, {})
+    trials = command.get("trials")
     try:
         experiment = registry.create(name)
     except ValueError as error:
@@ -53,15 +56,14 @@ def _stored_section(
         if name != _OWN_PROBLEMS:
             cause = error if name in registry.names() else "name its file with --plugin"
             notes.append(f"{name} is shown without its own table, figures and claims: {cause}")
-            plain.scale = manifest["scale"]
+            plain.scale, plain.trials = manifest["scale"], trials
         if records.ran():
             plain.table, plain.figures = (
                 comparison_table(records),
                 plots.comparison_figures(records),
             )
         return plain
-    max_time = manifest["experiments"].get(name, {}).get("max_time")
-    return section(experiment, records, manifest["scale"], max_time)
+    return section(experiment, records, manifest["scale"], command.get("max_time"), trials)
 
 
 def section(
@@ -69,16 +71,17 @@ def section(
     records: Records,
     scale: Scale | None = None,
     max_time: float | None = None,
+    trials: int | None = None,
 ) -> Section:
     """Make an experiment's protocol, table, figures and verdicts from its records.
 
-    ``max_time`` is the user's time limit, if one overrode the protocol's.
+    ``max_time`` and ``trials`` are the user's, where they overrode the protocol's.
     """
     made = Section(experiment.name, summary(type(experiment)) or experiment.name, records)
-    made.scale, made.source = scale or "", experiment.source
+    made.scale, made.trials, made.source = scale or "", trials, experiment.source
     with made.guarded("the protocol"):
         made.protocol = [(s.text, s.origin) for s in experiment.protocol(scale or "standard")]
-    made.protocol = [*made.protocol, *_departures(records, max_time)]
+    made.protocol = as_run(made.protocol, records, max_time, trials)
     if ran := records.ran():
         with made.guarded("the table"):
             if not isinstance(table := experiment.table(ran), Table):
@@ -91,15 +94,6 @@ def section(
     with made.guarded("the list of claims"):
         made.verdicts = [_verdict(claim, own, made, cut_short) for claim in experiment.claims()]
     return made
-
-
-def _departures(records: Records, max_time: float | None) -> list[tuple[str, str]]:
-    lines = []
-    if added := dict.fromkeys(record.solver for record in records if record.added):
-        lines.append(f"Added, and left out of the claims: {', '.join(added)}.")
-    if max_time is not None:
-        lines.append(f"Each solve is limited to {max_time:g} s.")
-    return [(line, "command line") for line in lines]
 
 
 def _draw(experiment: Experiment, made: Section) -> None:

@@ -62,7 +62,7 @@ def _write_section(folder: Path, section: Section) -> page.RenderedSection:
         if table:
             frame = table.frame.copy()
             if section.scale and "scale" not in frame:
-                frame["scale"] = section.scale
+                frame["scale"] = section.scale_as_run
             if section.mixed_times:
                 frame["warning"] = section.mixed_times
             titled = replace(table, caption=f"{section.title}. {table.caption}")

@@ -27,6 +27,8 @@ class Section:
         The keys name the files, and each figure's label is its caption.
     scale : str
         Empty for a comparison that has no scales.
+    trials : int, optional
+        The number of trials of every case, if the user replaced the scale's.
     protocol : sequence of pairs
         Each setting's text and origin.
     faults : list of str
@@ -39,6 +41,7 @@ class Section:
     table: Table | None = None
     figures: Mapping[str, Figure] = field(default_factory=dict)
     scale: str = ""
+    trials: int | None = None
     source: str = ""
     protocol: Sequence[tuple[str, str]] = ()
     verdicts: Sequence[Verdict] = ()
@@ -51,6 +54,13 @@ class Section:
             yield
         except (Exception, SystemExit) as error:
             self.faults.append(f"{self.name}: {part} raised {type(error).__name__}: {error}")
+
+    @property
+    def scale_as_run(self) -> str:
+        """The scale, with any change to its trials, lest a short run pass for the full one."""
+        if self.trials is None:
+            return self.scale
+        return f"{self.scale}, but with {counted(self.trials, 'trial')} of each case"
 
     @property
     def mixed_times(self) -> str:
@@ -72,7 +82,7 @@ class Section:
         caption = self.table.caption.rstrip(". ")
         sentences = [f"{caption}."] if caption else []
         if self.scale:
-            sentences.append(f"Scale: {self.scale}.")
+            sentences.append(f"Scale: {self.scale_as_run}.")
         if has_spreads and "±" not in caption:
             sentences.append("± is the standard deviation over trials.")
         sentences += [wording.format(counted(n, "run")) for wording, n in counts.items() if n]

@@ -21,6 +21,8 @@ class Options:
     ----------
     scale : "smoke", "standard" or "paper"
     seed : int
+    trials : int, optional
+        Replaces the number of trials of every case.
     solvers : sequence of str
         Specs added to every case. Where one does not apply, its runs are skipped.
     plugins : sequence of paths
@@ -41,6 +43,7 @@ class Options:
 
     scale: Scale = "standard"
     seed: int = 0
+    trials: int | None = None
     solvers: Sequence[str] = ()
     plugins: Sequence[str | Path] = ()
     max_time: float | None = None
@@ -52,8 +55,10 @@ class Options:
     def __post_init__(self) -> None:
         checks.one_of("scale", self.scale, get_args(Scale))
         checks.store(self, seed=checks.count("seed", self.seed))
-        if self.jobs is not None:
-            checks.store(self, jobs=checks.count("jobs", self.jobs, least=1))
+        for name in "trials", "jobs":
+            number = getattr(self, name)
+            if number is not None:
+                checks.store(self, **{name: checks.count(name, number, least=1)})
         for name in "max_time", "hang_limit":
             seconds = getattr(self, name)
             if seconds is not None:

@@ -51,9 +51,12 @@ class Case:
         Numbers, strings, booleans or None: all that is needed to build the problem.
         They become columns of the records.
     trials : int, default 1
-        The number of random instances, on each of which every solver runs.
+        The number of random instances, on each of which every solver runs. ``--trials``
+        replaces it.
     budget : Budget, optional
         The tolerance and limits of each solve.
+    solves : int, default 1
+        The most calls of ``solve`` in one run, from which ``--dry-run`` bounds its time.
     """
 
     name: str
@@ -61,6 +64,7 @@ class Case:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     trials: int = 1
     budget: Budget = Budget()
+    solves: int = 1
 
     def __getitem__(self, parameter: str) -> Any:
         return self.parameters[parameter]

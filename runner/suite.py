@@ -12,7 +12,14 @@ from gaugebench.runner.errors import log
 from gaugebench.runner.files import to_json, write_atomically
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Study
-from gaugebench.runner.store.folder import Folder, PlannedRun, assemble, planned_runs, read_outcomes
+from gaugebench.runner.store.folder import (
+    Folder,
+    PlannedRun,
+    assemble,
+    planned_runs,
+    read_outcomes,
+    still_to_do,
+)
 from gaugebench.runner.store.merge import merged
 from gaugebench.runner.store.outcome import Damaged, Outcome
 from gaugebench.runner.store.records import Record, Records
@@ -78,7 +85,7 @@ def run_studies(
             log.warning("%s; its run counts as missing.", message)
         _write_manifest(store, assemble(plan, outcomes))
         runs = list(planned_runs(planner.plans))
-        missing = [run for run in runs if run.key not in outcomes or not outcomes[run.key].final]
+        missing = still_to_do(runs, outcomes)
         counter = _ProgressCounter(runs, missing, progress)
         with closing(_do_missing(missing, planner, store, skip or {})) as finished:
             for outcome in finished:
@@ -105,6 +112,7 @@ def _update_plan(store: Store, planner: Planner) -> dict[str, Any]:
         **provenance.invocation(),
         "scale": options.scale,
         "seed": options.seed,
+        "trials": options.trials,
         "max_time": options.max_time,
         "scheduler": options.scheduler,
         "jobs": None if options.scheduler else _jobs(options),

@@ -87,7 +87,10 @@ class Planner:
         """Make a case's tasks. No key depends on labels, other solvers or the number of trials."""
         if self.options.max_time is not None:
             case = replace(case, budget=replace(case.budget, max_time=self.options.max_time))
+        if self.options.trials is not None:
+            case = replace(case, trials=self.options.trials)
         trials = checks.count("trials", case.trials)
+        checks.count("solves", case.solves, least=1)
         seed = self.options.seed
         parameters = dict(case.parameters)
         setting = [experiment, case.name, parameters, asdict(case.budget), seed]

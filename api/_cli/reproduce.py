@@ -1,5 +1,6 @@
 """``gaugebench reproduce``."""
 
+import sys
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -33,6 +34,9 @@ def command(
         int | None, Option(metavar="N", help="Runs at a time; by default, one for each core.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="Decides every random instance.")] = 0,
+    trials: Annotated[
+        int | None, Option(metavar="N", help="Run this many trials of every case.")
+    ] = None,
     solvers: Annotated[
         list[str] | None,
         Option("--solver", metavar="NAME", help="Add name or name[option=value]. Repeatable."),
@@ -53,12 +57,19 @@ def command(
     strict: Annotated[
         bool, Option("--strict", help="Stop at once if data is missing or a plugin is broken.")
     ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only list the runs still to do, and their most time.")
+    ] = False,
 ) -> None:
     """Run experiments, test the papers' claims, and write the report.
 
     Finished runs are kept in the output folder, so the same command resumes. The exit code is 1
     if a run failed, an experiment is broken, or a table, figure or claim could not be made.
     """
+    if dry_run:
+        sys.dont_write_bytecode = True  # importing a plugin's helpers would leave files beside it
+
+    from gaugebench._cli.dry_run import print_pending
     from gaugebench.experiments import registry
     from gaugebench.reports import progress, terminal
     from gaugebench.runner.options import Options
@@ -78,6 +89,7 @@ def command(
     options = Options(
         scale=scale.value,
         seed=seed,
+        trials=trials,
         solvers=tuple(solvers or ()),
         max_time=max_time,
         jobs=jobs,
@@ -85,6 +97,9 @@ def command(
         hang_limit=hang_limit,
         scheduler=scheduler,
     )
+    if dry_run:
+        print_pending(experiments, out, options)
+        raise typer.Exit(1 if broken else 0)
     skip = _fetch_data(experiments, strict)
     try:
         with progress.shown() as advance:

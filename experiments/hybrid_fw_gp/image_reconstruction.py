@@ -73,7 +73,8 @@ class ImageReconstruction(Experiment):
         names, side, trials = _design(scale)
         for image, p in product(names if is_cached("set12") else [STAND_IN], EXPONENTS):
             parameters = {"image": image, "side": side, "p": p}
-            yield Case(f"{image}, p={p}", ["hybrid-fw-gp"], parameters, trials, BUDGET)
+            name = f"{image}, p={p}"
+            yield Case(name, ["hybrid-fw-gp"], parameters, trials, BUDGET, solves=side)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         name, side = case["image"], case["side"]

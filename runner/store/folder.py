@@ -1,7 +1,7 @@
 """An output folder's current records and manifest, read without running anything."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,6 +67,11 @@ def planned_runs(studies: Mapping[str, StudyPlan]) -> Iterator[PlannedRun]:
             for trial in range(case["trials"]):
                 for label, solver in case["solvers"].items():
                     yield PlannedRun(run_key(solver, trial), experiment, case, label, trial)
+
+
+def still_to_do(runs: Iterable[PlannedRun], outcomes: Mapping[str, Outcome]) -> list[PlannedRun]:
+    """Return the runs that have no outcome, or one that is worth another attempt."""
+    return [run for run in runs if run.key not in outcomes or not outcomes[run.key].final]
 
 
 def open_folder(folder: str | Path) -> Folder:

@@ -11,12 +11,14 @@ import pandas as pd
 import pytest
 
 from gaugebench._cli import main
+from gaugebench.datasets import download
 from gaugebench.experiments import registry
 from gaugebench.reports import progress
 from gaugebench.runner.store.records import LEADING_COLUMNS
 from gaugebench.runner.suite import Progress
 from gaugebench.solvers.registry import SOLVERS
 from tests.reports.samples import run
+from tests.runner.support import stored
 
 PLUGIN = '''
 from dataclasses import dataclass
@@ -44,6 +46,9 @@ class Race(gb.Experiment):
 
     name = "race"
     compares_solvers = True
+
+    def protocol(self, scale):
+        return [gb.Setting("Trials: 2, from zero."), gb.Setting("The paper has ten trials.")]
 
     def cases(self, scale):
         return [gb.Case("one", {"slow": "creep", "=fast": "creep[step=0.9]"}, trials=2)]
@@ -73,6 +78,13 @@ class Modest(Race):
     name = "modest"
     optional_datasets = ("set12",)
     compares_solvers = False
+
+
+class Repeated(Race):
+    name = "repeated"
+
+    def cases(self, scale):
+        return [gb.Case("limited", ["creep"], trials=4, budget=gb.Budget(max_time=8.5), solves=3)]
 
 
 class Tableless(Modest):
@@ -154,6 +166,57 @@ def test_reproduce_writes_the_output_folder_and_report_writes_it_again(reproduce
     assert main(["report", str(copy)]) == 0
     for file in "index.html", "runs.csv", "claims.csv", "race/table.tex", "race/profile.pdf":
         assert (copy / file).read_bytes() == (out / file).read_bytes()
+
+
+def test_trials_are_replaced_shown_and_reused(reproduce, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert reproduce("modest", "--trials", "1") == 0
+    assert json.loads((out / "manifest.json").read_text())["trials"] == 1
+    assert main(["report", str(out)]) == 0
+    for file in "index.html", "modest/table.tex", "modest/table.md", "modest/table.csv":
+        assert "smoke, but with 1 trial of each case" in (out / file).read_text()
+    page = (out / "index.html").read_text()
+    assert "Trials: 1 (set with --trials, in place of 2), from zero." in page
+    assert "The paper has ten trials. (This run has 1 trial of each case" in page
+
+    first = {path: path.stat().st_mtime_ns for path in stored(out)}
+    assert reproduce("modest", "--trials", "3") == 0
+    assert pd.read_csv(out / "runs.csv")["trial"].tolist() == [0, 0, 1, 1, 2, 2]
+    assert {path: path.stat().st_mtime_ns for path in first} == first
+    by_age = sorted(stored(out), key=lambda path: path.stat().st_mtime_ns)
+    assert [path.stem[-1] for path in by_age] == list("001122")  # the solvers took turns
+
+    capsys.readouterr()
+    assert reproduce("modest", "--trials", "0") == 2
+    assert "trials must be" in capsys.readouterr().err
+
+
+def test_a_dry_run_lists_what_is_missing_and_touches_nothing(
+    reproduce, tmp_path, capsys, monkeypatch
+):
+    def files():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+
+    def dry_run(*words):
+        before = files()
+        capsys.readouterr()
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "dont_write_bytecode", False)
+            patch.setattr(download, "fetch", pytest.fail)
+            assert reproduce(*words, "--dry-run") == 0
+        assert files() == before
+        return " ".join("".join(capsys.readouterr()).split())
+
+    said = dry_run("repeated", "needy")
+    assert "limited creep 4 3 8.5 s 2.0 min" in said  # 4 runs of 3 solves of 8.5 + 1.5 s
+    assert "With a time limit: 4 runs, at most 2.0 min" in said
+    assert "With no time limit: 4 runs, so the total time has no bound" in said
+    assert "mnist would be fetched first" in said
+    assert "no bound" not in dry_run("needy", "--max-time", "1")
+
+    assert reproduce("modest", "--trials", "1") == 0
+    assert "modest: nothing to do" in dry_run("modest", "--trials", "1")
+    assert "To do: 8 runs. Stored already: 2." in dry_run("modest", "--trials", "5")
 
 
 def test_report_without_an_experiments_plugin_shows_its_runs_and_says_so(
