@@ -1,8 +1,7 @@
 """Figure 1 of El Halabi et al.: Euclidean and l1 proximal steps on the Lasso."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,17 +9,17 @@ from matplotlib.figure import Figure
 from gaugebench.datasets.synthetic import planted
 from gaugebench.experiments.base import Experiment, Setting, at_scale
 from gaugebench.experiments.el_halabi_2017 import objective_error
+from gaugebench.experiments.el_halabi_2017.lasso_gpm_claims import CLAIMS, PAPER_LIMIT, PAPER_SIZE
 from gaugebench.experiments.el_halabi_2017.objective_error import (
     CLASSICAL,
     certified_optimum,
     follow,
 )
-from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.claims import Claim
 from gaugebench.reports.tables import Table
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
 
-PAPER_SIZE = 1000
 SOLVERS = {
     "ista": "ista",
     "fista": f"fista[{CLASSICAL}]",
@@ -28,13 +27,20 @@ SOLVERS = {
     "acc-gpm": f"acc-gpm[norm=1, epsilon=0.03, {CLASSICAL}]",
     "fista, restarted": "fista",
 }
-MEDIAN = "Counts are medians over trials; a run that never reaches 1e-9 counts as endless."
 
 
-def _design(scale: Scale) -> tuple[int, int, int]:
-    """Return the number of features, of trials and of iterations."""
+class _Design(NamedTuple):
+    size: int
+    trials: int
+    max_iter: int
+
+
+def _design(scale: Scale) -> _Design:
     return at_scale(
-        scale, smoke=(100, 1, 200), standard=(PAPER_SIZE, 3, 3000), paper=(PAPER_SIZE, 10, 3000)
+        scale,
+        smoke=_Design(100, 1, 200),
+        standard=_Design(PAPER_SIZE, 5, PAPER_LIMIT),
+        paper=_Design(PAPER_SIZE, 10, PAPER_LIMIT),
     )
 
 
@@ -70,8 +76,9 @@ class LassoGpm(Experiment):
             yield Case(f"s={nonzeros}", SOLVERS, parameters, trials, Budget(1e-5, limit))
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        problem, data = planted.lasso(rng, 2 * case["p"] // 5, case["p"], case["s"])
-        judge_at = [*range(case["p"] // 10), *range(0, 3000, 10)]
+        size = case["p"]
+        problem, data = planted.lasso(rng, 2 * size // 5, size, case["s"])
+        judge_at = [*range(size // 10), *range(0, PAPER_LIMIT, 10)]
         return follow(solve, problem, data, certified_optimum(problem), judge_at)
 
     def table(self, records: Records) -> Table:
@@ -81,33 +88,4 @@ class LassoGpm(Experiment):
         return objective_error.error_figures(records, "objective", "estimation")
 
     def claims(self) -> Sequence[Claim]:
-        return [
-            Claim(
-                "l1-GPM beats ISTA and FISTA on a very sparse truth",
-                "far ahead at s = 10",
-                f"At s = 10 it needs fewer iterations than either. {MEDIAN}",
-                partial(_ahead, 10, "gpm", ["ista", "fista"]),
-            ),
-            Claim(
-                "l1-GPM loses its lead near the phase transition",
-                "the Euclidean methods do better at s = 100",
-                f"At s = 100 FISTA needs fewer iterations than both l1 methods. {MEDIAN}",
-                partial(_ahead, 100, "fista", ["gpm", "acc-gpm"]),
-            ),
-            Claim(
-                "l1-accGPM is slower than l1-GPM on a sparse truth",
-                "slower, since sigma shrinks with the dimension",
-                f"At s = 10 it needs more iterations. {MEDIAN}",
-                partial(_ahead, 10, "gpm", ["acc-gpm"]),
-            ),
-        ]
-
-
-def _ahead(nonzeros: int, leader: str, others: list[str], records: Records) -> Finding:
-    runs = records.where(p=PAPER_SIZE, s=nonzeros)
-    if not runs:
-        return Finding("needs the paper's problem size", None)
-    counts = runs.frame["iterations_to_target"].astype(float).fillna(np.inf)
-    medians = counts.groupby(runs.frame["solver"]).median()[[leader, *others]]
-    shown = (f"{name} {f'{n:,.0f}' if n < np.inf else 'over 3,000'}" for name, n in medians.items())
-    return Finding(", ".join(shown), bool(medians[leader] < medians[others].min()))
+        return CLAIMS

@@ -1,41 +1,55 @@
 """Figure 2 of El Halabi et al.: regression under the latent inf-norm of overlapping groups."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from gaugebench.datasets.synthetic import planted
+from gaugebench.datasets.synthetic.planted import Planted
 from gaugebench.experiments.base import Experiment, Setting, at_scale
 from gaugebench.experiments.el_halabi_2017 import objective_error
+from gaugebench.experiments.el_halabi_2017.latent_group_lasso_claims import (
+    CLAIMS,
+    CYCLIC,
+    DYKSTRA,
+    GPM,
+    PAPER_LIMIT,
+)
 from gaugebench.experiments.el_halabi_2017.objective_error import (
     CLASSICAL,
-    TARGET,
     certified_optimum,
     follow,
 )
+from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
-from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.claims import Claim
 from gaugebench.reports.tables import Table
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
+from gaugebench.solvers.result import Result
 
-CYCLIC, DYKSTRA, GPM = "fista, cyclic", "fista, Dykstra", "acc-gpm"
-PAPER_LIMIT = 5000
 WEIGHTS = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3)
+FURTHER_DRAWS = "p=100, further draws"
 
 
-def _design(scale: Scale) -> tuple[int, int, int]:
-    """Return the number of trials, of iterations, and of projections in one prox."""
+class _Design(NamedTuple):
+    trials: int
+    further_trials: int  # for the rates alone, as cyclic projections take minutes on each draw
+    max_iter: int
+    max_projections: int  # in one prox
+    n_weights: int
+
+
+def _design(scale: Scale) -> _Design:
     return at_scale(
         scale,
-        smoke=(1, 25, 2000),
-        standard=(1, PAPER_LIMIT, 100_000),
-        paper=(10, PAPER_LIMIT, 100_000),
+        smoke=_Design(1, 0, 25, 2000, 1),
+        standard=_Design(1, 4, PAPER_LIMIT, 100_000, len(WEIGHTS)),
+        paper=_Design(10, 0, PAPER_LIMIT, 100_000, len(WEIGHTS)),
     )
 
 
@@ -47,15 +61,18 @@ class LatentGroupLasso(Experiment):
     compares_solvers = True
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
-        trials, limit, projections = _design(scale)
+        design = _design(scale)
+        weights = ", ".join(map(str, WEIGHTS[: design.n_weights]))
         return [
             Setting("A is standard normal, 50 x 100; the noise is 1e-4; 25 random groups of 10."),
             Setting("The truth lies on two of the groups, and its l1 norm is one."),
             Setting("Its nonzeros are random signs, which is what the inf-norm favours.", "ours"),
             Setting("The weight is the one whose exact solution is nearest to the truth."),
-            Setting(f"The weights tried are {', '.join(map(str, WEIGHTS))}.", "ours"),
-            Setting(f"The target is an objective error of 1e-9, within {limit:,} iterations."),
-            Setting(f"A Euclidean prox gets at most {projections:,} projections."),
+            Setting(f"The weights tried are {weights}.", "ours"),
+            Setting(
+                f"The target is an objective error of 1e-9, within {design.max_iter:,} iterations."
+            ),
+            Setting(f"A Euclidean prox gets at most {design.max_projections:,} projections."),
             Setting(
                 "It stops sooner only at a relative accuracy of 1e-10, not on the paper's falling "
                 "tolerance. The inf-norm prox is exact.",
@@ -66,13 +83,18 @@ class LatentGroupLasso(Experiment):
                 "hard to compute.",
                 "ours",
             ),
-            Setting(f"Trials: {trials}. Errors are taken at least every 25 iterations.", "ours"),
+            Setting(
+                f"Trials: {design.trials} of every method, and {design.further_trials} more of "
+                "accGPM and FISTA with Dykstra's prox. Errors are taken at least every 25 "
+                "iterations.",
+                "ours",
+            ),
             Setting("Dykstra's prox and the restarted methods are additions.", "ours"),
         ]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
-        trials, limit, projections = _design(scale)
-        classical = f"{CLASSICAL}, max_projections={projections}"
+        design = _design(scale)
+        classical = f"{CLASSICAL}, max_projections={design.max_projections}"
         solvers = {
             CYCLIC: f"fista[projection=cyclic, {classical}]",
             GPM: "acc-gpm[norm=inf, restart=False]",
@@ -80,17 +102,18 @@ class LatentGroupLasso(Experiment):
             "fista, restarted": "fista",
             "acc-gpm, restarted": "acc-gpm[norm=inf]",
         }
-        parameters = {"limit": limit, "n_weights": 1 if scale == "smoke" else len(WEIGHTS)}
-        yield Case("p=100", solvers, parameters, trials, Budget(1e-7, limit))
+        parameters = {"limit": design.max_iter, "n_weights": design.n_weights}
+        budget = Budget(1e-7, design.max_iter)
+        yield Case("p=100", solvers, parameters, design.trials, budget)
+        if design.further_trials:
+            pair = {label: solvers[label] for label in (GPM, DYKSTRA)}
+            yield Case(FURTHER_DRAWS, pair, parameters, design.further_trials, budget)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
+        if case.name == FURTHER_DRAWS:  # or its trials would repeat the other case's draws
+            rng = rng.spawn(1)[0]
         groups, data = planted.group_regression(rng, 50, 100)
-        path, start = [], None
-        for weight in WEIGHTS[: case["n_weights"]]:
-            problem = Problem(LeastSquares(data.A, data.b), Linear(weight), groups)
-            path.append((problem, best := certified_optimum(problem, start)))
-            start = best.x
-        problem, best = min(path, key=lambda solved: data.error(solved[1].x))
+        problem, best = _best_weight(groups, data, WEIGHTS[: case["n_weights"]])
         measured = follow(solve, problem, data, best, range(0, case["limit"], 25))
         return {**measured, "weight": problem.penalty.linear_weight}
 
@@ -101,50 +124,16 @@ class LatentGroupLasso(Experiment):
         return objective_error.error_figures(records, "objective", "optimisation")
 
     def claims(self) -> Sequence[Claim]:
-        return [
-            Claim(
-                "FISTA with cyclic projections does not reach the solution",
-                "it stops short, as its prox is too inexact",
-                "Its objective error stays above 1e-9 in every trial.",
-                _cyclic_stops_short,
-            ),
-            Claim(
-                "accGPM in the inf-norm ends closer to the optimum",
-                "lower objective error than FISTA with cyclic projections",
-                "Its median objective error at the end is the lower of the two.",
-                _gpm_ends_lower,
-                "Without restarts, accGPM's short steps in the inf-norm may use up the iterations.",
-            ),
-            Claim(
-                "FISTA has the better rate per iteration",
-                "better, but for the cost of its prox",
-                "With an accurate prox (Dykstra's), its median count of iterations to 1e-9 is "
-                "below accGPM's.",
-                _fista_has_better_rate,
-            ),
-        ]
+        return CLAIMS
 
 
-def _finding(records: Records, measured: str, holds: Any) -> Finding:
-    return Finding(measured, bool(holds) if records[0].row["limit"] == PAPER_LIMIT else None)
-
-
-def _medians(records: Records, column: str) -> pd.Series:
-    runs = records.frame
-    return runs[column].astype(float).fillna(np.inf).groupby(runs["solver"]).median()
-
-
-def _cyclic_stops_short(records: Records) -> Finding:
-    least = min(run.trace["objective_error"].min() for run in records.where(solver=CYCLIC))
-    return _finding(records, f"least objective error {least:.1e}", least > TARGET)
-
-
-def _gpm_ends_lower(records: Records) -> Finding:
-    gpm, cyclic = _medians(records, "objective_error")[[GPM, CYCLIC]]
-    return _finding(records, f"{gpm:.1e}, against {cyclic:.1e}", gpm < cyclic)
-
-
-def _fista_has_better_rate(records: Records) -> Finding:
-    counts = _medians(records, "iterations_to_target")[[DYKSTRA, GPM]]
-    fista, gpm = (f"{count:,.0f}" if count < np.inf else "never" for count in counts)
-    return _finding(records, f"FISTA {fista}, accGPM {gpm}", counts[DYKSTRA] < counts[GPM])
+def _best_weight(groups: Groups, data: Planted, weights: Sequence[float]) -> tuple[Problem, Result]:
+    """Return the problem whose solution is nearest to the truth, with that solution."""
+    path = []
+    start = None
+    for weight in weights:
+        problem = Problem(LeastSquares(data.A, data.b), Linear(weight), groups)
+        solution = certified_optimum(problem, start)
+        path.append((problem, solution))
+        start = solution.x
+    return min(path, key=lambda solved: data.error(solved[1].x))
