@@ -39,7 +39,7 @@ def _design(scale: Scale) -> _Design:
     return at_scale(
         scale,
         smoke=_Design(100, 1, 200),
-        standard=_Design(PAPER_SIZE, 5, PAPER_LIMIT),
+        standard=_Design(PAPER_SIZE, 4, PAPER_LIMIT),
         paper=_Design(PAPER_SIZE, 10, PAPER_LIMIT),
     )
 

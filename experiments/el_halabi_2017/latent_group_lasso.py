@@ -70,7 +70,7 @@ class LatentGroupLasso(Experiment):
             Setting("The weight is the one whose exact solution is nearest to the truth."),
             Setting(f"The weights tried are {weights}.", "ours"),
             Setting(
-                f"The target is an objective error of 1e-9, within {design.max_iter:,} iterations."
+                f"The target is an objective error of 1e-9, in {design.max_iter:,} iterations."
             ),
             Setting(f"A Euclidean prox gets at most {design.max_projections:,} projections."),
             Setting(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,34 +11,46 @@ from scipy.optimize import minimize_scalar
 
 from gaugebench.datasets.synthetic import planted
 from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.el_halabi_2017.latent_group_prox_claims import (
+    ACCURACIES,
+    CLAIMS,
+    CYCLIC,
+    PROGRAM,
+    PUBLISHED_CYCLIC,
+    PUBLISHED_PROGRAM,
+    SIZES,
+)
 from gaugebench.experiments.el_halabi_2017.objective_error import SOURCE
 from gaugebench.numerics.checks import Array
+from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.problem import Problem
-from gaugebench.reports.claims import Claim, Finding
+from gaugebench.problems.prox.latent_groups import cyclic_iterates
+from gaugebench.reports.claims import Claim
 from gaugebench.reports.style import panels, plain, shared_legend, solver_style
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
 from gaugebench.solvers.proximal.prox import euclidean
 
-CYCLIC, DYKSTRA, PROGRAM = "cyclic projections", "Dykstra", "inf-norm prox"
-SIZES = (64, 128, 256, 512)
-PUBLISHED_CYCLIC = {
-    1e-2: (0.055, 0.103, 0.192, 0.461),
-    1e-3: (0.502, 0.944, 2.038, 4.213),
-    1e-4: (5.234, 9.422, 18.92, 41.21),
-    1e-5: (42.62, 98.13, 170.6, 377.5),
-}
-PUBLISHED_PROGRAM = (0.219, 0.437, 0.620, 1.502)  # at 1e-5, with the momentum
+DYKSTRA = "Dykstra"
+EXACT = 0.0  # the accuracy under which the inf-norm prox is recorded
 UNIT_STEP = "step_size=1, backtracking=False"
+_MAX_SWEEPS = 10**7  # ends the count if the method is broken
 
 
-def _design(scale: Scale) -> tuple[Sequence[int], Sequence[float], int]:
-    """Return the sizes, the accuracies and the number of trials."""
-    full = SIZES, tuple(PUBLISHED_CYCLIC)
+class _Design(NamedTuple):
+    sizes: Sequence[int]
+    accuracies: Sequence[float]
+    trials: int
+
+
+def _design(scale: Scale) -> _Design:
     return at_scale(
-        scale, smoke=(SIZES[:2], (1e-2, 1e-3), 1), standard=(*full, 5), paper=(*full, 10)
+        scale,
+        smoke=_Design(SIZES[:2], ACCURACIES[:2], 1),
+        standard=_Design(SIZES, ACCURACIES, 5),
+        paper=_Design(SIZES, ACCURACIES, 10),
     )
 
 
@@ -64,6 +76,11 @@ class LatentGroupProx(Experiment):
                 "prox is exact, runs on HiGHS, and gets its momentum from the same programs.",
                 "ours",
             ),
+            Setting(
+                "Cyclic projections are counted apart, until their relative distance from the "
+                "exact prox is within the accuracy. The paper does not say which error it bounds.",
+                "ours",
+            ),
             Setting("Dykstra's method is an addition, and enters no claim.", "ours"),
         ]
 
@@ -80,68 +97,97 @@ class LatentGroupProx(Experiment):
                 parameters = {"p": size, "accuracy": accuracy}
                 yield Case(f"p={size}, l2 to {accuracy:g}", solvers, parameters, trials, one_step)
             solvers = {PROGRAM: f"gpm[norm=inf, {UNIT_STEP}]"}
-            yield Case(f"p={size}, inf", solvers, {"p": size, "accuracy": 0.0}, trials, one_step)
+            parameters = {"p": size, "accuracy": EXACT}
+            yield Case(f"p={size}, inf", solvers, parameters, trials, one_step)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         problem, centre = planted.group_denoising(rng, case["p"])
         start = problem.atoms.prox(centre, 0.0)
-        x = solve(problem, x0=start).x
-        if case["accuracy"] == 0:
-            return {"error": _inf_prox_error(problem, start, x)}
+        result = solve(problem, x0=start)
+        if case["accuracy"] == EXACT:
+            return {"error": _inf_prox_error(problem, start, result.x)}
         exact = euclidean.prox(problem, centre, 1.0)
-        return {"error": float(np.linalg.norm(x - exact) / np.linalg.norm(exact))}
+        return {
+            "error": _relative_distance(result.x, exact),
+            # A property of the draw and the accuracy, whichever solver was timed.
+            "cyclic_projections": _count_projections(problem, centre, exact, case["accuracy"]),
+        }
 
     def table(self, records: Records) -> Table:
         runs = records.frame.rename(columns={"time": "time (s)"})
-        summary = summarise(runs, ["p", "accuracy", "solver"], ["time (s)", "error"])
-        summary = summary.drop(columns=["error sd", "status"])
-        summary["published time (s)"] = [
-            _published(*row) for row in summary[["p", "accuracy", "solver"]].itertuples(index=False)
-        ]
+        runs["projections"] = runs.get("cyclic_projections", nan)
+        runs.loc[runs["solver"] != CYCLIC, "projections"] = nan
+        summary = summarise(runs, ["p", "accuracy", "solver"], ["error", "projections", "time (s)"])
+        summary = summary.drop(columns=["error sd", "projections sd", "status"])
+        _add_comparisons(summary)
         caption = (
             "Means over trials. A Euclidean prox's error is its relative distance from the exact "
             "prox. Accuracy 0 marks the exact inf-norm prox, whose error is the relative excess of "
-            "its objective over that of a direct search; its published time is for 1e-5."
+            "its objective over that of a direct search; its published time is for 1e-5. A "
+            "speed-up is the time of cyclic projections over that of the inf-norm prox."
         )
-        formats = {"accuracy": "g", "time (s)": ".3g", "error": ".1e", "published time (s)": "g"}
-        return Table(summary, caption, formats)
+        formats = {
+            "accuracy": "g",
+            "error": ".1e",
+            "projections": ",.0f",
+            "time (s)": ".3g",
+            "speed-up": ".3g",
+            "published time (s)": "g",
+            "published speed-up": ".3g",
+        }
+        return Table(summary.dropna(axis="columns", how="all"), caption, formats)
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         runs = records.frame
         figure, grid = panels(1, runs["p"].nunique(), sharey=True)
-        for axes, (size, sized) in zip(grid[0], runs.groupby("p"), strict=True):
+        for axes, (size, of_size) in zip(grid[0], runs.groupby("p"), strict=True):
             axes.set(xscale="log", yscale="log", xlabel="accuracy", title=plain(f"p = {size}"))
             axes.invert_xaxis()
-            for solver, own in sized.groupby("solver", sort=False):
-                times, style = own.groupby("accuracy")["time"].mean(), solver_style(str(solver))
-                if times.index.max() > 0:
-                    axes.plot(times[times.index > 0], **style)
+            for solver, own in of_size.groupby("solver", sort=False):
+                times = own.groupby("accuracy")["time"].mean()
+                style = solver_style(str(solver))
+                if times.index.max() > EXACT:
+                    axes.plot(times[times.index > EXACT], **style)
                 else:
-                    axes.axhline(times[0.0], **style | {"marker": ""})
+                    axes.axhline(times[EXACT], **style | {"marker": ""})
         grid[0, 0].set_ylabel("time (s)")
         figure.set_label("The mean time of one prox. The inf-norm prox is exact at one cost.")
         shared_legend(figure)
         return {"time": figure}
 
     def claims(self) -> Sequence[Claim]:
-        return [
-            Claim(
-                "The inf-norm prox is up to 300 times faster than cyclic projections",
-                "up to 300 times; 195 to 275 times at 1e-5 in the table",
-                "The largest ratio of mean times is at least 195.",
-                _largest_speed_up,
-                "Both are far faster here than published. A compiled projection touches one group "
-                "in some 50 ns, while each linear program has a fixed cost in HiGHS.",
-            ),
-            Claim(
-                "The inf-norm prox is the faster at every accuracy from 1e-3 on",
-                "3.3 to 6.2 times faster at 1e-3",
-                "Its mean time is the lower at every p, for 1e-3 and below.",
-                _faster_when_accurate,
-                "Compiled, cyclic projections reach 1e-3 in about the time that HiGHS takes to "
-                "set up and solve a few programs.",
-            ),
-        ]
+        return CLAIMS
+
+
+def _add_comparisons(summary: pd.DataFrame) -> None:
+    """Add our speed-ups to the table's rows, and the published times and speed-ups."""
+    program = summary[summary["solver"] == PROGRAM]
+    our_program_times = program.set_index("p")["time (s)"]
+    cyclic = summary[summary["solver"] == CYCLIC]
+    summary["speed-up"] = cyclic["time (s)"] / cyclic["p"].map(our_program_times)
+    summary["published time (s)"] = program["p"].map(PUBLISHED_PROGRAM.loc[1e-5])
+    speed_ups = PUBLISHED_CYCLIC / PUBLISHED_PROGRAM
+    for row, size, accuracy in cyclic[["p", "accuracy"]].itertuples():
+        summary.loc[row, "published time (s)"] = PUBLISHED_CYCLIC.loc[accuracy, size]
+        summary.loc[row, "published speed-up"] = speed_ups.loc[accuracy, size]
+
+
+def _relative_distance(x: Array, exact: Array) -> float:
+    return float(np.linalg.norm(x - exact) / np.linalg.norm(exact))
+
+
+def _count_projections(problem: Problem, centre: Array, exact: Array, accuracy: float) -> int:
+    """Count by the true error: the method's own estimate assumes the rate in question."""
+    groups = problem.atoms
+    assert isinstance(groups, Groups)
+    weight = problem.penalty.linear_weight
+    iterates = cyclic_iterates(
+        centre, groups.indices, groups.starts, weight, groups.norm, _MAX_SWEEPS
+    )
+    for sweeps, x in iterates:
+        if _relative_distance(x, exact) <= accuracy:
+            return sweeps * len(groups.groups)
+    raise RuntimeError(f"cyclic projections did not reach {accuracy:g} in {_MAX_SWEEPS:,} sweeps")
 
 
 def _inf_prox_error(problem: Problem, centre: Array, x: Array) -> float:
@@ -156,29 +202,3 @@ def _inf_prox_error(problem: Problem, centre: Array, x: Array) -> float:
         lambda t: objective(L1().prox(centre, t)), bounds=(0, top), options={"xatol": 1e-8 * top}
     )
     return max(objective(x) / search.fun - 1, 0.0)
-
-
-def _published(size: int, accuracy: float, solver: str) -> float:
-    row = {CYCLIC: PUBLISHED_CYCLIC.get(accuracy), PROGRAM: PUBLISHED_PROGRAM}.get(solver)
-    return row[SIZES.index(size)] if row else nan
-
-
-def _speed_ups(records: Records) -> pd.DataFrame:
-    """Return cyclic projections' mean time over the inf-norm prox's, by accuracy and p."""
-    cyclic = records.where(solver=CYCLIC).frame.pivot_table("time", "accuracy", "p")
-    return cyclic / records.where(solver=PROGRAM).frame.groupby("p")["time"].mean()
-
-
-def _finding(ratios: pd.DataFrame, measured: str, holds: Any) -> Finding:
-    return Finding(measured, bool(holds) if tuple(ratios.columns) == SIZES else None)
-
-
-def _largest_speed_up(records: Records) -> Finding:
-    largest = (ratios := _speed_ups(records)).to_numpy().max()
-    return _finding(ratios, f"up to {largest:.3g} times", largest >= 195)
-
-
-def _faster_when_accurate(records: Records) -> Finding:
-    ratios = _speed_ups(records)
-    measured = f"{ratios.loc[1e-3].min():.2g} to {ratios.loc[1e-3].max():.2g} times at 1e-3"
-    return _finding(ratios, measured, (ratios[ratios.index <= 1e-3] > 1).to_numpy().all())

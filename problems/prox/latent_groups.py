@@ -5,6 +5,7 @@ an intersection of sets that are easy to project onto one at a time. Group g hol
 ``indices[starts[g]:starts[g + 1]]``, and ``norm`` is 2 or inf.
 """
 
+from collections.abc import Iterator
 from math import ceil
 
 import numpy as np
@@ -54,27 +55,40 @@ def cyclic_projections(
     tol: float,
     max_sweeps: int,
 ) -> Array:
-    """Return the prox by the anchored cyclic projections of Villa et al. (2014).
+    """Return the prox by `cyclic_iterates`.
 
-    Step k projects onto one group's set, then moves 1 / (k + 1) of the way back to v. The error
-    falls like 1 / k, so two iterates tell how large it is; the method stops when that estimate is
-    at most ``tol * ||x||``.
+    The error falls like 1 / k, so two iterates tell how large it is; the method stops when that
+    estimate is at most ``tol * ||x||``.
+    """
+    previous = np.zeros(v.shape, np.result_type(v, float))
+    done = 0
+    for sweeps, x in cyclic_iterates(v, indices, starts, weight, norm, max_sweeps):
+        error = max(done / (sweeps - done), 1) * np.linalg.norm(x - previous)
+        if error <= tol * np.linalg.norm(x):
+            return x
+        previous = x
+        done = sweeps
+    return previous
+
+
+def cyclic_iterates(
+    v: Array, indices: Array, starts: Array, weight: float, norm: float, max_sweeps: int
+) -> Iterator[tuple[int, Array]]:
+    """Run the anchored cyclic projections of Villa et al. (2014).
+
+    Step k projects onto one group's set, then moves 1 / (k + 1) of the way back to v. Whenever the
+    number of sweeps has grown by a tenth, it is yielded with the estimate of the prox.
     """
     anchor = np.array(v, np.result_type(v, float), order="C").ravel()
     indices, starts = _unsigned(indices, starts)
     total = np.zeros_like(anchor)
-    x = np.zeros_like(anchor)
     done = 0
     while done < max_sweeps:
-        more = min(max(ceil(done / 10), 1), max_sweeps - done)  # test after a tenth more sweeps
+        more = min(max(ceil(done / 10), 1), max_sweeps - done)
         _cyclic_sweeps(anchor, total, indices, starts, float(weight), norm == 2, done, more)
-        n_steps = (done + more) * (starts.size - 1)
-        previous, x = x, total / (n_steps + 1)
-        error = max(done / more, 1) * np.linalg.norm(x - previous)
-        if error <= tol * np.linalg.norm(x):
-            break
         done += more
-    return x.reshape(v.shape)
+        n_steps = done * (starts.size - 1)
+        yield done, total.reshape(v.shape) / (n_steps + 1)
 
 
 def _unsigned(indices: Array, starts: Array) -> tuple[Array, Array]:
