@@ -27,14 +27,22 @@ class Intensities(NamedTuple):
 
 
 def completion(
-    rng: np.random.Generator, size: int, rank: int, density: float = 0.1, noise: float = 0.1
+    rng: np.random.Generator,
+    size: int,
+    rank: int,
+    density: float = 0.1,
+    noise: float = 0.1,
+    unit_factors: bool = False,
 ) -> Completion:
     """Observe each entry of U V^T + noise * N with probability ``density``.
 
-    U and V have ``size`` rows and ``rank`` columns; they and N are standard Gaussian. No dense
-    matrix is formed.
+    U and V have ``size`` rows and ``rank`` columns; they and N are standard Gaussian. With
+    ``unit_factors``, each column of U and V is scaled to length one. No dense matrix is formed.
     """
-    left, right = rng.standard_normal((2, size, rank))
+    factors = rng.standard_normal((2, size, rank))
+    if unit_factors:
+        factors /= np.linalg.norm(factors, axis=1, keepdims=True)
+    left, right = factors
     counts = rng.binomial(size, density, size)  # of the observed entries in each row
     index_type = np.int32 if counts.sum() < 2**31 else np.int64
     starts = np.concatenate([[0], np.cumsum(counts)]).astype(index_type)

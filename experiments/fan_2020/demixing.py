@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from gaugebench.datasets.synthetic.chess import ChessPicture, chess_picture
 from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.evidence import all_hold
 from gaugebench.problems.atoms.composite import Sum
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.nuclear import Nuclear
@@ -25,16 +26,19 @@ from gaugebench.solvers.dual.demixing import demix
 
 LAYERS = ChessPicture._fields
 SIDE = 500
-RADIUS = 0.5
-SURPLUS = 1.5
+RADIUS = 0.5  # of each planted layer's gauge
+SURPLUS = 1.5  # atoms that the second stage keeps, for each planted one
 REFINEMENTS = 10
+INVISIBLE = 0.01  # a relative error too small to see in a picture
 METHODS = {"two_stage": "two stages", "refined": "two stages, refined", "direct": "no first stage"}
 
 
 def demixing_problem(picture: ChessPicture) -> Problem:
     """Fit the picture by a sum of atoms, each set scaled so that its own layer has gauge one."""
     sets = Nuclear(), L1(), Transformed(L1(), "dct")
-    parts = [Transformed(own, own.gauge(layer)) for own, layer in zip(sets, picture, strict=True)]
+    parts = [
+        Transformed(atoms, atoms.gauge(layer)) for atoms, layer in zip(sets, picture, strict=True)
+    ]
     return Problem(SquaredDistance(np.sum(picture, axis=0)), Ball(RADIUS), Sum(*parts))
 
 
@@ -95,18 +99,19 @@ class Demixing(Experiment):
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         picture = chess_picture(case["side"], case["n_waves"], rng)
-        problem, counts = demixing_problem(picture), atom_counts(picture, case["n_waves"], SURPLUS)
-        planted = atom_counts(picture, case["n_waves"])
-        x = solve(problem).x
+        problem = demixing_problem(picture)
+        planted_counts = atom_counts(picture, case["n_waves"])
+        kept_counts = atom_counts(picture, case["n_waves"], SURPLUS)
+        x = solve(problem).x  # the first stage
         found = {
-            "two_stage": demix(problem, x, max_atoms=counts),
-            "refined": demix(problem, x, max_atoms=planted, refinements=REFINEMENTS),
-            "direct": demix(problem, np.zeros_like(x), max_atoms=counts),
+            "two_stage": demix(problem, x, max_atoms=kept_counts),
+            "refined": demix(problem, x, max_atoms=planted_counts, refinements=REFINEMENTS),
+            "direct": demix(problem, np.zeros_like(x), max_atoms=kept_counts),
         }
         errors = {
-            f"{method}_{name}_error": float(np.linalg.norm(mine - layer) / np.linalg.norm(layer))
+            f"{method}_{name}_error": float(np.linalg.norm(part - layer) / np.linalg.norm(layer))
             for method, components in found.items()
-            for name, mine, layer in zip(LAYERS, components, picture, strict=True)
+            for name, part, layer in zip(LAYERS, components, picture, strict=True)
         }
         images = {"planted": picture, "two_stage": found["two_stage"], "refined": found["refined"]}
         return errors | {name: np.array(layers, np.float32) for name, layers in images.items()}
@@ -133,22 +138,44 @@ class Demixing(Experiment):
         return (
             Claim(
                 "Two stages separate the board, the pieces and the noise",
-                "Figure 7.2, without numbers",
-                "in every trial, each unrefined layer has a relative error below 0.5",
+                "a picture, without numbers",
+                "In every trial, each layer's relative error is below 1%, which no picture would "
+                "show. A miss refutes it only if a layer is no better than a blank one.",
                 _separated,
-                "A step moves one pixel of the pieces, of which there are more than steps. The "
-                "first stage thus ends far from its optimum, and its residual no longer exposes "
-                "the pixels that it has fitted. Also, every cosine atom has rank one, so the "
-                "board and the noise compete for atoms.",
+                "The paper states neither its radius, nor how many atoms count as exposed, nor an "
+                "error, and the errors depend on the first two. Compare the panels by eye.",
+                where="Example 7.4, Figure 7.2",
+            ),
+            Claim(
+                "Refits that know the planted numbers of atoms recover the layers",
+                "errors too small to see",
+                "In every trial, each refined layer's relative error is below 1%.",
+                _recovered_by_refits,
+                kind="ours",
+                where="Example 7.4",
             ),
         )
 
 
+def _worst_error(records: Records, method: str) -> tuple[float, str]:
+    """Return the largest error of any layer in any trial, and each layer's in words."""
+    errors = [records.frame[f"{method}_{layer}_error"].max(skipna=False) for layer in LAYERS]
+    listed = ", ".join(f"{layer} {error:.2g}" for layer, error in zip(LAYERS, errors, strict=True))
+    return float(np.max(errors)), f"errors: {listed}"
+
+
 def _separated(records: Records) -> Finding:
-    worst = {layer: records.frame[f"two_stage_{layer}_error"].max() for layer in LAYERS}
-    measured = ", ".join(f"{layer} {error:.2f}" for layer, error in worst.items())
-    holds = bool(max(worst.values()) < 0.5) if records.frame["side"].min() >= SIDE else None
-    return Finding(f"errors: {measured}", holds)
+    worst, measured = _worst_error(records, "two_stage")
+    if records.frame["side"].min() < SIDE:
+        return Finding(measured, None)
+    return all_hold(measured, worst < 1, True if worst < INVISIBLE else None)
+
+
+def _recovered_by_refits(records: Records) -> Finding:
+    worst, measured = _worst_error(records, "refined")
+    if records.frame["side"].min() < SIDE:
+        return Finding(measured, None)
+    return Finding(measured, worst < INVISIBLE)
 
 
 def _show(axes: Any, image: np.ndarray, title: str) -> None:
@@ -176,8 +203,10 @@ def _all_layers(record: Record) -> Figure:
     figure, axes = panels(3, 3)
     for row, method in zip(axes, ("planted", "two_stage", "refined"), strict=True):
         for panel, layer, image in zip(row, LAYERS, record.arrays[method], strict=True):
-            error = record.measurements.get(f"{method}_{layer}_error")
-            note = "" if error is None else f" (error {error:.2g})"
-            _show(panel, image, plain(f"{layer}: {METHODS.get(method, method)}{note}"))
+            title = f"{layer}: planted"
+            if method != "planted":
+                error = record.measurements[f"{method}_{layer}_error"]
+                title = f"{layer}: {METHODS[method]} (error {error:.2g})"
+            _show(panel, image, plain(title))
     figure.set_label("The planted layers, the two-stage result and its refinement, on one scale.")
     return figure

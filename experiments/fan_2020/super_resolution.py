@@ -1,4 +1,7 @@
-"""Frequencies off the grid, read from the peaks of the dual polynomial."""
+"""Frequencies off the grid, read from the peaks of the dual polynomial.
+
+Example 4.11 defines the atoms and has no experiment, so the protocol and the claims are ours.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -20,8 +23,7 @@ from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Record, Records
 
-EXPOSURE = 0.01
-_NO_NUMBERS = "Example 4.11, without numbers"
+EXPOSURE = 0.01  # peaks within this share of the highest count as exposed
 
 
 def denoising_problem(samples: Array, noise: float) -> Problem:
@@ -40,9 +42,8 @@ class SuperResolution(Experiment):
     def cases(self, scale: Scale) -> Iterable[Case]:
         size, count = at_scale(scale, smoke=(24, 3), standard=(64, 6), paper=(64, 6))
         trials = at_scale(scale, smoke=1, standard=5, paper=50)
-        for noise in at_scale(
-            scale, smoke=[0.1], standard=[0.01, 0.1, 0.5], paper=[0.01, 0.1, 0.5]
-        ):
+        noises = at_scale(scale, smoke=[0.1], standard=[0.01, 0.1, 0.5], paper=[0.01, 0.1, 0.5])
+        for noise in noises:
             parameters = {"size": size, "count": count, "noise": noise}
             budget = Budget(tol=1e-6, max_iter=2_000)
             yield Case(f"noise={noise}", ["fc-cg", "pairwise-cg"], parameters, trials, budget)
@@ -90,20 +91,21 @@ class SuperResolution(Experiment):
         }
 
     def table(self, records: Records) -> Table:
-        names = {
+        headers = {
             "n_found": "peaks",
             "frequency_error": "frequency error",
             "grid_error": "grid error",
             "signal_error": "signal error",
             "n_iter": "iterations",
-            "time": "time",
         }
-        runs = records.frame.rename(columns=names)
+        formats = {"peaks": ".1f", "frequency error": ".4f", "grid error": ".2f"}
+        formats |= {"signal error": ".1e", "iterations": ".0f", "time": ".3f"}
+        runs = records.frame.rename(columns=headers)
         return Table(
-            summarise(runs, ["noise", "solver"], list(names.values())),
+            summarise(runs, ["noise", "solver"], list(formats)),
             "The largest distance from a planted frequency to the nearest found one, and to the "
             "nearest of the DFT's grid, in units of 1/n; the refitted signal's relative error.",
-            dict(zip(names.values(), (".1f", ".4f", ".2f", ".1e", ".0f", ".3f"), strict=True)),
+            formats,
         )
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
@@ -121,24 +123,29 @@ class SuperResolution(Experiment):
         return (
             Claim(
                 "The dual polynomial exposes the planted frequencies",
-                _NO_NUMBERS,
-                "every run finds as many peaks as were planted, one within 1/(2n) of each",
+                "one peak for each frequency",
+                "Every run finds as many peaks as were planted, one within 1/(2n) of each.",
                 _exposes_the_truth,
                 "Noise can hide a weak sinusoid or raise a false peak.",
+                kind="ours",
+                where="Example 4.11",
             ),
             Claim(
                 "The frequencies are resolved more finely than on the grid",
-                _NO_NUMBERS,
-                "in every run, the frequency error is below that of the nearest grid points",
+                "an error below the grid's",
+                "In every run, the frequency error is below that of the nearest grid points.",
                 _beats_the_grid,
                 "Noise moves the peaks, and a planted frequency may lie close to the grid.",
+                kind="ours",
+                where="Example 4.11",
             ),
         )
 
 
 def _farthest(wanted: Array, offered: Array) -> float:
     """Return the largest distance around the circle from a wanted to the nearest offered point."""
-    distances = np.abs((np.subtract.outer(wanted, offered) + 0.5) % 1 - 0.5)
+    differences = np.subtract.outer(wanted, offered)
+    distances = np.abs((differences + 0.5) % 1 - 0.5)
     return float(distances.min(axis=1, initial=0.5).max())
 
 
@@ -155,13 +162,13 @@ def _beats_the_grid(records: Records) -> Finding:
 
 def _draw(record: Record, top: Any, bottom: Any) -> None:
     arrays = record.arrays
-    grid, fine = (
-        np.arange(arrays[key].size) / arrays[key].size for key in ("spectrum", "polynomial")
-    )
+    grid = np.linspace(0, 1, arrays["spectrum"].size, endpoint=False)
+    fine_grid = np.linspace(0, 1, arrays["polynomial"].size, endpoint=False)
+    frequencies, moduli = arrays["planted"]
     top.plot(grid, arrays["spectrum"], ".", color="0.6", markersize=4, label="DFT of the samples")
-    top.vlines(arrays["planted"][0], 0, arrays["planted"][1], color=PALETTE[0], label="planted")
+    top.vlines(frequencies, 0, moduli, color=PALETTE[0], label="planted")
     top.plot(*arrays["found"], "o", color=PALETTE[1], fillstyle="none", label="found")
     top.set_title(plain(f"{record.case}, {record.solver}"))
-    bottom.plot(fine, arrays["polynomial"], color="black", linewidth=0.8)
-    bottom.vlines(arrays["planted"][0], 0, 1, color=PALETTE[0], linestyle=":")
+    bottom.plot(fine_grid, arrays["polynomial"], color="black", linewidth=0.8)
+    bottom.vlines(frequencies, 0, 1, color=PALETTE[0], linestyle=":")
     bottom.set_xlabel("frequency")

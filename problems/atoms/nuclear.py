@@ -69,15 +69,7 @@ class Nuclear(RankOne):
             raise ValueError(f"Nuclear needs a matrix unknown, but x has shape {shape}")
 
     def gauge(self, x: Point) -> float:
-        factors = as_low_rank(x)
-        if factors is None:
-            matrix = dense(x)
-            if not np.isfinite(matrix).all():
-                return np.nan
-            return float(np.linalg.norm(_compressed(matrix), "nuc"))
-        if not all(np.isfinite(f).all() for f in (factors.left, factors.weights, factors.right)):
-            return np.nan
-        return float(factors.svd().weights.sum())
+        return float(singular_values(x).sum())
 
     @property
     def has_prox(self) -> bool:
@@ -99,6 +91,18 @@ class Nuclear(RankOne):
         factors = factors.svd()
         zero = LowRank(factors.left[:, :0], [], factors.right[:, :0])
         return Combination(factors.weights, factors.terms(), zero)
+
+
+def singular_values(x: Point) -> Array:
+    """Return the singular values, largest first and perhaps without zeros; NaN if x overflowed."""
+    factors = as_low_rank(x)
+    if factors is None:
+        matrix = dense(x)
+        if np.isfinite(matrix).all():
+            return np.linalg.svd(_compressed(matrix), compute_uv=False)
+    elif all(np.isfinite(f).all() for f in (factors.left, factors.weights, factors.right)):
+        return factors.svd().weights
+    return np.array([np.nan])
 
 
 def _compressed(matrix: Array) -> Array:
