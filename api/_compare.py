@@ -39,7 +39,7 @@ class Comparison(pd.DataFrame):
 
     @property
     def figures(self) -> Mapping[str, Figure]:
-        """Convergence against time and against iterations, and the performance profile."""
+        """Convergence against each cost, the objective if there is no gap, and the profile."""
         return self.section.figures
 
 

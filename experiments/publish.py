@@ -21,6 +21,7 @@ from gaugebench.reports.verdicts import Verdict, judge
 from gaugebench.runner.plan import Scale
 from gaugebench.runner.store.folder import open_folder
 from gaugebench.runner.store.records import Record, Records
+from gaugebench.runner.store.solved import mark_solved
 
 _OWN_PROBLEMS = "compare"  # the name under which `compare` stores its runs
 
@@ -89,7 +90,8 @@ def section(
             cells(table)  # a format that does not fit its column fails here, and only once
             made.table = table
         _draw(experiment, made)
-    own = Records(record for record in records if not record.added)
+    # Marked afresh, so that an added solver's better objective changes no verdict.
+    own = mark_solved(record for record in records if not record.added)
     cut_short = max_time is not None and any(run.cut_by_time for run in own)
     with made.guarded("the list of claims"):
         made.verdicts = [_verdict(claim, own, made, cut_short) for claim in experiment.claims()]
@@ -104,7 +106,8 @@ def _draw(experiment: Experiment, made: Section) -> None:
         for name, draw in plots.COMPARISON.items():
             if experiment.compares_solvers and name not in figures:
                 with made.guarded(f"the figure {name!r}"):
-                    figures[name] = draw(made.records)
+                    if figure := draw(made.records):
+                        figures[name] = figure
     made.figures = figures
 
 

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from gaugebench.numerics.checks import Array, finite_array, frozen
 from gaugebench.numerics.columns import Columns, pack
 from gaugebench.numerics.points import Gradient, Point, dense, inner
+from gaugebench.numerics.tally import Tally
 
 
 class Operator(ABC):
@@ -19,11 +20,18 @@ class Operator(ABC):
 
     `apply` and `adjoint` fill no cached property, so whoever first reads one pays for it. Untimed
     code, such as a certificate, must therefore call those two alone.
+
+    An operator with a ``tally`` counts its products there, and so do its `columns`.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     n_rows: int
+    tally: Tally | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy has a new tally, which its columns must share.
+        return {name: value for name, value in vars(self).items() if name != "columns"}
 
     @abstractmethod
     def apply(self, x: Point) -> Array:
@@ -112,19 +120,40 @@ class Identity(Operator):
 
 
 class Implicit(Operator):
-    """Anything with a two-dimensional shape, ``@`` and a transpose."""
+    """Anything with a two-dimensional shape, ``@`` and a transpose.
 
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = matrix
+    Code that reads ``stored`` must add its products to the tally; all other code reads `matrix`.
+    A part of a larger matrix is given the ``tally`` of the whole.
+    """
+
+    tally: Tally
+
+    def __init__(self, matrix: Any, tally: Tally | None = None) -> None:
+        self.stored = matrix
+        self._n_entries = 1 if isinstance(matrix, LinearOperator) else matrix.size  # those stored
+        self.tally = tally or Tally(self._n_entries)
         self.n_rows = matrix.shape[0]
         self.shape = (matrix.shape[1],)
         self.dtype = np.result_type(matrix.dtype, float)
         self._transpose = matrix.T
 
+    @property
+    def matrix(self) -> Any:
+        """The matrix itself. A solver that reads it leaves its number of products unknown."""
+        self.tally.n_escapes += 1
+        return self.stored
+
+    def _count(self, vectors: Array) -> None:
+        """Count a product with a vector, or with each column of a block."""
+        self.tally.add(self._n_entries * prod(vectors.shape[1:]))
+
     def apply(self, x: Point) -> Array:
-        return self.matrix @ dense(x)
+        x = dense(x)
+        self._count(x)
+        return self.stored @ x
 
     def adjoint(self, u: Array) -> Array:
+        self._count(u)
         if self.dtype.kind == "c":
             return (self._transpose @ u.conj()).conj()
         return self._transpose @ u
@@ -134,44 +163,49 @@ class Dense(Implicit):
     """A NumPy matrix, kept in the layout it came in."""
 
     def column(self, j: int) -> Array:
-        return self.matrix[:, j]
+        self.tally.add(self.n_rows)
+        return self.stored[:, j]
 
     def restricted(self, indices: Array) -> "Dense":
-        return Dense(frozen(self.matrix.T[indices].T))
+        return Dense(frozen(self.stored.T[indices].T), self.tally)
 
     @cached_property
     def columns(self) -> Columns | None:
         if self.dtype.kind == "c":
             return None
         starts = self.n_rows * np.arange(self.shape[0] + 1)
-        return pack(self.matrix.ravel(order="F"), None, starts, self.n_rows)
+        return pack(self.stored.ravel(order="F"), None, starts, self.n_rows, self.tally.entries)
 
     @cached_property
     def squared_column_norms(self) -> Array:
-        return np.einsum("ij,ij->j", self.matrix.conj(), self.matrix).real
+        self.tally.add(self._n_entries)
+        return np.einsum("ij,ij->j", self.stored.conj(), self.stored).real
 
 
 class Sparse(Implicit):
     """A SciPy matrix in canonical compressed-column form."""
 
     def column(self, j: int) -> Array:
-        entries = slice(self.matrix.indptr[j], self.matrix.indptr[j + 1])
+        entries = slice(self.stored.indptr[j], self.stored.indptr[j + 1])
+        self.tally.add(entries.stop - entries.start)
         column = np.zeros(self.n_rows, self.dtype)
-        column[self.matrix.indices[entries]] = self.matrix.data[entries]
+        column[self.stored.indices[entries]] = self.stored.data[entries]
         return column
 
     def restricted(self, indices: Array) -> "Sparse":
-        return Sparse(self.matrix[:, indices])
+        return Sparse(self.stored[:, indices], self.tally)
 
     @cached_property
     def columns(self) -> Columns | None:
         if self.dtype.kind == "c":
             return None
-        return pack(self.matrix.data, self.matrix.indices, self.matrix.indptr, self.n_rows)
+        matrix = self.stored
+        return pack(matrix.data, matrix.indices, matrix.indptr, self.n_rows, self.tally.entries)
 
     @cached_property
     def squared_column_norms(self) -> Array:
-        return abs(self.matrix).power(2).sum(axis=0)
+        self.tally.add(self._n_entries)
+        return abs(self.stored).power(2).sum(axis=0)
 
 
 def as_operator(name: str, matrix: Any) -> Operator:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from gaugebench.reports import formats, page
 from gaugebench.reports.section import Section
 from gaugebench.reports.style import house_style
+from gaugebench.reports.tables import with_stored_statuses
 from gaugebench.reports.text import file_name
 from gaugebench.runner.files import write_atomically
 from gaugebench.runner.store.records import TRAILING_COLUMNS, Records
@@ -60,7 +61,7 @@ def _write_section(folder: Path, section: Section) -> page.RenderedSection:
     with section.guarded("the table"):
         table = section.annotated_table()
         if table:
-            frame = table.frame.copy()
+            frame = with_stored_statuses(table.frame)
             if section.scale and "scale" not in frame:
                 frame["scale"] = section.scale_as_run
             if section.mixed_times:

@@ -1,4 +1,4 @@
-"""The figures of every comparison: convergence curves and the performance profile."""
+"""The figures of every comparison: convergence, the objective and the performance profile."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,20 +12,25 @@ from matplotlib.figure import Figure
 
 from gaugebench.numerics.checks import Array
 from gaugebench.reports.style import house_style, panels, plain, shared_legend, solver_style
+from gaugebench.reports.tables import SOLVED_MEANS
 from gaugebench.reports.text import counted
-from gaugebench.runner.store.records import Record, Records
+from gaugebench.runner.store.records import NO_DUALITY_GAP, Record, Records
 from gaugebench.solvers.result import Status
 
-Cost = Literal["time", "n_iter"]
+Cost = Literal["time", "n_iter", "products"]
 
 MOST_PANELS = 12
 _CONVERGENCE_MARKERS = 8  # on each curve
 _PROFILE_MARKERS = 6
-_AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations"}
+_AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations", "products": "products with A or A*"}
+_COST_NAMES = {"time": "time", "n_iter": "iterations", "products": "products with A or its adjoint"}
 _LEAST_ERROR = 1e-16  # where a gap of zero is drawn
 _ERROR_CAPTION = (
     " The error is the larger of the certificate's relative gap and relative infeasibility;"
     " zero is drawn at 1e-16, and a lone marker is a run with one judged point."
+)
+_STATIONARITY_CAPTION = (
+    " Without a duality gap, a small error shows only that a point is stationary."
 )
 
 
@@ -38,7 +43,7 @@ def convergence(
     ----------
     records : Records
         Of more than `MOST_PANELS` cases, that many are shown, evenly spaced.
-    against : "time" or "n_iter"
+    against : "time", "n_iter" or "products"
     column : str, optional
         The column of the trace to draw. By default, the error that ``tol`` bounds: the larger of
         the relative gap and the relative infeasibility. A run with no trace is drawn as its end.
@@ -60,14 +65,74 @@ def convergence(
     for axes in grid.flat[len(cases) :]:
         axes.set_axis_off()
 
-    total = len({record.case for record in records if record.ran})
     subject = f"Convergence of the {column.replace('_', ' ')}" if column else "Convergence"
-    cost_name = "time" if against == "time" else "iterations"
-    shown = "each case" if len(cases) == total else f"{len(cases)} of the {total} cases"
-    caption = f"{subject} against {cost_name}, on the first trial of {shown}."
-    figure.set_label(caption if column else caption + _ERROR_CAPTION)
+    caption = f"{subject} against {_COST_NAMES[against]}, on {_trials_shown(len(cases), records)}."
+    if column is None:
+        caption += _ERROR_CAPTION
+        if _without_duality_gap(records):
+            caption += _STATIONARITY_CAPTION
+    figure.set_label(caption)
     shared_legend(figure)
     return figure
+
+
+def convergence_against_products(records: Records) -> Figure | None:
+    """Draw `convergence` for the runs whose products are known, if any made some."""
+    known = Records(run for run in records if run.products >= 0)
+    if not any(run.products > 0 for run in known):
+        return None
+    figure = convergence(known, "products")
+    unknown = dict.fromkeys(run.solver for run in records.ran() if np.isnan(run.products))
+    if unknown:
+        left_out = f"Left out, as their products are unknown: runs of {', '.join(unknown)}."
+        figure.set_label(f"{figure.get_label()} {left_out}")
+    return figure
+
+
+def objective_against_time(records: Records) -> Figure | None:
+    """Draw the objective on the first trial of each case that has no duality gap, if any has none.
+
+    There the certificate's error is zero at a poor stationary point as at a good one.
+    """
+    cases = _first_trials(_without_duality_gap(records))
+    if not cases:
+        return None
+    figure, grid = panels(*_grid_shape(len(cases)))
+    for axes, (case, runs) in zip(grid.flat, cases.items(), strict=False):
+        axes.set(xscale="log", xlabel=_AXIS_LABELS["time"], title=plain(case))
+        axes.grid(color="0.92")
+        for run in runs:
+            times, objectives = run.judged_points()
+            drawable = (times > 0) & np.isfinite(objectives)
+            times, objectives = times[drawable], objectives[drawable]
+            marks = _spaced(len(times), _CONVERGENCE_MARKERS)
+            axes.plot(times, objectives, markevery=marks, **solver_style(run.solver))
+        lowest, highest = axes.dataLim.intervaly
+        if 0 < 100 * lowest < highest:  # more than two decades
+            axes.set_yscale("log")
+        axes.minorticks_off()
+        axes.set_xlim(_two_powers(*axes.get_xlim()))
+    for axes in grid[:, 0]:
+        axes.set_ylabel("objective")
+    for axes in grid.flat[len(cases) :]:
+        axes.set_axis_off()
+    shown = _trials_shown(len(cases), _without_duality_gap(records))
+    figure.set_label(
+        f"The objective against time, on {shown} without a duality gap. Only feasible points "
+        "are drawn, and a lone marker is a run with one such point."
+    )
+    shared_legend(figure)
+    return figure
+
+
+def _without_duality_gap(records: Records) -> Records:
+    return Records(run for run in records if run.gap_kind in NO_DUALITY_GAP)
+
+
+def _trials_shown(n_panels: int, records: Records) -> str:
+    total = len({record.case for record in records if record.ran})
+    cases = "each case" if n_panels == total else f"{n_panels} of the {total} cases"
+    return f"the first trial of {cases}"
 
 
 def _grid_shape(n_panels: int) -> tuple[int, int]:
@@ -121,13 +186,12 @@ def _curve(run: Record, against: Cost, column: str | None) -> tuple[Array, Array
     return cost[drawable], error[drawable]
 
 
-def converged(record: Record) -> bool:
-    """Whether the certificate confirmed the run's tolerance."""
-    return record.status == Status.CONVERGED
+def _solved(record: Record) -> bool:
+    return record.solved
 
 
 def performance_ratios(
-    records: Records, cost: str = "time", solved: Callable[[Record], bool] = converged
+    records: Records, cost: str = "time", solved: Callable[[Record], bool] = _solved
 ) -> pd.DataFrame:
     """Divide each run's cost by the least cost at which its instance was solved.
 
@@ -147,7 +211,7 @@ def performance_ratios(
 
 
 def performance_profile(
-    records: Records, cost: str = "time", solved: Callable[[Record], bool] = converged
+    records: Records, cost: str = "time", solved: Callable[[Record], bool] = _solved
 ) -> Figure:
     """Draw the share of instances that each solver solves within a factor of the least cost.
 
@@ -187,21 +251,27 @@ def performance_profile(
         "Dolan-Moré performance profile: the share of instances (cases and trials) that a solver "
         "solves within a given multiple of the best solver's cost."
     )
-    if solved is converged:
+    if solved is _solved and _without_duality_gap(records):
+        caption += f" {SOLVED_MEANS}"
+    elif solved is _solved:
         caption += " Solved means that the certificate confirms the tolerance."
     figure.set_label(caption)
     shared_legend(figure)
     return figure
 
 
-COMPARISON: dict[str, Callable[[Records], Figure]] = {
+# Each returns None if the records have nothing for it to show.
+COMPARISON: dict[str, Callable[[Records], Figure | None]] = {
     "convergence-time": partial(convergence, against="time"),
     "convergence-iterations": partial(convergence, against="n_iter"),
+    "convergence-products": convergence_against_products,
+    "objective-time": objective_against_time,
     "profile": performance_profile,
 }
 
 
 def comparison_figures(records: Records) -> dict[str, Figure]:
-    """Draw convergence against time and against iterations, and the profile of the times."""
+    """Draw each figure of `COMPARISON` that the records allow."""
     with house_style([(record.solver for record in records)]):
-        return {name: draw(records) for name, draw in COMPARISON.items()}
+        figures = {name: draw(records) for name, draw in COMPARISON.items()}
+    return {name: figure for name, figure in figures.items() if figure}

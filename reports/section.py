@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gaugebench.reports.tables import Table
+from gaugebench.reports.tables import STATIONARY_MEANS, Table, says_stationary
 from gaugebench.reports.text import counted
 from gaugebench.reports.verdicts import Verdict
 from gaugebench.runner.store.records import Record, Records
@@ -81,6 +81,8 @@ class Section:
         has_spreads = self.table.frame.filter(regex=" sd$").notna().to_numpy().any()
         caption = self.table.caption.rstrip(". ")
         sentences = [f"{caption}."] if caption else []
+        if says_stationary(self.table.frame):
+            sentences.append(STATIONARY_MEANS)
         if self.scale:
             sentences.append(f"Scale: {self.scale_as_run}.")
         if has_spreads and "±" not in caption:

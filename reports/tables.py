@@ -6,7 +6,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from gaugebench.runner.store.records import LEADING_COLUMNS, Records
+from gaugebench.runner.store.records import LEADING_COLUMNS, NO_DUALITY_GAP, Records
+from gaugebench.runner.store.solved import SHARE_LEFT
+
+STATIONARY_MEANS = "Stationary means converged without a duality gap, so a better point may exist."
+SOLVED_MEANS = (
+    "Solved means that the certificate confirms the tolerance and, without a duality gap, that "
+    f"the objective has come {1 - SHARE_LEFT:.1%} of the way from the start's to the best feasible "
+    "one that any solver reached."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +43,30 @@ def count_statuses(statuses: Iterable[str]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in Counter(statuses).most_common())
 
 
+def shown_statuses(runs: pd.DataFrame) -> pd.Series:
+    """Return each run's status, with "stationary" for "converged" where no more is known."""
+    if "gap_kind" not in runs:
+        return runs["status"]
+    is_stationary = (runs["status"] == "converged") & runs["gap_kind"].isin(NO_DUALITY_GAP)
+    return runs["status"].mask(is_stationary, "stationary")
+
+
+def says_stationary(frame: pd.DataFrame) -> bool:
+    """Whether a table counts any stationary run."""
+    return any("stationary" in str(cell) for cell in frame.get("status", ()))
+
+
+def with_stored_statuses(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy of a table for programs, whose statuses are all those of `Status`."""
+    if not says_stationary(frame):
+        return frame.copy()
+    counted_stationary = r"(?<=\d )stationary\b"
+    return frame.assign(status=frame["status"].replace(counted_stationary, "converged", regex=True))
+
+
 def summarise(runs: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
     """Reduce trials to the mean and standard deviation of ``columns``, and count the statuses."""
-    groups = runs.groupby(by, sort=False, dropna=False)
+    groups = runs.assign(status=shown_statuses(runs)).groupby(by, sort=False, dropna=False)
     summary = {}
     for column in columns:
         summary[column] = groups[column].mean()
@@ -48,15 +77,34 @@ def summarise(runs: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataF
 
 def comparison_table(records: Records) -> Table:
     """Tabulate what every run records, a row for each case and solver."""
-    formats = {
-        "objective": ".10g",
-        "relative gap": ".1e",
-        "infeasibility": ".1e",
-        "iterations": ".0f",
-        "time (s)": ".3g",
+    columns = {  # each field's header and format
+        "objective": ("objective", ".10g"),
+        "relative_gap": ("relative gap", ".1e"),
+        "infeasibility": ("infeasibility", ".1e"),
+        "n_iter": ("iterations", ".0f"),
+        "products": ("products", ".4g"),
+        "time": ("time (s)", ".3g"),
+        "wall_time": ("wall time (s)", ".3g"),
     }
-    headers = {"relative_gap": "relative gap", "n_iter": "iterations", "time": "time (s)"}
-    runs = records.ran().frame.reindex(columns=[*LEADING_COLUMNS, "relative_gap"])
-    frame = summarise(runs.rename(columns=headers), ["case", "solver"], list(formats))
+    names = dict.fromkeys([*LEADING_COLUMNS, *columns, "solved", "gap_kind"])
+    runs = pd.DataFrame({name: [getattr(run, name) for run in records.ran()] for name in names})
+    runs["status"] = runs["status"].map(str)
     caption = "Each solver's last point, as the problem's certificate judges it."
-    return Table(frame, caption, formats)
+    explanations = {
+        "products": " Products are those with A and its adjoint, where they are known.",
+        "wall_time": " Time is the solver's own; wall time adds judging and a peer's reruns.",
+    }
+    for name, explanation in explanations.items():
+        if runs[name].notna().any():
+            caption += explanation
+        else:
+            del columns[name]
+
+    by = ["case", "solver"]
+    headers = {name: header for name, (header, _) in columns.items()}
+    frame = summarise(runs.rename(columns=headers), by, list(headers.values()))
+    if runs["gap_kind"].isin(NO_DUALITY_GAP).any():
+        trials = runs.groupby(by, sort=False)["solved"]
+        frame["solved"] = [f"{solved.sum()} of {solved.size}" for _, solved in trials]
+        caption += f" {SOLVED_MEANS}"
+    return Table(frame, caption, dict(columns.values()))

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from gaugebench.reports.formats import Cells, cells
 from gaugebench.reports.section import Section, unfinished
-from gaugebench.reports.tables import Table, count_statuses
+from gaugebench.reports.tables import Table, count_statuses, shown_statuses
 from gaugebench.reports.text import counted, printable
 from gaugebench.reports.verdicts import Verdict, tally
 from gaugebench.runner.store.records import Records
@@ -132,7 +132,8 @@ def print_section(section: Section) -> None:
 
 def print_summary(sections: Sequence[Section]) -> None:
     """Count the runs by status and the claims by verdict."""
-    statuses = count_statuses(run.status for section in sections for run in section.records)
+    runs = Records(run for section in sections for run in section.records)
+    statuses = count_statuses(shown_statuses(runs.frame))
     verdicts = [verdict for section in sections for verdict in section.verdicts]
     print()
     say(f"Runs: {statuses or 'none'}", "bold")

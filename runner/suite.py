@@ -23,6 +23,7 @@ from gaugebench.runner.store.folder import (
 from gaugebench.runner.store.merge import merged
 from gaugebench.runner.store.outcome import Damaged, Outcome
 from gaugebench.runner.store.records import Record, Records
+from gaugebench.runner.store.solved import mark_solved
 from gaugebench.runner.store.store import Store
 from gaugebench.runner.tasks import Planner
 from gaugebench.runner.workers import provenance
@@ -95,7 +96,7 @@ def run_studies(
         _write_manifest(store, contents)
     for note in contents.notes:
         log.warning("%s", note)
-    return Records(run.record(outcomes[run.key]) for run in runs)
+    return mark_solved(run.record(outcomes[run.key]) for run in runs)
 
 
 def _update_plan(store: Store, planner: Planner) -> dict[str, Any]:

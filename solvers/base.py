@@ -33,6 +33,9 @@ class Step:
         The atoms that screening has not ruled out.
     screening : "safe" or "heuristic", optional
         Whether ``kept`` is proved to hold every atom of the solution.
+    products : float, optional
+        The products with A or its adjoint since the last yield that were not made through the
+        loss, whose own are counted anyway. A pass over k of n columns is k / n.
     """
 
     x: Point | Callable[[], Point]
@@ -40,6 +43,7 @@ class Step:
     dual: Array | None = None
     kept: Array | None = None
     screening: Screening | None = None
+    products: float | None = None
 
 
 class Batch(Step):
@@ -56,6 +60,7 @@ class Restart(Step):
     """The end of a run from scratch, by a solver that cannot be paused and resumed.
 
     It is always judged, and its time is that run's alone. ``max_time`` covers all the runs.
+    Its products are unknown.
     """
 
     __slots__ = ()

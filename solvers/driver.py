@@ -1,8 +1,9 @@
 """The one loop that runs every solver: it owns the clock, the budgets, stopping and the trace."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from math import inf, isfinite
+from dataclasses import dataclass, field, replace
+from math import inf, isfinite, nan
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Restart, Solver, Step, UnsupportedProblem, refusal
 from gaugebench.solvers.clock import Clock, running_clock
+from gaugebench.solvers.products import ProductCounter
 from gaugebench.solvers.result import Iterate, Result, Status, make_result
 from gaugebench.solvers.schedule import next_judgement
 
@@ -99,11 +101,13 @@ def solve_on_clock(
     judge_at: Iterable[int] = (),
 ) -> Result:
     """Do `solve` on the caller's kind of clock: a worker's also tells that it is alive."""
+    called_at = perf_counter()
     if not isinstance(problem, BaseProblem):
         raise TypeError(f"problem must be a Problem or a MinimumGauge, got {problem!r}")
     if solver is None:
         solver = registry.best_for(problem)
     method = registry.create(solver, **options)
+    counter = ProductCounter(problem.loss)  # from here, as `unsupported` may ask for L
     if reason := refusal(method, problem):
         raise UnsupportedProblem(f"{method.name} does not support this problem: {reason}")
     if max_iter is None and max_time is None:
@@ -111,6 +115,7 @@ def solve_on_clock(
     driver = _Driver(
         problem,
         method,
+        counter,
         tol=checks.nonnegative("tol", tol),
         max_iter=inf if max_iter is None else checks.count("max_iter", max_iter),
         max_time=inf if max_time in (None, inf) else checks.nonnegative("max_time", max_time),
@@ -118,9 +123,10 @@ def solve_on_clock(
         judge_at=judge_at if isinstance(judge_at, range) else sorted(judge_at),
     )
     start = problem.loss.origin() if x0 is None else problem.as_point("x0", x0)
-    with np.errstate(all="ignore"), running_clock(make_clock) as clock:  # overflow becomes a status
+    # Overflow is not warned of, as it becomes a status.
+    with np.errstate(all="ignore"), counter, running_clock(make_clock) as clock:
         status = driver.run(start, clock)
-    return make_result(driver.latest, method.name, status, driver.trace)
+    return make_result(driver.latest, method.name, status, driver.trace, perf_counter() - called_at)
 
 
 @dataclass
@@ -129,6 +135,7 @@ class _Driver:
 
     problem: BaseProblem
     method: Solver
+    counter: ProductCounter
     tol: float
     max_iter: float
     max_time: float
@@ -141,7 +148,7 @@ class _Driver:
 
     def run(self, start: Point, clock: Clock) -> Status:
         """Judge the start, run the method to its end, and say how it ended."""
-        with clock.paused():
+        with clock.paused(), self.counter.discarded():
             verdict = self._judge(Step(start), n_iter=0, time=0.0)
             self._check_start(verdict)
             if not self.method.takes_factored_start:
@@ -172,6 +179,8 @@ class _Driver:
                 ending = Status.STALLED
                 break
             n_iter += item.n_iter if isinstance(item, Step) else 1
+            if isinstance(item, Step) and item.products is not None:
+                self.counter.declare(item.products)
             judged = False
             if n_iter >= self.max_iter:
                 ending = Status.MAX_ITER
@@ -216,7 +225,7 @@ class _Driver:
 
     def _judge_off_clock(self, item: Any, n_iter: int, clock: Clock) -> Status | None:
         """Pause the clock, work out the time to charge for what was yielded, and judge it."""
-        with clock.paused():
+        with clock.paused(), self.counter.discarded():
             step = item if isinstance(item, Step) else Step(item)
             now = clock.read()
             time = now
@@ -225,7 +234,7 @@ class _Driver:
                 self.restarted_at = now
             if callable(step.x):  # building the point counts for this iterate, not for later ones
                 with running_clock() as building:
-                    step = Step(step.x(), step.n_iter, step.dual, step.kept, step.screening)
+                    step = replace(step, x=step.x())
                     time += building.read()
             return self._judge(step, n_iter, time)
 
@@ -238,6 +247,7 @@ class _Driver:
         if is_array and not np.isfinite(x).all():
             return Status.DIVERGED
         point = self.problem.as_point("the solver's iterate", x)
+        products = self._products(step, point)
         certificate = self.problem.certify(point, step.dual)
         if np.isnan([certificate.objective, certificate.gap]).any():
             return Status.DIVERGED
@@ -252,12 +262,25 @@ class _Driver:
         screening = None
         if kept is not None:
             screening = step.screening or "heuristic"
-        iterate = Iterate(point, int(n_iter), time, certificate, dual, kept, screening)
+        iterate = Iterate(
+            point, int(n_iter), time, certificate, dual, kept, screening, products=products
+        )
         previous = iterate if is_start else self.latest
         self.latest = iterate
         self.due = next_judgement(previous, iterate, self.tol, self.judge_at)
         self.trace.append(self._trace_row(iterate))
         return Status.CONVERGED if certificate.confirms(self.tol) else None
+
+    def _products(self, step: Step, point: Point) -> float | None:
+        """Return the products up to a step that is about to be judged, if they are known."""
+        products = None if isinstance(step, Restart) else self.counter.read()
+        if products is not None and not self.trace:
+            return 0.0
+        if products == 0 and not self.counter.is_declared:
+            # A solver that moves without any product has A from somewhere else.
+            stayed = isinstance(point, np.ndarray) and np.array_equal(point, self.latest.point)
+            return self.latest.products if stayed else None
+        return products
 
     def _trace_row(self, iterate: Iterate) -> dict[str, Any]:
         row: dict[str, Any] = {"n_iter": iterate.n_iter, "time": iterate.time}
@@ -269,4 +292,5 @@ class _Driver:
         if isinstance(extra, Mapping):
             for name, value in extra.items():
                 row.setdefault(name, value)  # a callback cannot overwrite the driver's columns
+        row.setdefault("products", nan if iterate.products is None else iterate.products)
         return row

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
+from math import nan
 from typing import TYPE_CHECKING, Any
 
 from gaugebench.numerics import checks
@@ -53,6 +54,8 @@ class Iterate:
         The iterations up to this point.
     time : float
         The solver's seconds up to this point, without judging or compilation.
+    products : float or None
+        The solver's products with A and its adjoint up to this point; None if they are unknown.
     certificate : Certificate
         The objective, gap and infeasibility, as the problem computes them.
     dual, kept, screening
@@ -66,6 +69,7 @@ class Iterate:
     dual: Array | None = field(repr=False)
     kept: Array | None = field(repr=False)
     screening: Screening | None
+    products: float | None = field(default=None, kw_only=True)
 
     @cached_property
     def x(self) -> Array:
@@ -98,6 +102,11 @@ class Result(Iterate):
         The iterations up to x.
     time : float
         The solver's seconds up to x, without judging or compilation.
+    wall_time : float
+        The seconds that the whole call of `solve` took, judging and compilation included.
+    products : float or None
+        The solver's products with A and its adjoint up to x, without those of judging. A pass
+        over k of n columns is k / n. None if they are unknown, as for a peer or a loss with no A.
     trace : pandas.DataFrame
         One row for each judged iterate, the start included.
     solver : str
@@ -108,6 +117,7 @@ class Result(Iterate):
 
     solver: str
     status: Status
+    wall_time: float = field(default=nan, kw_only=True)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
@@ -117,9 +127,11 @@ class Result(Iterate):
         return pd.DataFrame(vars(self)["_rows"])  # left there by make_result
 
 
-def make_result(last: Iterate, solver: str, status: Status, trace: list[dict[str, Any]]) -> Result:
+def make_result(
+    last: Iterate, solver: str, status: Status, trace: list[dict[str, Any]], wall_time: float
+) -> Result:
     """Return the result of a run that ended at ``last``."""
     values = {part.name: getattr(last, part.name) for part in fields(Iterate)}
-    result = Result(**values, solver=solver, status=status)
+    result = Result(**values, solver=solver, status=status, wall_time=wall_time)
     checks.store(result, _rows=trace)  # not a field, so that the public signature is clean
     return result

@@ -12,6 +12,7 @@ from gaugebench.numerics.jit import kernel
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.operators import Operator
 from gaugebench.numerics.points import Point, dense
+from gaugebench.numerics.tally import Tally
 from gaugebench.problems.atoms.combinations import as_low_rank
 from gaugebench.problems.losses.least_squares import LeastSquares
 
@@ -21,12 +22,16 @@ _LARGEST_DENSE_ORIGIN = 250_000
 class Sampling(Operator):
     """Read a matrix, row by row, at the positions that a CSR ``pattern`` stores."""
 
+    tally: Tally
+
     def __init__(self, pattern: sparse.csr_array) -> None:
         self.shape, self.dtype, self.n_rows = pattern.shape, pattern.dtype, pattern.nnz
         self._indices, self._starts = pattern.indices, pattern.indptr
         self.squared_norm = float(self.n_rows > 0)
+        self.tally = Tally(1)
 
     def apply(self, x: Point) -> Array:
+        self.tally.add(1)
         if (factors := as_low_rank(x)) is None:
             return dense(x).take(self._positions)
         dtype = np.result_type(factors.left, factors.right, float)
@@ -37,10 +42,12 @@ class Sampling(Operator):
         return entries
 
     def adjoint(self, u: Array) -> sparse.csr_array:
+        self.tally.add(1)
         return sparse.csr_array((u, self._indices, self._starts), shape=self.shape)
 
     @cached_property
     def squared_column_norms(self) -> Array:
+        self.tally.add(1)
         return np.bincount(self._positions, minlength=prod(self.shape)).astype(float)
 
     @cached_property

@@ -35,6 +35,7 @@ class PhaseLift(Operator):
             raise ValueError(f"F must be a matrix or a LinearOperator, got {F!r}")
         self._sensing, side = sensing, sensing.shape[0]
         self.shape, self.dtype, self.n_rows = (side, side), sensing.dtype, sensing.n_rows
+        self.tally = sensing.tally  # products with F count, as the lifted ones have no fixed cost
 
     def apply(self, x: Point) -> Array:
         sense = self._sensing.apply

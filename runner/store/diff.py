@@ -1,4 +1,4 @@
-"""What differs between two sets of records, timing aside."""
+"""What differs between two sets of records, time and memory aside."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from gaugebench.numerics import checks
 from gaugebench.runner.store.records import Record, Records
 
-_TIMING_WORDS = {"time", "times", "seconds", "speedup"}
+_MACHINE_WORDS = {"time", "times", "seconds", "speedup", "memory"}  # in names that are no results
 _ABSENT = "absent"
 
 RunName = tuple[str, str, str, int]  # experiment, case, solver, trial
@@ -80,11 +80,14 @@ def _differences(
     if not (a.ran and b.ran):
         return
     left, right = _quantities(a), _quantities(b)
+    if not np.isnan([a.products, b.products]).any():  # a record need not have a count
+        left.setdefault("products", a.products)
+        right.setdefault("products", b.products)
     least_scales = {"relative_gap": 1.0}
     for name in "gap", "infeasibility":
         least_scales[name] = max(_certificate_scale(a, name), _certificate_scale(b, name))
     for name in left | right:
-        if _TIMING_WORDS.intersection(re.split(r"[^a-z]+", name.lower())):
+        if _MACHINE_WORDS.intersection(re.split(r"[^a-z]+", name.lower())):
             continue
         x = np.asarray(left.get(name, _ABSENT))
         y = np.asarray(right.get(name, _ABSENT))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gaugebench.runner.errors import RunnerError
 from gaugebench.runner.store.outcome import Damaged, Outcome
 from gaugebench.runner.store.records import Record, Records
+from gaugebench.runner.store.solved import mark_solved
 from gaugebench.runner.store.store import FORMAT, Store
 from gaugebench.runner.tasks import StudyPlan, run_key
 from gaugebench.solvers.result import Status
@@ -127,7 +128,7 @@ def assemble(plan: Mapping[str, Any], outcomes: Mapping[str, Outcome]) -> Folder
         machines.update(used)
     if len(machines) > 1:
         notes.append(_mixed_times(machines, mixed))
-    return Folder(Records(records), _manifest(plan, machines), notes)
+    return Folder(mark_solved(records), _manifest(plan, machines), notes)
 
 
 def _mixed_times(machines: Mapping[str, Mapping[str, Any]], experiments: list[str]) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 from math import nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gaugebench.numerics.checks import Array
@@ -13,7 +14,11 @@ from gaugebench.solvers.result import Status
 
 _NAMING_COLUMNS = "experiment", "case", "solver", "trial"
 LEADING_COLUMNS = *_NAMING_COLUMNS, "status", "objective", "gap", "infeasibility", "n_iter", "time"
-TRAILING_COLUMNS = "relative_gap", "spec", "reason", "cut_by_time", "machine"
+_PROVENANCE_COLUMNS = "relative_gap", "spec", "reason", "cut_by_time", "machine"
+_COMPARISON_COLUMNS = "solved", "products", "wall_time", "gap_kind"
+TRAILING_COLUMNS = *_PROVENANCE_COLUMNS, *_COMPARISON_COLUMNS
+NO_DUALITY_GAP = "stationarity", "unknown"  # the gap kinds under which converged means stationary
+_FEASIBLE = 1e-6  # the relative infeasibility up to which an objective counts as reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,10 @@ class Record:
     ``machine`` names the entry in the manifest that describes where it was timed. A run that is
     ``cut_by_time`` met its time limit, so its numbers depend on that machine's speed. An ``added``
     solver was asked for by the user, and is not one of the case's own.
+
+    ``products``, ``wall_time`` and ``start_objective`` are NaN where they are unknown. ``gap_kind``
+    is the certificate's kind. ``near_best`` is not stored: `mark_solved` derives it from all the
+    runs on an instance.
     """
 
     experiment: str
@@ -45,19 +54,45 @@ class Record:
     cut_by_time: bool = False
     machine: str = ""
     added: bool = False
+    products: float = nan
+    wall_time: float = nan
+    gap_kind: str = ""
+    start_objective: float = nan
+    near_best: bool = True
 
     @property
     def ran(self) -> bool:
         """Whether the run produced a judged point."""
         return self.status not in (Status.FAILED, Status.SKIPPED)
 
+    @property
+    def solved(self) -> bool:
+        """Whether it converged and, if that proves only stationarity, came near the best run."""
+        return self.status == Status.CONVERGED and self.near_best
+
+    def judged_points(self) -> tuple[Array, Array]:
+        """Return their times and objectives, the latter infinite where a point is infeasible.
+
+        A run with no trace has only its end.
+        """
+        if "relative_infeasibility" in self.trace:
+            times, objectives = self.trace["time"], self.trace["objective"]
+            is_feasible = self.trace["relative_infeasibility"] <= _FEASIBLE
+        else:
+            times, objectives = np.array([self.time]), np.array([self.objective])
+            is_feasible = np.array([self.infeasibility == 0 or self.status == Status.CONVERGED])
+        return times, np.where(is_feasible & np.isfinite(objectives), objectives, np.inf)
+
     @cached_property
     def row(self) -> dict[str, Any]:
         """The scalars, as one row of a table."""
         leading = {name: getattr(self, name) for name in LEADING_COLUMNS}
         leading["status"] = str(self.status)
-        trailing = {name: getattr(self, name) for name in TRAILING_COLUMNS}
-        return {**leading, **self.parameters, **self.measurements, **trailing}
+        provenance = {name: getattr(self, name) for name in _PROVENANCE_COLUMNS}
+        row = {**leading, **self.parameters, **self.measurements, **provenance}
+        for name in _COMPARISON_COLUMNS:  # an experiment may have its own column of that name
+            row.setdefault(name, getattr(self, name))
+        return row
 
 
 class Records:

@@ -29,12 +29,11 @@ def parts_of(problem: BaseProblem) -> list[Any]:
 def forget_cached(parts: Iterable[Any]) -> None:
     """Drop results such as ``squared_norm``, so that a solver pays for those it uses.
 
-    What the problem itself caches serves its certificates, and stays.
+    What the problem itself caches serves its certificates, which the wall time includes.
     """
     for part in parts:
-        if not isinstance(part, BaseProblem):
-            for name in _computed_on_demand(part.__class__):
-                _fields(part).pop(name, None)
+        for name in _computed_on_demand(part.__class__):
+            _fields(part).pop(name, None)
 
 
 class Snapshot:

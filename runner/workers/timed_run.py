@@ -4,10 +4,11 @@ import random
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from math import inf
+from math import inf, nan
 from typing import Any
 
 import numpy as np
+from numba.core import event
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics.points import Point
@@ -48,6 +49,7 @@ class TimedRun:
     warmed_up: set[Hashable]
     tampered: bool = False
     _results: list[Result] = field(default_factory=list)
+    _compile_times: list[float] = field(default_factory=list)  # within the timed solves
     _seen_parts: dict[int, Any] = field(default_factory=dict)  # held, so that no id is reused
 
     def run(self, study: Study) -> dict[str, Any]:
@@ -85,9 +87,10 @@ class TimedRun:
                 self.warmed_up.add(kind)
                 forget_cached(new)
             self._seed_global_generators()
-            result = self._drive(
-                problem, self.case.budget, x0=x0, callback=callback, judge_at=judge_at
-            )
+            with event.install_timer("numba:compiler_lock", self._compile_times.append):
+                result = self._drive(
+                    problem, self.case.budget, x0=x0, callback=callback, judge_at=judge_at
+                )
         finally:
             if snapshot.changed():
                 self.tampered = True
@@ -116,6 +119,8 @@ class TimedRun:
         certificates = [result.certificate for result in results]
         status = min((result.status for result in results), key=_WORST_FIRST.index)
         trace = results[0].trace.items() if len(results) == 1 else ()
+        products = [nan if result.products is None else result.products for result in results]
+        has_duality_gap = all(certificate.kind == "duality" for certificate in certificates)
         return {
             "status": status,
             "reason": _REASONS.get(status, ""),
@@ -125,6 +130,11 @@ class TimedRun:
             "relative_gap": max(certificate.relative_gap for certificate in certificates),
             "n_iter": sum(result.n_iter for result in results),
             "time": sum(result.time for result in results),
+            # What is compiled here depends on the worker's earlier runs, so it is left out.
+            "wall_time": sum(result.wall_time for result in results) - sum(self._compile_times),
+            "products": sum(products),
+            "gap_kind": "duality" if has_duality_gap else "stationarity",
+            "start_objective": sum(result.trace["objective"][0] for result in results),
             "cut_by_time": any(r.status is Status.MAX_TIME or r.time >= max_time for r in results),
             "trace": {name: column.to_numpy() for name, column in trace},
         }

@@ -190,7 +190,7 @@ def start(problem: Problem, x0: Array, screening: bool) -> tuple[ColumnIterate, 
     operator = loss.operator
     order = np.arange(x0.size)
     if isinstance(operator, Sparse):
-        order = np.argsort(np.diff(operator.matrix.indptr), kind="stable")
+        order = np.argsort(np.diff(operator.stored.indptr), kind="stable")
         operator = operator.restricted(order)
     assert operator.columns is not None
     gamma = (problem.sparsifier or Lp(1)).compiled()

@@ -10,10 +10,10 @@ _DENSE_ENOUGH = 0.15  # the share of nonzeros from which BLAS forms a Gram matri
 _CACHED_ROWS = 4096  # the doubles that fill a first-level cache of 32 KB
 
 
-def from_rows(rows: Array) -> Columns:
+def from_rows(rows: Array, tally: Array | None = None) -> Columns:
     """Return the matrix whose columns are the rows of an array, without a copy if C-ordered."""
     count, size = rows.shape
-    return pack(rows.ravel(), None, size * np.arange(count + 1), size)
+    return pack(rows.ravel(), None, size * np.arange(count + 1), size, tally)
 
 
 def as_rows(columns: Columns) -> Array:
@@ -24,20 +24,19 @@ def as_rows(columns: Columns) -> Array:
 def select(columns: Columns, indices: Array) -> Columns:
     """Return a copy of some columns."""
     if columns.is_dense:
-        return from_rows(as_rows(columns)[indices])
+        return from_rows(as_rows(columns)[indices], columns.tally)
     sizes = columns.starts[indices + 1] - columns.starts[indices]
     starts = np.concatenate(([0], np.cumsum(sizes)))
     values, rows = _select_entries(columns, indices, starts[-1])
-    return pack(values, rows, starts, columns.n_rows)
+    return pack(values, rows, starts, columns.n_rows, columns.tally)
 
 
 def scale_rows(columns: Columns, factors: Array) -> Columns:
     """Return diag(factors) B."""
     if columns.is_dense:
-        return from_rows(as_rows(columns) * factors)
-    return pack(
-        columns.values * factors[columns.rows], columns.rows, columns.starts, columns.n_rows
-    )
+        return from_rows(as_rows(columns) * factors, columns.tally)
+    values = columns.values * factors[columns.rows]
+    return pack(values, columns.rows, columns.starts, columns.n_rows, columns.tally)
 
 
 def is_tall(columns: Columns) -> bool:
@@ -50,14 +49,16 @@ def correlate(columns: Columns, u: Array, indices: Array) -> Array:
     products = np.zeros(columns.starts.size - 1)
     if is_tall(columns):
         read_in_fours(columns, indices, u, products, np.empty(products.size))
+        columns.tally[0] += indices.size * columns.n_rows
     else:
         column_dots(columns, indices, u, products)
     return products
 
 
 def gram(columns: Columns) -> Array:
-    """Return the array B'B."""
+    """Return the array B'B, which counts as a product of B' with each column."""
     count = columns.starts.size - 1
+    columns.tally[0] += count * columns.values.size
     if columns.is_dense:
         rows = as_rows(columns)
     elif columns.values.size > _DENSE_ENOUGH * count * columns.n_rows:
@@ -72,6 +73,7 @@ def gram(columns: Columns) -> Array:
 @kernel(reorder=True)
 def squared_norms(columns: Columns) -> Array:
     """Return ||B_j||^2 for every j."""
+    columns.tally[0] += columns.values.size
     squares = np.empty(columns.starts.size - 1)
     for j in range(squares.size):
         total = 0.0

@@ -24,15 +24,16 @@ class Design:
     Attributes
     ----------
     storage : Columns
-        The columns of A, or its rows if it is stored by row. A matrix-free A is written out.
+        The columns of A, or its rows if it is stored by row. A matrix-free A is written out,
+        and only the products that this takes are counted.
     first_correlations, norms : array
         A'u for the u given at first, and the norms of the columns: one pass over A finds both.
     """
 
     def __init__(self, operator: Operator, u: Array) -> None:
-        self._by_rows = isinstance(operator, Dense) and not operator.matrix.flags.f_contiguous
+        self._by_rows = isinstance(operator, Dense) and not operator.stored.flags.f_contiguous
         if isinstance(operator, Dense) and self._by_rows:
-            self.storage = from_rows(operator.matrix)
+            self.storage = from_rows(operator.stored, operator.tally.entries)
         elif operator.columns is not None:
             self.storage = operator.columns
         else:
@@ -46,6 +47,7 @@ class Design:
             read_in_fours(self.storage, np.arange(products.size), u, products, squares)
         else:
             _products_and_squares_by_column(self.storage, u, products, squares)
+        self.storage.tally[0] += 2 * self.storage.values.size  # the product, and the norms
         self.first_correlations = products
         self.norms = np.sqrt(squares)
 
@@ -106,6 +108,7 @@ def _products_and_squares_by_row(rows: Columns, u: Array, products: Array, squar
 
 @kernel
 def _correlate_rows(rows: Columns, u: Array, indices: Array) -> Array:
+    rows.tally[0] += u.size * indices.size
     products = np.zeros(rows.n_rows)
     for i in range(u.size):
         for j in indices:

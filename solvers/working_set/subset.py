@@ -51,6 +51,7 @@ class Subset:
         if n_old < self.indices.size and self.columns.is_dense:
             rows = as_rows(self.columns)
             new = rows[n_old:] @ rows.T
+            self.columns.tally[0] += len(new) * rows.size
             self._gram = np.vstack((np.hstack((self._gram, new[:, :n_old].T)), new))
         elif n_old < self.indices.size:
             self._gram = gram(self.columns)
@@ -66,4 +67,4 @@ class Subset:
             buffer[:n_old] = self._buffer[:n_old]
             self._buffer = buffer
         self._design.copy_columns(self.indices[n_old:], self._buffer[n_old:size])
-        return from_rows(self._buffer[:size])
+        return from_rows(self._buffer[:size], self._design.storage.tally)

@@ -30,7 +30,8 @@ def test_compare_gives_a_frame_and_plots_whatever_the_solvers_do():
         "lp-global": 2 * ["skipped"],
     }
     assert runs["objective"].dropna().tolist() == pytest.approx(4 * [2.625])
-    assert set(runs.figures) == {"convergence-time", "convergence-iterations", "profile"}
+    always = {"convergence-time", "convergence-iterations", "profile"}
+    assert set(runs.figures) == {*always, "objective-time"}  # Smooth has no duality gap here
 
 
 @pytest.mark.parametrize(
@@ -51,3 +52,24 @@ def test_the_command_writes_a_report(tmp_path, capsys):
     )
     assert "a&amp;b.csv" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
     assert "ista[backtracking=False]" in capsys.readouterr().out
+
+
+def test_doing_nothing_does_not_win(tmp_path):
+    @dataclass(frozen=True)
+    class Idle(gb.Solver):
+        name = "idle"
+
+        def iterate(self, problem, x0):
+            yield x0
+
+    loss = gb.LeastSquares(np.diag([1.0, 2.0]), [3.0, 4.0])
+    problem = gb.Problem(loss, gb.Linear(1), sparsifier=gb.Lp(0.5))
+    runs = gb.compare(problem, [Idle(), "ista"], out=tmp_path)
+    assert {"objective-time", "convergence-products"} < set(runs.figures)
+    products = gb.solve(problem, "ista").products
+    for frame in runs, pd.read_csv(tmp_path / "runs.csv"):
+        assert list(frame)[14:] == ["machine", "solved", "products", "wall_time", "gap_kind"]
+        assert frame["status"].tolist() == ["converged", "converged"]
+        assert frame["solved"].tolist() == [False, True]
+        assert frame["products"].tolist() == [0, products]
+        assert (frame["wall_time"] > frame["time"]).all()

@@ -83,7 +83,7 @@ def stored(folder):
 
 
 def numbers(records):
-    return records.frame.drop(columns="time")
+    return records.frame.drop(columns=["time", "wall_time"])
 
 
 def wait_for(condition, seconds=120):

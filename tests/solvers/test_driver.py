@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gaugebench as gb
-from gaugebench.solvers import clock
+from gaugebench.solvers import clock, driver
 from gaugebench.solvers.base import Batch, Restart
 
 Y = np.array([3.0, -0.5, 2.0])
@@ -37,6 +37,7 @@ def fake_time(monkeypatch):
     """A clock that moves only when a test says so."""
     now = [0.0]
     monkeypatch.setattr(clock, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(driver, "perf_counter", lambda: now[0])
     return lambda seconds: now.__setitem__(0, now[0] + seconds)
 
 
@@ -170,3 +171,12 @@ def test_a_solver_that_returns_is_told_to_yield(answer):
 def test_an_infeasible_start_is_a_refusal():
     with pytest.raises(gb.UnsupportedProblem, match="x0 is infeasible"):
         gb.solve(gb.Problem(gb.SquaredDistance([1, 2]), gb.Ball(1)), "cgm", x0=[5, 5])
+
+
+def test_wall_time_includes_what_the_solver_s_clock_leaves_out(fake_time):
+    def script(x0):
+        fake_time(2)
+        yield OPTIMUM
+
+    result = run(script, callback=lambda iterate: fake_time(10))
+    assert (result.time, result.wall_time) == (2, 22)

@@ -45,6 +45,7 @@ def differing(first, second, **tolerances):
         ({}, []),
         ({"time": 5.0, "machine": "other", "measurements": {"time_to_tol": 9.0}}, []),
         ({"gap": 8e-15, "relative_gap": 4e-15, "arrays": {"x": np.array([[1.0, 0.0]])}}, []),
+        ({"wall_time": 5.0, "products": 3.0, "measurements": {"peak_memory_mb": 9.0}}, []),
         ({"objective": 2.001}, ["objective"]),
         ({"objective": np.nan}, ["objective"]),
         ({"gap": 2e-3, "relative_gap": 1e-3}, ["gap", "relative_gap"]),
@@ -106,3 +107,7 @@ def test_the_command_s_exit_codes(tmp_path, capsys):
     assert main([*command, "--rtol", "0.01"]) == 0
     assert main(["diff", str(STORED), str(tmp_path / "nowhere")]) == 2
     assert "holds no results" in capsys.readouterr().err
+
+
+def test_products_are_compared_where_both_runs_have_them():
+    assert differing(record(products=3.0), record(products=4.0)) == ["products"]
