@@ -87,9 +87,9 @@ def irbp(
     k = 0
     while True:
         k += 1
-        weights = p * (x + smoothing) ** (p - 1)
+        weights = p / ((x + smoothing) ** (1 - p) + 1e-12)
         budget = radius - np.sum((x + smoothing) ** p) + weights @ x
         previous, x = x, project_by_sorting(y, weights, budget)[0]
         yield x
         if np.linalg.norm(x - previous) * np.linalg.norm(weights[x != previous]) ** 1.1 <= 100:
-            smoothing = smoothing * min(abs(np.sum(x**p) - radius), k**-0.5) ** (1 / p)
+            smoothing = smoothing * min(abs(np.sum(previous**p) - radius), k**-0.5) ** (1 / p)

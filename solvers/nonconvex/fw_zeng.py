@@ -1,6 +1,6 @@
 """The Frank-Wolfe method of Zeng et al. for difference-of-convex constraints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,13 +12,17 @@ from gaugebench.problems.compiled import CompiledSparsifier
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
+from gaugebench.solvers.clock import Clock
 from gaugebench.solvers.nonconvex.family import BallSolver
-from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, first_smoothing, next_smoothing
+from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, Smoothing
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared.level_sets import natural_length
 
 _ARMIJO = 1e-6  # the share of the predicted decrease that a step must achieve
 _SHORTEST_AWAY, _LONGEST_AWAY = 1e-5, 1e5  # an away step's limit must lie between these
+_LATE = (
+    0.85  # the share of the limit at which e is truncated; Table 2 has a run end at 170 of 200 s
+)
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,28 @@ class FwZeng(BallSolver):
         Move away from the worst vertex in use whenever that descends faster.
     stop_tol : float
         Stop when the relative Frank-Wolfe gap, or the move, falls below this.
+    stop_time : float, optional
+        Stop after this many seconds, and truncate the smoothing once 85% of them have passed.
+        The hybrid paper does so with 200 s, which frees the radius that the smoothing takes up.
+    stop_iter : int, optional
+        The same in iterations, for a run that repeats exactly.
     """
 
     name = "fw-zeng"
+    default_max_iter = 1_000_000
 
     away_steps: bool = False
     stop_tol: float = 1e-5
+    stop_time: float | None = None
+    stop_iter: int | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("away_steps", self.away_steps, (False, True))
         checks.nonnegative("stop_tol", self.stop_tol)
+        if self.stop_time is not None:
+            checks.positive("stop_time", self.stop_time)
+        if self.stop_iter is not None:
+            checks.store(self, stop_iter=checks.count("stop_iter", self.stop_iter, 1))
 
     def unsupported(self, problem: Problem) -> str | None:
         return super().unsupported(problem) or needs(problem, "sparsifier", Lp, None)
@@ -52,23 +68,41 @@ class FwZeng(BallSolver):
     def descend(
         self, loss: Loss, gamma: CompiledSparsifier, radius: float, x: Array
     ) -> Iterator[Array]:
-        p = gamma.power
+        clock = Clock()
+        n_iter = 0
+
+        def has_used(share: float) -> bool:
+            """Whether this share of either limit is spent."""
+            if self.stop_iter is not None and n_iter >= share * self.stop_iter:
+                return True
+            return self.stop_time is not None and clock.read() >= share * self.stop_time
+
+        for point in self._steps(loss, gamma.power, radius, x, is_late=lambda: has_used(_LATE)):
+            n_iter += 1
+            with clock.paused():
+                yield point
+            if has_used(1.0):
+                return
+
+    def _steps(
+        self, loss: Loss, p: float, radius: float, x: Array, is_late: Callable[[], bool]
+    ) -> Iterator[Array]:
         unit = natural_length(loss)
         value_unit = 2 * abs(loss.value(loss.origin())) / x.size
-        smoothing = first_smoothing(x, p, radius)
+        smoothing = Smoothing.first(x, p, radius)
         trial_step = 1.0
         gap_tol = 0.0  # before the first forward step, the gap shows only how small e is
         while True:
             # 1. Linearise the constraint at x, and find the best vertex of what that leaves.
             value, gradient = loss.value_and_gradient(x)
-            ball = InnerBall(x, p, smoothing)
+            ball = InnerBall(x, smoothing)
             direction = _forward(ball, gradient, radius)
 
             # 2. Stop if the relative Frank-Wolfe gap is small.
             scale = max(abs(value), value_unit)
             gap = direction.descent / scale if scale != 0 else direction.descent
-            if gap <= min(gap_tol, 1e-12) and smoothing > 1e-30 * unit:
-                smoothing /= 10  # x is that vertex up to rounding, and only e holds it back
+            if gap <= min(gap_tol, 1e-12) and smoothing.shift > 1e-30 * unit:
+                smoothing = smoothing.lowered()  # x is that vertex, and only e holds it back
                 continue
             if gap <= gap_tol:
                 return
@@ -82,11 +116,15 @@ class FwZeng(BallSolver):
             previous = x
             first_step = direction.limit if direction.is_away else min(trial_step, 1.0)
             x, value, step = _armijo(loss, x, value, direction, first_step)
+            if smoothing.has_let_out(x, radius):
+                smoothing = smoothing.stricter()
+                x = previous
+                continue
             if not direction.is_away:
                 trial_step = 2 * step if step == first_step else step
 
             # 5. Scale x towards the boundary, if that lowers f.
-            enlarged = x * (radius / InnerBall(x, p, smoothing).level) ** (1 / p)
+            enlarged = x * (radius / InnerBall(x, smoothing).level) ** (1 / p)
             if loss.value(enlarged) < value:
                 x = enlarged
             yield x
@@ -97,8 +135,12 @@ class FwZeng(BallSolver):
             move = float(np.linalg.norm(x - previous))
             if move <= self.stop_tol * unit:
                 return
-            smoothing = next_smoothing(smoothing, move, unit)
+            smoothing = smoothing.after_move(move, unit)
             gap_tol = self.stop_tol
+
+            # 7. Truncate e as the limit nears, by the second footnote on FW-Zeng in section 4.1.
+            if is_late():
+                smoothing = smoothing.truncated(unit)
 
 
 class _Direction(NamedTuple):

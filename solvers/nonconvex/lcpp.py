@@ -13,7 +13,7 @@ from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.nonconvex.family import BallSolver
-from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, first_smoothing, next_smoothing
+from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, Smoothing
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared.level_sets import natural_length
 
@@ -58,28 +58,31 @@ class Lcpp(BallSolver):
             return
         p = gamma.power
         unit = natural_length(loss)
-        smoothing = first_smoothing(x, p, radius)
-        eta = min(InnerBall(x, p, smoothing).level, radius)
+        smoothing = Smoothing.first(x, p, radius)
+        eta = min(InnerBall(x, smoothing).level, radius)
         first_slack = radius - eta
         for k in count(1):
             # 1. Raise the level eta. The increments sum to the first slack.
             eta = min(eta + first_slack / (k * (k + 1)), radius)
 
-            # 2. Take a proximal point step over the constraint g <= eta, linearised at x.
+            # 2. Truncate as in the footnote to rule (34): alone, eta nears the radius too slowly.
+            if radius - eta < self.truncation * unit**p:
+                eta = radius
+                smoothing = smoothing.truncated(unit)
+
+            # 3. Take a proximal point step over the constraint g <= eta, linearised at x.
             previous = x
-            x = self._proximal_point(loss, InnerBall(x, p, smoothing), eta, unit)
+            x = self._proximal_point(loss, InnerBall(x, smoothing), eta, unit)
+            while smoothing.has_let_out(x, radius):
+                smoothing = smoothing.stricter()
+                x = self._proximal_point(loss, InnerBall(previous, smoothing), eta, unit)
             yield x
 
-            # 3. Stop if x has come to rest.
+            # 4. Stop if x has come to rest; otherwise lower e by the rule (34).
             move = float(np.linalg.norm(x - previous))
             if move < self.stop_tol * (unit + np.linalg.norm(x)):
                 return
-
-            # 4. Lower e by the rule (34), and truncate as in its footnote: eta alone is too slow.
-            smoothing = next_smoothing(smoothing, move, unit)
-            if radius - eta < self.truncation * unit**p:
-                eta = radius
-                smoothing = min(smoothing, 1e-35 * unit)
+            smoothing = smoothing.after_move(move, unit)
 
     def _proximal_point(self, loss: RowLoss, ball: InnerBall, eta: float, unit: float) -> Array:
         """Minimise f + L/4 ||. - x||^2 over the inner ball, by accelerated projected gradient.

@@ -18,6 +18,9 @@ from gaugebench.solvers.shared.level_sets import linearise, natural_length
 
 STOP_TOL = 1e-8
 STOP_ITER = 1000
+# Caps the weights at p / 1e-12, so that an entry at zero can come back however small e is. Without
+# it the method is far weaker at small p. The price is that an iterate may leave the lp ball.
+_WEIGHT_GUARD = 1e-12
 
 
 @kernel
@@ -25,9 +28,10 @@ def iterate(setup: "Setup", state: "State", count: int) -> "State":
     """Do ``count`` iterations, or fewer if the stopping rule is met."""
     x = state.x
     decay = state.decay  # the smoothing e is decay * e_0
+    r_fea = state.r_fea
     last = state.n_iter + count
     for k in range(state.n_iter + 1, last + 1):
-        # 1. Linearise sum (x_i + e_i)^p at x. That leaves a weighted l1 ball inside the lp ball.
+        # 1. Linearise sum (x_i + e_i)^p at x. That leaves a weighted l1 ball.
         weights, budget = _linearised_ball(setup, x, decay)
 
         # 2. Project y onto it.
@@ -35,14 +39,15 @@ def iterate(setup: "Setup", state: "State", count: int) -> "State":
         x, multiplier = project_from_support(setup.y, weights, budget, previous)
 
         # 3. Stop if both residuals, R_opt and R_fea, are small.
+        previous_r_fea = r_fea
         r_opt, r_fea, move, moved_weight = _progress(setup, previous, x, weights, multiplier)
         if max(r_opt, r_fea) <= setup.stop_residual:
-            return State(x, decay, k, stopped=True)
+            return State(x, decay, r_fea, k, stopped=True)
 
         # 4. Lower e once x has almost come to rest for this e, by the published test.
         if move * moved_weight**1.1 <= 100:
-            decay *= min(r_fea, 1 / np.sqrt(k)) ** (1 / setup.p)
-    return State(x, decay, last, stopped=False)
+            decay *= min(previous_r_fea, 1 / np.sqrt(k)) ** (1 / setup.p)
+    return State(x, decay, r_fea, last, stopped=False)
 
 
 class Setup(NamedTuple):
@@ -61,6 +66,7 @@ class State(NamedTuple):
 
     x: Array
     decay: float
+    r_fea: float
     n_iter: int
     stopped: bool
 
@@ -85,7 +91,8 @@ def start(
 
     r_opt = float(np.abs((y - x) * x).mean())
     setup = Setup(y, p, radius, smoothing, smoothing**p, stop_tol * max(1.0, slack, r_opt))
-    return setup, State(x, decay=1.0, n_iter=0, stopped=False), np.copysign(unit, loss.y)
+    state = State(x, decay=1.0, r_fea=abs(slack), n_iter=0, stopped=False)
+    return setup, state, np.copysign(unit, loss.y)
 
 
 def project(y: Array, p: float, radius: float) -> Array:
@@ -102,21 +109,19 @@ def project(y: Array, p: float, radius: float) -> Array:
 
 @kernel
 def _linearised_ball(setup: Setup, x: Array, decay: float) -> tuple[Array, float]:
-    """Return w_i = p (x_i + e_i)^(p-1) and the budget, radius - sum (x_i + e_i)^p + <w, x>."""
+    """Return w_i = p / ((x_i + e_i)^(1-p) + 1e-12), and radius - sum (x_i + e_i)^p + <w, x>."""
     p = setup.p
     decay_power = decay**p
+    inverse_slope_at_zero = 0.0 ** (1 - p)  # for where e has underflowed; it is 1 if p = 1
     weights = np.empty(x.size)
     budget = setup.radius
     for i in range(x.size):
         smoothed = x[i] + decay * setup.smoothing[i]
-        if x[i] > 0:
-            power = smoothed**p
-            budget -= power * (1 - p * x[i] / smoothed)
-        else:  # most entries, and no power needs computing
-            power = decay_power * setup.smoothing_powers[i]
-            budget -= power
-        # Where e has underflowed the weight is infinite, unless p = 1.
-        weights[i] = p * power / smoothed if smoothed > 0 else p * 0.0 ** (p - 1)
+        # Most entries are zero, and need no power computed.
+        power = smoothed**p if x[i] > 0 else decay_power * setup.smoothing_powers[i]
+        inverse_slope = smoothed / power if smoothed > 0 else inverse_slope_at_zero
+        weights[i] = p / (inverse_slope + _WEIGHT_GUARD)
+        budget += weights[i] * x[i] - power
     return weights, budget
 
 

@@ -101,6 +101,8 @@ def test_an_infeasible_start_is_refused(solver):
         (lambda: gb.solve(ball(Y, 1), "hybird-fw-gp"), "unknown solver.*hybrid-fw-gp"),
         (lambda: gb.solve(ball(Y, 1), "irbp", step=1), "unknown option 'step'"),
         (lambda: gb.solve(ball(Y, 1), "hybrid-fw-gp", step_size=-1), "step_size must be positive"),
+        (lambda: gb.solve(ball(Y, 1), "fw-zeng", stop_time=0), "stop_time must be positive"),
+        (lambda: gb.solve(ball(Y, 1), "fw-zeng", stop_iter=2.5), "stop_iter must be a whole"),
         (lambda: gb.solve(ball(Y, 1), tol=-1), "tol must not be negative"),
         (lambda: gb.solve(ball(1j * Y, 1), "irbp"), "complex"),
     ],

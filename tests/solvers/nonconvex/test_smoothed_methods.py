@@ -6,7 +6,8 @@ import pytest
 import gaugebench as gb
 from benchmarks.baselines.nonconvex import irbp
 from gaugebench.datasets.synthetic.lp_ball import projection
-from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall
+from gaugebench.solvers.nonconvex import fw_zeng
+from gaugebench.solvers.nonconvex.smoothed_ball import InnerBall, Smoothing
 
 
 @pytest.mark.parametrize(
@@ -30,13 +31,48 @@ def test_reference_projections(solver, size, p, objective, digits):
     assert result.trace["relative_infeasibility"].max() <= 1e-13
 
 
-def test_irbp_iterates_are_those_of_the_numpy_transcription():
+@pytest.mark.parametrize(
+    ("solver", "seed", "size", "p", "objective"),
+    [
+        ("irbp", 0, 2000, 0.1, 922.0263),
+        ("irbp", 0, 5000, 0.1, 2300.9567),
+        ("irbp", 0, 20_000, 0.1, 9175.2892),
+        ("irbp", 0, 20_000, 0.3, 9338.9993),
+        ("irbp", 0, 100_000, 0.1, 48253.9480),  # at its limit of 1,000 iterations
+        ("irbp", 0, 100_000, 0.3, 47078.5092),
+        ("lcpp", 0, 2000, 0.7, 962.9124),
+        ("lcpp", 0, 2000, 0.9, 959.3323),
+        ("lcpp", 1, 5000, 0.3, 2352.9401),
+        ("lcpp", 1, 5000, 0.5, 2381.5236),
+        ("lcpp", 1, 5000, 0.7, 2400.5521),
+    ],
+)
+def test_objectives_are_those_of_the_authors_programs(solver, seed, size, p, objective):
+    problem, x0 = projection(np.random.default_rng(seed), size, p)
+    assert gb.solve(problem, solver, x0=x0).objective == pytest.approx(objective, abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 3.0, 1e9])
+@pytest.mark.parametrize(
+    ("solver", "p", "objective"), [("irbp", 0.1, 922.0263), ("lcpp", 0.9, 959.3323)]
+)
+def test_entries_come_back_from_zero_at_any_scale(solver, p, objective, scale):
+    unscaled, x0 = projection(np.random.default_rng(0), 2000, p)
+    ball = gb.Ball(unscaled.penalty.radius * scale**p)
+    problem = gb.Problem(gb.SquaredDistance(scale * unscaled.loss.y), ball, sparsifier=gb.Lp(p))
+    result = gb.solve(problem, solver, x0=scale * x0)
+    assert result.objective / scale**2 == pytest.approx(objective, abs=1e-3)
+
+
+@pytest.mark.parametrize("p", [0.1, 0.5])
+def test_irbp_iterates_are_those_of_the_numpy_transcription(p):
     y = np.abs(np.random.default_rng(0).standard_normal(500))
     y /= np.sqrt(np.mean(y**2))
-    x0, radius, ours = 3e-5 * y, 0.01 * np.sum(np.sqrt(y)), []
-    problem = gb.Problem(gb.SquaredDistance(y), gb.Ball(radius), sparsifier=gb.Lp(0.5))
+    x0, radius, ours = 0.3 * 0.01 ** (1 / p) * y, 0.01 * np.sum(y**p), []
+    problem = gb.Problem(gb.SquaredDistance(y), gb.Ball(radius), sparsifier=gb.Lp(p))
     gb.solve(problem, "irbp", x0=x0, max_iter=5, callback=lambda it: ours.append(it.x))
-    np.testing.assert_allclose(ours[1:], list(islice(irbp(y, x0, 2 * x0, 0.5, radius), 5)))
+    theirs = list(islice(irbp(y, x0, 2 * x0, p, radius), 5))
+    np.testing.assert_allclose(ours[1:], theirs, atol=1e-6)  # at p = 0.1 their first step cancels
 
 
 def test_inner_ball_is_the_linearised_difference_of_convex_constraint():
@@ -46,7 +82,7 @@ def test_inner_ball_is_the_linearised_difference_of_convex_constraint():
     concave_part = slope * np.abs(x).sum() - np.sum((np.abs(x) + e) ** p)
     its_gradient = np.sign(x) * (slope - p * (np.abs(x) + e) ** (p - 1))
     linearised = slope * np.abs(z).sum() - concave_part - its_gradient @ (z - x)
-    ball = InnerBall(x, p, e)
+    ball = InnerBall(x, Smoothing.by(e, p))
     assert ball.weights(z) @ np.abs(z) - ball.budget(50) == pytest.approx(linearised - 50)
     assert linearised >= np.sum((np.abs(z) + e) ** p)
 
@@ -62,6 +98,43 @@ def test_least_squares_descends_inside_the_ball(solver, p):
     assert result.trace["relative_infeasibility"].max() <= 1e-13
     assert result.trace["objective"].diff().max() <= 1e-9
     np.testing.assert_allclose(result.x, truth, atol=0.05)
+
+
+def test_late_truncation_frees_the_radius_that_fw_zengs_smoothing_takes_up():
+    problem, x0 = projection(np.random.default_rng(0), 2000, 0.9)
+    cut = gb.solve(problem, "fw-zeng", x0=x0, max_iter=40, judge_at=range(40))
+    truncated = gb.solve(problem, "fw-zeng", x0=x0, stop_iter=40, judge_at=range(40))
+    assert truncated.n_iter == 40
+    same = truncated.trace["objective"] == cut.trace["objective"]
+    assert same.tolist() == [True] * 35 + [False] * 6  # the start, and 85% of the steps
+    assert truncated.objective < cut.objective
+    assert problem.level(cut.x) < problem.level(truncated.x) <= problem.penalty.radius * (1 + 1e-13)
+
+
+def test_fw_zengs_limit_in_seconds_acts_as_its_limit_in_iterations(monkeypatch):
+    class SecondAnIteration(fw_zeng.Clock):
+        seconds = 0
+
+        def paused(self):
+            self.seconds += 1
+            return super().paused()
+
+        def read(self):
+            return self.seconds
+
+    monkeypatch.setattr(fw_zeng, "Clock", SecondAnIteration)
+    problem, x0 = projection(np.random.default_rng(0), 2000, 0.9)
+    by_time = gb.solve(problem, "fw-zeng", x0=x0, stop_time=40)
+    np.testing.assert_array_equal(by_time.x, gb.solve(problem, "fw-zeng", x0=x0, stop_iter=40).x)
+
+
+@pytest.mark.parametrize("away_steps", [False, True])
+@pytest.mark.parametrize("stop_iter", [10, 20, 40])
+def test_fw_zeng_stays_in_the_ball_after_truncation(stop_iter, away_steps):
+    y = np.random.default_rng(0).standard_normal(40)
+    problem = gb.Problem(gb.SquaredDistance(y), gb.Ball(12), sparsifier=gb.Lp(0.7))
+    options = {"stop_iter": stop_iter, "away_steps": away_steps, "judge_at": range(40)}
+    assert gb.solve(problem, "fw-zeng", **options).trace["relative_infeasibility"].max() <= 1e-13
 
 
 def test_away_steps_drop_exactly_the_entries_that_do_not_belong():
