@@ -18,7 +18,9 @@ from gaugebench.solvers.peers.base import Peer, Run, needs_l1
 from gaugebench.solvers.peers.rescaled import Rescaled
 from gaugebench.solvers.requirements import needs
 
-_MAX_STEPS = 20_000
+# SPGL1 overruns its history arrays when it meets an iteration limit of 10,000 or more. So products
+# limit a run, and since a step takes at least two, the same number of steps is never reached.
+_MAX_PRODUCTS = 60_000
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,11 @@ class Spgl1(Peer):
                     operator,
                     data.targets,
                     x0=data.start.copy(),
-                    iter_lim=_MAX_STEPS,
+                    iter_lim=_MAX_PRODUCTS,
+                    max_matvec=_MAX_PRODUCTS,
                     **constraint,
                     **criteria,
                 )
-            return y, report["niters"] < _MAX_STEPS
+            return y, report["nprodA"] + report["nprodAt"] <= _MAX_PRODUCTS
 
         return run

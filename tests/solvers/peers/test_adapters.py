@@ -83,6 +83,36 @@ def test_only_the_confirmed_run_is_timed(monkeypatch):
     assert result.time == pytest.approx(7)
 
 
+@pytest.mark.parametrize("limit", [40, 55])
+@pytest.mark.parametrize("form", ["ball", "least gauge"])
+def test_spgl1_stalls_at_its_limit_even_after_its_history_has_grown(form, limit, monkeypatch):
+    pytest.importorskip("spgl1")
+    monkeypatch.setattr(sys.modules["spgl1.spgl1"], "_allocSize", 5)
+    monkeypatch.setattr("gaugebench.solvers.peers.spgl1._MAX_PRODUCTS", limit)
+    A, b = regression()
+    loss = gb.LeastSquares(A * np.geomspace(1, 1e-4, A.shape[1]), b)
+    problem = gb.Problem(loss, gb.Ball(1e3)) if form == "ball" else gb.MinimumGauge(loss, 0)
+    result = gb.solve(problem, "spgl1")
+    assert result.status == "stalled"
+    assert loss.value(result.x) < loss.value(0 * result.x)
+
+
+@pytest.mark.parametrize(
+    ("limit", "kind"),
+    [
+        ("sklearn._MAX_EPOCHS", "squares"),
+        ("sklearn._MAX_NEWTON_STEPS", "logistic"),
+        ("celer._MAX_WORKING_SETS", "squares"),
+        ("celer._MAX_WORKING_SETS", "logistic"),
+    ],
+)
+def test_other_peers_stall_at_their_limits(limit, kind, monkeypatch):
+    peer = limit.partition(".")[0]
+    pytest.importorskip(peer)
+    monkeypatch.setattr(f"gaugebench.solvers.peers.{limit}", 1)
+    assert gb.solve(lasso(*regression(), 0.01, kind), peer).status == "stalled"
+
+
 def test_tolerances_are_coarse_only_as_far_as_asked():
     assert np.log10(list(tolerances(1e-5))[:5]) == pytest.approx([-1, -3, -5, -5.5, -6])
     assert np.log10(list(tolerances(0.1))) == pytest.approx(np.arange(-1, -15.1, -0.5))
