@@ -1,7 +1,7 @@
 """Several solvers on the user's own problems, run and reported as an experiment is."""
 
-import logging
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import Field, dataclass, fields, is_dataclass
@@ -20,6 +20,7 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.reports.folder import write_folder
 from gaugebench.reports.section import Section
 from gaugebench.reports.tables import Table, comparison_table
+from gaugebench.runner.errors import log
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.folder import open_folder
@@ -27,8 +28,11 @@ from gaugebench.runner.store.records import Records
 from gaugebench.runner.suite import run_studies
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
+from gaugebench.solvers.plugin_errors import describe
 
 Method: TypeAlias = str | Solver | type[Solver]
+
+_MOST_NAMED = 5  # of the attributes that differ in a module
 
 
 class Comparison(pd.DataFrame):
@@ -92,6 +96,12 @@ def compare(
     ValueError
         If there is no problem or no solver, two of them share a name, or a limit is out of range.
 
+    Warns
+    -----
+    UserWarning
+        For each module that was changed in memory or edited since its import. Workers import it
+        afresh, so they run other code than this process holds.
+
     See Also
     --------
     solve : One solver on one problem, in this process.
@@ -114,11 +124,17 @@ def compare(
         None if max_time in (None, np.inf) else checks.nonnegative("max_time", max_time),
     )
     experiment = OwnProblems(named, labelled, budget, checks.count("trials", trials, 1))
+    changed: dict[str, list[str]] = {}
     with TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        records = run_studies([experiment], Path(folder), Options(jobs=jobs))
+        records = run_studies(
+            [experiment], Path(folder), Options(jobs=jobs), on_changed=changed.setdefault
+        )
+        notes = [_other_code(module, names) for module, names in changed.items()]
         section = publish.section(experiment, records)
         if out is not None:
-            write_folder(Path(out), [section], open_folder(Path(out)).manifest)
+            write_folder(Path(out), [section], open_folder(Path(out)).manifest, notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     comparison = Comparison(records.frame)
     comparison.section = section
     return comparison
@@ -130,6 +146,7 @@ class OwnProblems(Experiment):
 
     name = "compare"
     compares_solvers = True
+    needs_measurements = False
 
     problems: Mapping[str, BaseProblem]
     solvers: Mapping[str, Solver]
@@ -158,6 +175,14 @@ class OwnProblems(Experiment):
         return comparison_table(records)
 
 
+def _other_code(module: str, names: list[str]) -> str:
+    shown = ", ".join(names[:_MOST_NAMED]) + (" and more" if len(names) > _MOST_NAMED else "")
+    return (
+        f"The runs used the module {module} as its file defines it, but this process holds another "
+        f"{shown}. Put the change in the file or in a solver's option, or reload the module."
+    )
+
+
 def _named_problems(problems: Any) -> dict[str, BaseProblem]:
     if not isinstance(problems, Mapping):
         listed = problems if isinstance(problems, Iterable) else [problems]
@@ -175,10 +200,13 @@ def _supporting_solvers(problems: Iterable[BaseProblem]) -> list[str]:
     def applies(name: str) -> bool:
         try:
             solver = registry.create(name)
-            return any(refusal(solver, problem) is None for problem in problems)
         except Exception as error:
-            logging.getLogger("gaugebench").warning("the solver %r is left out: %s", name, error)
+            log.warning("the solver %r is left out: %s", name, describe(error))
             return False
+        try:
+            return any(refusal(solver, problem) is None for problem in problems)
+        except (Exception, SystemExit):
+            return True  # its run then fails, and shows why
 
     names = [name for name in registry.names() if applies(name)]
     if not names:

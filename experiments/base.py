@@ -38,12 +38,16 @@ class Experiment(Study):
         Those it can do without, by running on a labelled stand-in.
     compares_solvers : bool
         Whether the report adds convergence curves and a performance profile.
+    needs_measurements : bool
+        Whether its table and figures read what `run` returns. If so, they get no run that was
+        killed at its time limit.
     """
 
     source: ClassVar[str] = ""
     datasets: ClassVar[tuple[str, ...]] = ()
     optional_datasets: ClassVar[tuple[str, ...]] = ()
     compares_solvers: ClassVar[bool] = False
+    needs_measurements: ClassVar[bool] = True
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         """Describe the settings at a scale."""

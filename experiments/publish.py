@@ -83,13 +83,16 @@ def section(
     with made.guarded("the protocol"):
         made.protocol = [(s.text, s.origin) for s in experiment.protocol(scale or "standard")]
     made.protocol = as_run(made.protocol, records, max_time, trials)
-    if ran := records.ran():
+    made.omits_interrupted = experiment.needs_measurements
+    shown = Records(r for r in records.ran() if not (r.interrupted and made.omits_interrupted))
+    if shown:
         with made.guarded("the table"):
-            if not isinstance(table := experiment.table(ran), Table):
+            if not isinstance(table := experiment.table(shown), Table):
                 raise TypeError(f"return gb.Table(frame, caption), not a {type(table).__name__}")
             cells(table)  # a format that does not fit its column fails here, and only once
             made.table = table
-        _draw(experiment, made)
+    if records.ran():
+        _draw(experiment, shown, made)
     # Marked afresh, so that an added solver's better objective changes no verdict.
     own = mark_solved(record for record in records if not record.added)
     cut_short = max_time is not None and any(run.cut_by_time for run in own)
@@ -98,11 +101,11 @@ def section(
     return made
 
 
-def _draw(experiment: Experiment, made: Section) -> None:
+def _draw(experiment: Experiment, shown: Records, made: Section) -> None:
     figures: dict[str, Figure] = {}
     with house_style([(record.solver for record in made.records)]):
         with made.guarded("drawing the figures"):
-            figures.update(experiment.figures(made.records.ran()))
+            figures.update(experiment.figures(shown) if shown else {})
         for name, draw in plots.COMPARISON.items():
             if experiment.compares_solvers and name not in figures:
                 with made.guarded(f"the figure {name!r}"):

@@ -7,6 +7,7 @@ from gaugebench.experiments.base import Experiment
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Scale
 from gaugebench.runner.tasks import Planner
+from gaugebench.solvers.plugin_errors import describe
 from gaugebench.solvers.plugins import BrokenPlugin, Registry
 from gaugebench.solvers.registry import SOLVERS
 
@@ -44,10 +45,8 @@ def create(name: str, planner: Planner | None = None) -> Experiment:
         experiment = kind()
         if planner:
             planner.add(experiment)
-    except Exception as error:
-        raise BrokenPlugin(
-            f"the experiment {name!r} is broken: {type(error).__name__}: {error}"
-        ) from error
+    except (Exception, SystemExit) as error:
+        raise BrokenPlugin(f"the experiment {name!r} is broken: {describe(error)}") from error
     return experiment
 
 

@@ -12,6 +12,7 @@ from gaugebench.reports.tables import STATIONARY_MEANS, Table, says_stationary
 from gaugebench.reports.text import counted
 from gaugebench.reports.verdicts import Verdict
 from gaugebench.runner.store.records import Record, Records
+from gaugebench.solvers.plugin_errors import describe
 from gaugebench.solvers.result import Status
 
 _MOST_NAMED = 4  # solvers or cases in one cell; the rest are counted
@@ -31,6 +32,8 @@ class Section:
         The number of trials of every case, if the user replaced the scale's.
     protocol : sequence of pairs
         Each setting's text and origin.
+    omits_interrupted : bool
+        Whether the table lacks the runs that were killed at their time limit.
     faults : list of str
         What could not be made, and why.
     """
@@ -45,6 +48,7 @@ class Section:
     source: str = ""
     protocol: Sequence[tuple[str, str]] = ()
     verdicts: Sequence[Verdict] = ()
+    omits_interrupted: bool = False
     faults: list[str] = field(default_factory=list)
 
     @contextmanager
@@ -53,7 +57,7 @@ class Section:
         try:
             yield
         except (Exception, SystemExit) as error:
-            self.faults.append(f"{self.name}: {part} raised {type(error).__name__}: {error}")
+            self.faults.append(f"{self.name}: {part} raised {describe(error)}")
 
     @property
     def scale_as_run(self) -> str:
@@ -73,8 +77,10 @@ class Section:
         if self.table is None:
             return None
         statuses = Counter(record.status for record in self.records)
+        omitted = sum(self.omits_interrupted and record.interrupted for record in self.records)
         counts = {
-            "The time limit cut {} short.": sum(record.cut_by_time for record in self.records),
+            "The time limit cut {} short.": sum(r.cut_by_time for r in self.records) - omitted,
+            "Not included: {} that the time limit stopped inside a step.": omitted,
             "Not included: {} that failed.": statuses[Status.FAILED],
             "Not included: {} skipped.": statuses[Status.SKIPPED],
         }
@@ -94,10 +100,10 @@ class Section:
 
 
 def unfinished(records: Records) -> Table:
-    """Tabulate the failed and skipped runs, a row for each reason."""
+    """Tabulate the failed, interrupted and skipped runs, a row for each reason."""
     groups: dict[tuple[str, str], list[Record]] = {}
     for record in records:
-        if not record.ran:
+        if not record.ran or record.interrupted:
             groups.setdefault((str(record.status), record.reason), []).append(record)
     rows = []
     for (status, reason), runs in groups.items():
@@ -106,7 +112,7 @@ def unfinished(records: Records) -> Table:
         rows.append((status, len(runs), solvers, cases, reason))
     rows.sort(key=lambda row: row[0])  # the failed before the skipped
     frame = pd.DataFrame(rows, columns=["status", "runs", "solvers", "cases", "reason"])
-    return Table(frame, "Failed and skipped runs.")
+    return Table(frame, "Runs that failed, were stopped inside a step, or were skipped.")
 
 
 def _first_few(names: list[str]) -> str:

@@ -30,6 +30,8 @@ def judge(claim: Claim, records: Records) -> Verdict:
     ]
     if fatal or not runs:
         return Verdict(claim, _why_not(fatal or absent, len(records)))
+    if stopped := next((run for run in runs if run.interrupted), None):
+        return Verdict(claim, f"{stopped.solver} left no measurements: {stopped.reason}")
     finding = claim.check(runs)
     remarks = []
     for (solver, cause), skips in Counter((run.solver, _cause(run)) for run in absent).items():

@@ -20,9 +20,9 @@ import cloudpickle
 import numpy as np
 
 from gaugebench.numerics.checks import frozen
-from gaugebench.runner.errors import describe
 from gaugebench.runner.files import to_json
 from gaugebench.runner.sources import Fingerprint, Sources
+from gaugebench.solvers.plugin_errors import describe
 
 
 @dataclass(frozen=True)
@@ -129,12 +129,16 @@ class Unpickler:
 
     def load(self, pickled: Pickled) -> Any:
         """Return the study or solver."""
+        self.serve_files(pickled)
+        self.verify(pickled.fingerprint)
+        return pickle.loads(pickled.payload)
+
+    def serve_files(self, pickled: Pickled) -> None:
+        """Make the modules that came with a pickle importable."""
         for module, file in pickled.files.items():
             if self._files.get(module, file) != file:  # another plugin's helper of the same name
                 sys.modules.pop(module, None)
             self._files[module] = file
-        self.verify(pickled.fingerprint)
-        return pickle.loads(pickled.payload)
 
     def _path_to_import(self, original: Path, content: bytes) -> Path:
         """Return the original, which has its data and numba's cache beside it, or else a copy."""

@@ -22,7 +22,7 @@ from importlib import metadata
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
-import numpy as np
+from gaugebench.solvers.plugin_errors import is_installed
 
 Fingerprint = dict[str, str]
 
@@ -89,7 +89,7 @@ class Sources:
             elif top not in ("gaugebench", own_package) and self._is_library(top, folder):
                 dependencies.add(f"library:{top}")
             elif path := _locate_in(folder, module) or locate(module):
-                if top == "gaugebench" or _is_installed(path):
+                if top == "gaugebench" or is_installed(path):
                     dependencies.add(f"module:{module}")
                 else:
                     user_files[module] = path
@@ -113,8 +113,8 @@ class Sources:
             return False
         path = locate(top)
         if path is not None:
-            return _is_installed(path) and self.state(f"library:{top}") != ABSENT
-        return all(_is_installed(Path(place)) for place in _namespace_folders(top))
+            return is_installed(path) and self.state(f"library:{top}") != ABSENT
+        return all(is_installed(Path(place)) for place in _namespace_folders(top))
 
     def _state(self, dependency: str) -> str:
         kind, _, name = dependency.partition(":")
@@ -179,7 +179,7 @@ def _import_root(module: str, path: Path) -> Path:
 def _locate_in(folder: Path | None, module: str) -> Path | None:
     """Look in a plugin's own folder first: another plugin may have a helper of the same name."""
     loaded = locate(module) if module in sys.modules else None
-    if folder is None or module.startswith("gaugebench.") or (loaded and _is_installed(loaded)):
+    if folder is None or module.startswith("gaugebench.") or (loaded and is_installed(loaded)):
         return None
     stem = folder.joinpath(*module.split("."))
     for path in stem / "__init__.py", stem.with_suffix(".py"):
@@ -191,11 +191,6 @@ def _locate_in(folder: Path | None, module: str) -> Path | None:
 def _read(path: Path) -> bytes:
     content = path.read_bytes()
     return content.replace(b"\r\n", b"\n") if path.suffix == ".py" else content
-
-
-def _is_installed(path: Path) -> bool:
-    beside_numpy = path.is_relative_to(Path(np.__file__).parents[1])
-    return beside_numpy or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
 def _namespace_folders(top: str) -> Iterable[str]:

@@ -28,7 +28,7 @@ from gaugebench.runner.store.store import Store
 from gaugebench.runner.tasks import Planner
 from gaugebench.runner.workers import provenance
 from gaugebench.runner.workers.cluster import run_on_cluster
-from gaugebench.runner.workers.local import run_locally
+from gaugebench.runner.workers.local import OnChanged, run_locally
 from gaugebench.solvers.registry import load_plugins
 from gaugebench.solvers.result import Status
 
@@ -51,6 +51,7 @@ def run_studies(
     *,
     skip: Mapping[str, str] | None = None,
     progress: Callable[[Progress], object] | None = None,
+    on_changed: OnChanged | None = None,
 ) -> Records:
     """Do the runs that a folder lacks, each in a worker process, and return the studies' records.
 
@@ -64,6 +65,9 @@ def run_studies(
         For the name of a study, the reason why its unfinished runs are to be recorded as skipped.
     progress : callable, optional
         Called in this thread, once for each study at the start and then after every run.
+    on_changed : callable, optional
+        Called before the runs with each module, and the names in it, that this process holds
+        otherwise than a local worker imports them.
 
     Raises
     ------
@@ -74,8 +78,9 @@ def run_studies(
     """
     options = options or Options()
     store = Store(folder)
-    for fault in load_plugins(options.plugins):
-        log.warning("%s", fault)
+    if options.plugins:
+        for fault in load_plugins(options.plugins):
+            log.warning("%s", fault)
     planner = Planner(options)
     for study in studies:
         planner.add(study)
@@ -88,7 +93,7 @@ def run_studies(
         runs = list(planned_runs(planner.plans))
         missing = still_to_do(runs, outcomes)
         counter = _ProgressCounter(runs, missing, progress)
-        with closing(_do_missing(missing, planner, store, skip or {})) as finished:
+        with closing(_do_missing(missing, planner, store, skip or {}, on_changed)) as finished:
             for outcome in finished:
                 outcomes[outcome.key] = outcome
                 counter.count(outcome)
@@ -129,7 +134,11 @@ def _update_plan(store: Store, planner: Planner) -> dict[str, Any]:
 
 
 def _do_missing(
-    missing: list[PlannedRun], planner: Planner, store: Store, skip: Mapping[str, str]
+    missing: list[PlannedRun],
+    planner: Planner,
+    store: Store,
+    skip: Mapping[str, str],
+    on_changed: OnChanged | None,
 ) -> Generator[Outcome]:
     """Save and yield one outcome for each missing key."""
     experiments = {run.key: run.experiment for run in missing}
@@ -139,12 +148,12 @@ def _do_missing(
             yield store.save(key, skipped.encode())
     work = planner.work(key for key, experiment in experiments.items() if experiment not in skip)
     options = planner.options
-    if not work.tasks:
+    if not work.tasks and not on_changed:  # stored runs, too, are of the code in the files
         return
     if options.scheduler:
         yield from run_on_cluster(work, options.limits(), store.save, options.scheduler)
     else:
-        yield from run_locally(work, options.limits(), store.save, _jobs(options))
+        yield from run_locally(work, options.limits(), store.save, _jobs(options), on_changed)
 
 
 def _jobs(options: Options) -> int:

@@ -42,6 +42,10 @@ class Clock(event.Listener):
         finally:
             self.on_end()
 
+    def rehearsing(self) -> AbstractContextManager[None]:
+        """Leave uncounted a block of solving, which a worker's clock holds to the time limit."""
+        return self.paused()
+
 
 _current: ContextVar[Clock] = ContextVar("clock")
 
@@ -60,3 +64,8 @@ def running_clock(make: Callable[[], Clock] = Clock) -> Iterator[Clock]:
 def untimed() -> AbstractContextManager[None]:
     """Pause the running clock, for a peer's imports and its own compilation."""
     return _current.get(Clock()).paused()  # outside a solve, pause a clock that nobody reads
+
+
+def rehearsal() -> AbstractContextManager[None]:
+    """Pause the running clock for a peer's first call, which only warms it up."""
+    return _current.get(Clock()).rehearsing()

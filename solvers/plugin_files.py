@@ -7,19 +7,27 @@ from hashlib import sha256
 from importlib import invalidate_caches
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-from traceback import extract_tb
 from types import ModuleType
+
+from gaugebench.solvers.plugin_errors import describe
 
 _PREFIX = "gaugebench_plugin_"  # of the module name under which a file is imported
 
 
 @dataclass(frozen=True)
 class PluginFile:
-    """The outcome of importing a file: its module, or the fault that prevented it."""
+    """The outcome of importing a file: its module, or the error that prevented it."""
 
     path: Path
     module: ModuleType | None
-    fault: str | None = None
+    error: BaseException | None = None
+
+    @property
+    def fault(self) -> str | None:
+        """The error in words."""
+        if self.error is None:
+            return None
+        return f"the plugin {self.path} failed to load: {describe(self.error)}"
 
     def classes(self) -> list[type]:
         """Return the classes that the file defines, or imports from the modules beside it."""
@@ -41,10 +49,7 @@ def load(file: str | os.PathLike[str]) -> PluginFile:
         try:
             _files[path] = PluginFile(path, _execute(path))
         except (Exception, SystemExit) as error:
-            lines = [f.lineno for f in extract_tb(error.__traceback__) if f.filename == str(path)]
-            where = f" at line {lines[-1]}" if lines else ""
-            fault = f"the plugin {path} failed to load{where}: {type(error).__name__}: {error}"
-            _files[path] = PluginFile(path, None, fault)
+            _files[path] = PluginFile(path, None, error)
     return _files[path]
 
 

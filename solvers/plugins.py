@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from gaugebench.solvers import plugin_files
+from gaugebench.solvers.plugin_errors import describe
 
 T = TypeVar("T")
 
@@ -33,6 +34,7 @@ class Registry(Generic[T]):
         self._added: dict[str, type[T]] = {}
         self._pending: dict[Path, list[type]] = {}  # registered by a file that is still running
         self._file_faults: dict[Path, list[str]] = {}
+        self._load_error: BaseException | None = None  # it may be why a name is unknown
 
     def names(self) -> list[str]:
         """Return every name, in the order of ownership."""
@@ -52,7 +54,7 @@ class Registry(Generic[T]):
         guess = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, known, 1))
         raise ValueError(
             f"unknown {self._kind} {name!r}.{guess} The {self._kind}s are: {', '.join(known)}"
-        )
+        ) from self._load_error
 
     def register(self, cls: type[T]) -> None:
         """Add a class under its name. Raises ValueError if another class has that name."""
@@ -64,6 +66,7 @@ class Registry(Generic[T]):
     def load_plugins(self, files: Iterable[str | os.PathLike[str]]) -> list[str]:
         """Add the classes in some files, and return a message for each file or class refused."""
         plugins = [plugin_files.load(file) for file in files]
+        self._load_error = next((plugin.error for plugin in plugins if plugin.error), None)
         faults = []
         for plugin in plugins:
             if plugin.path not in self._file_faults:
@@ -104,7 +107,7 @@ class Registry(Generic[T]):
             self._check(cls)
         except (Exception, SystemExit) as error:
             raise BrokenPlugin(
-                f"{self._describe(entry)} failed to load: {type(error).__name__}: {error}"
+                f"{self._describe(entry)} failed to load: {describe(error)}"
             ) from error
         return cls
 

@@ -12,6 +12,7 @@ import gaugebench as gb
 from gaugebench._check.planted import Planted
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.solvers.base import refusal
+from gaugebench.solvers.plugin_errors import describe
 from gaugebench.solvers.result import Iterate
 
 Outcome = Literal["solved", "approaching", "refused", "failed"]
@@ -44,8 +45,10 @@ def judge(solver: gb.Solver, case: Planted) -> Verdict:
                 break
     except gb.UnsupportedProblem as error:
         return Verdict("refused", str(error))
-    except (Exception, SystemExit) as error:
-        return Verdict("failed", f"it raised {type(error).__name__}: {error}")
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        return Verdict("failed", f"it raised {describe(error)}")
     return verdict
 
 
@@ -108,9 +111,8 @@ def _error(found: gb.Certificate, best: gb.Certificate, start: gb.Certificate) -
     Without convexity, any stationary point that is no worse than the start will do as well.
     """
     excess = (found.objective - best.objective) / abs(start.objective - best.objective)
-    if found.kind == "duality":
-        excess = abs(excess)
-    elif found.objective < start.objective:
+    excess = abs(excess)  # a point below a local solution need not be stationary
+    if found.kind != "duality" and found.objective < start.objective:
         excess = min(excess, found.relative_gap**2)
     return max(excess, found.relative_infeasibility)
 

@@ -13,6 +13,8 @@ from typing import Annotated
 
 import typer
 
+import gaugebench as gb
+
 _MODULES = {
     "reproduce": "reproduce",
     "report": "report",
@@ -26,28 +28,43 @@ _MODULES = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code. An exception becomes a message and the code 2."""
+    """Run a command and return its exit code. An exception becomes a message."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     names_a_command = bool(words) and words[0] in _MODULES
     try:
         app = _app([words[0]] if names_a_command else _MODULES)  # import no more than is needed
         app(words, "gaugebench")
-    except SystemExit as stop:
-        if isinstance(stop.code, str):
-            print(f"error: {stop.code}", file=sys.stderr)
-            return 2
-        return stop.code or 0
     except KeyboardInterrupt:
         return 130  # as shells report an interrupt
-    except Exception as error:
-        if os.environ.get("GAUGEBENCH_DEBUG"):
-            raise
-        print(f"error: {_message(error)}", file=sys.stderr)
-        return 2
+    except BaseException as error:
+        return _report(error)
     return 0
 
 
-def _message(error: Exception) -> str:
+def _report(error: BaseException) -> int:
+    """Say what ended a command. Return 1 for an error in a plugin's code, and 2 for bad input."""
+    from gaugebench.solvers.plugin_errors import culprit, describe
+
+    in_plugin = culprit(error)
+    if in_plugin is not None and isinstance(error, gb.UnsupportedProblem):  # a refusal is no fault
+        in_plugin = None
+    if isinstance(error, SystemExit) and in_plugin is None:
+        if isinstance(error.code, str):
+            print(f"error: {error.code}", file=sys.stderr)
+            return 2
+        return error.code or 0
+    if os.environ.get("GAUGEBENCH_DEBUG"):
+        raise error
+    if in_plugin is None:
+        print(f"error: {_message(error)}", file=sys.stderr)
+        return 2
+    print(f"error: a plugin raised {describe(in_plugin)}", file=sys.stderr)
+    if error is not in_plugin and isinstance(error, ValueError):  # what came of it
+        print(f"error: {error}", file=sys.stderr)
+    return 1
+
+
+def _message(error: BaseException) -> str:
     ours = type(error).__module__.startswith("gaugebench")
     if ours or isinstance(error, ValueError | TypeError | OSError | ImportError):
         return str(error)

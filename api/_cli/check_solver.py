@@ -13,7 +13,7 @@ from gaugebench._cli.options import Plugins
 from gaugebench._cli.plugins import load_solvers
 
 
-class _Hung(BaseException):
+class _Hung(KeyboardInterrupt):
     """Not an Exception, so that the solver cannot swallow it."""
 
 

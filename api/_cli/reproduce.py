@@ -85,7 +85,8 @@ def command(
     if strict and (faults or broken):
         raise ValueError("a plugin is broken, and --strict is set")
     if not experiments:
-        raise ValueError("no experiment can be run")
+        terminal.say("error: no experiment can be run", stderr=True)
+        raise typer.Exit(1)
     options = Options(
         scale=scale.value,
         seed=seed,

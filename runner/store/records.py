@@ -66,6 +66,11 @@ class Record:
         return self.status not in (Status.FAILED, Status.SKIPPED)
 
     @property
+    def interrupted(self) -> bool:
+        """Whether it was killed at its time limit, before the experiment could measure anything."""
+        return self.status == Status.MAX_TIME and bool(self.reason)
+
+    @property
     def solved(self) -> bool:
         """Whether it converged and, if that proves only stationarity, came near the best run."""
         return self.status == Status.CONVERGED and self.near_best

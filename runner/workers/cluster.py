@@ -8,13 +8,14 @@ from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
-from gaugebench.runner.errors import RunnerError, describe, log
+from gaugebench.runner.errors import RunnerError, log
 from gaugebench.runner.options import Limits
 from gaugebench.runner.pickling import Pickled
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Work
 from gaugebench.runner.workers.local import Save
 from gaugebench.runner.workers.supervisor import Supervisor
+from gaugebench.solvers.plugin_errors import describe
 
 _CONNECT_SECONDS = 10
 

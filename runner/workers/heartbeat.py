@@ -6,6 +6,8 @@ could not run while compiled code holds the interpreter.
 
 import mmap
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -104,7 +106,8 @@ class HeartbeatClock(Clock):
 
     def on_start(self, event: Any = None) -> None:
         super().on_start()
-        self._heartbeat.beat(self._heartbeat.hang_limit)
+        if self._pauses == 1:
+            self._heartbeat.beat(self._heartbeat.hang_limit)
 
     def on_end(self, event: Any = None) -> None:
         if self._pauses == 1:  # the outermost pause ends, and the solver goes on
@@ -113,3 +116,10 @@ class HeartbeatClock(Clock):
             else:
                 self._heartbeat.beat(self._max_time - self.read() + GRACE, Phase.LIMITED)
         super().on_end()
+
+    @contextmanager
+    def rehearsing(self) -> Iterator[None]:
+        with self.paused():
+            if self._max_time is not None:
+                self._heartbeat.beat(self._max_time + GRACE, Phase.LIMITED)
+            yield

@@ -4,17 +4,21 @@ from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from queue import LifoQueue
 
+from gaugebench.runner.held_modules import held_modules
 from gaugebench.runner.options import Limits
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task, Work
 from gaugebench.runner.workers.supervisor import Supervisor
 
 Save = Callable[[str, bytes], Outcome]
+OnChanged = Callable[[str, list[str]], object]
 
 
-def run_locally(work: Work, limits: Limits, save: Save, jobs: int) -> Generator[Outcome]:
+def run_locally(
+    work: Work, limits: Limits, save: Save, jobs: int, on_changed: OnChanged | None = None
+) -> Generator[Outcome]:
     """Yield outcomes as they finish. Each is saved first, however slow the consumer is."""
-    jobs = min(jobs, len(work.tasks))
+    jobs = max(1, min(jobs, len(work.tasks)))
     supervisors = [Supervisor(limits, work.core, jobs) for _ in range(jobs)]
     idle: LifoQueue[Supervisor] = LifoQueue()
     for supervisor in supervisors:
@@ -29,6 +33,10 @@ def run_locally(work: Work, limits: Limits, save: Save, jobs: int) -> Generator[
 
     threads = ThreadPoolExecutor(jobs)
     try:
+        if on_changed:
+            held = held_modules(work.pickles.values(), work.core)
+            for module, names in supervisors[-1].check_modules(held, work.pickles).items():
+                on_changed(module, names)
         for future in as_completed([threads.submit(run, task) for task in work.tasks]):
             yield future.result()
     finally:

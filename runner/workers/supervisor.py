@@ -4,6 +4,7 @@ The worker is a plain subprocess, since Dask's workers may not start `multiproce
 and since it must not run the user's main script again.
 """
 
+import json
 import os
 import pickle
 import shutil
@@ -23,12 +24,14 @@ from typing import Any
 import psutil
 
 from gaugebench.runner.errors import RunnerError
+from gaugebench.runner.held_modules import HeldModule
 from gaugebench.runner.options import Limits
 from gaugebench.runner.pickling import Pickled
 from gaugebench.runner.sources import Fingerprint
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task
-from gaugebench.runner.workers.heartbeat import GRACE, BeatFile, Phase
+from gaugebench.runner.workers.heartbeat import BeatFile, Phase
+from gaugebench.runner.workers.journal import out_of_time
 
 ANSWER_HEADER = struct.Struct(">Q?")  # the outcome's length, and whether the worker is unfit
 
@@ -61,6 +64,10 @@ class _WorkerHung(_WorkerLost):
     """The worker's heartbeat is overdue."""
 
 
+class _OutOfTime(_WorkerHung):
+    """The solver is still inside one step after its time limit."""
+
+
 class Supervisor:
     """Runs tasks one after another, replacing the worker whenever a run ruins it."""
 
@@ -80,11 +87,15 @@ class Supervisor:
         with self._busy:
             while not self._stopping.is_set():
                 is_fresh = self._worker is None
-                if self._worker is None:
-                    self._worker = _WorkerProcess(self._limits, self._jobs)
-                self._worker.send(task, pickles, self._core)
+                worker = self._started_worker()
+                needed = {name: pickles[name] for name in (task.study, task.solver)}
+                worker.send(task, needed, self._core)
                 try:
-                    content, unfit = self._worker.wait(task, self._stopping)
+                    content, unfit = worker.wait(self._stopping)
+                except _OutOfTime:
+                    outcome = out_of_time(worker.scratch, task)
+                    self._end_worker()
+                    return outcome.encode()
                 except _WorkerLost as reason:
                     self._end_worker()
                     if is_fresh or isinstance(reason, _WorkerHung):
@@ -95,11 +106,29 @@ class Supervisor:
                     return content
         raise Stopped
 
+    def check_modules(
+        self, held: list[HeldModule], pickles: Mapping[str, Pickled]
+    ) -> dict[str, list[str]]:
+        """Return the attributes of the caller's modules that differ in the worker, by module."""
+        with self._busy:
+            worker = self._started_worker()
+            worker.send(held, pickles, self._core)
+            try:
+                return json.loads(worker.wait(self._stopping)[0])
+            except _WorkerLost:  # so will a run be that needs these modules, and it says why
+                self._end_worker()
+                return {}
+
     def stop(self) -> None:
         """End the worker, and any run in it. Any thread may call this."""
         self._stopping.set()
         with self._busy:
             self._end_worker()
+
+    def _started_worker(self) -> "_WorkerProcess":
+        if self._worker is None:
+            self._worker = _WorkerProcess(self._limits, self._jobs)
+        return self._worker
 
     def _end_worker(self) -> None:
         if self._worker is not None:
@@ -114,9 +143,9 @@ class _WorkerProcess:
         self._hang_limit = limits.hang
         self._memory_limit = limits.memory or _MEMORY_SHARE * psutil.virtual_memory().total
         try:
-            self._scratch = Path(tempfile.mkdtemp(prefix="gaugebench-"))
-            self._beats = BeatFile(self._scratch / "heartbeat", create=True)
-            self.process = _spawn(self._scratch, limits.hang, jobs)
+            self.scratch = Path(tempfile.mkdtemp(prefix="gaugebench-"))
+            self._beats = BeatFile(self.scratch / "heartbeat", create=True)
+            self.process = _spawn(self.scratch, limits.hang, jobs)
         except OSError as error:
             raise RunnerError(f"cannot start a worker: {error}") from error
         self._delivered: set[str] = set()
@@ -130,14 +159,16 @@ class _WorkerProcess:
         for thread in self._threads:
             thread.start()
 
-    def send(self, task: Task, pickles: Mapping[str, Pickled], core: Fingerprint) -> None:
-        """Send a task with the pickles that the worker has not had yet."""
-        new = {name: pickles[name] for name in {task.study, task.solver} - self._delivered}
+    def send(
+        self, request: Task | list[HeldModule], pickles: Mapping[str, Pickled], core: Fingerprint
+    ) -> None:
+        """Send a request, with those of its pickles that the worker has not had yet."""
+        new = {name: pickles[name] for name in pickles.keys() - self._delivered}
         self._delivered.update(new)
         self._output = b""
-        self._requests.put(pickle.dumps((task, new, core)))
+        self._requests.put(pickle.dumps((request, new, core)))
 
-    def wait(self, task: Task, stopping: threading.Event) -> tuple[bytes, bool]:
+    def wait(self, stopping: threading.Event) -> tuple[bytes, bool]:
         """Return the answer, and whether the worker is unfit for more."""
         beat = self._beats.read()
         silence = 0.0
@@ -159,7 +190,7 @@ class _WorkerProcess:
                 beat = latest
                 silence = 0.0
             elif silence > timeout:
-                raise _WorkerHung(self._cause_of_silence(beat.phase, task))
+                raise self._overdue(beat.phase)
         raise Stopped
 
     def kill(self) -> None:
@@ -169,7 +200,7 @@ class _WorkerProcess:
                 process.kill()
         self.process.wait()
         self._requests.put(b"")  # ends the thread that writes them
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _family(self) -> list[psutil.Process]:
         with suppress(psutil.Error):
@@ -183,13 +214,12 @@ class _WorkerProcess:
             return psutil.Process(self.process.pid).memory_info().rss
         return 0
 
-    def _cause_of_silence(self, phase: int, task: Task) -> str:
+    def _overdue(self, phase: int) -> _WorkerHung:
         if phase == Phase.LIMITED:
-            limit = task.case.budget.max_time
-            return f"hung: still inside one step {GRACE:g} s after the time limit of {limit:g} s"
+            return _OutOfTime()
         if phase == Phase.COMPILING:
-            return "hung: numba never finished compiling"
-        return f"hung: no sign of life within the hang limit of {self._hang_limit:g} s"
+            return _WorkerHung("hung: numba never finished compiling")
+        return _WorkerHung(f"hung: no sign of life within the hang limit of {self._hang_limit:g} s")
 
     def _cause_of_death(self) -> str:
         self._threads[-1].join(timeout=1)  # let the last output arrive

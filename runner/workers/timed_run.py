@@ -15,10 +15,11 @@ from gaugebench.numerics.points import Point
 from gaugebench.problems.base import BaseProblem
 from gaugebench.runner.plan import Budget, Case, Study
 from gaugebench.runner.workers.heartbeat import Heartbeat, HeartbeatClock
+from gaugebench.runner.workers.journal import Journal
 from gaugebench.runner.workers.problem_state import Snapshot, forget_cached, parts_of
 from gaugebench.solvers.base import Solver
 from gaugebench.solvers.driver import Callback, solve_on_clock
-from gaugebench.solvers.result import Result, Status
+from gaugebench.solvers.result import Iterate, Result, Status
 
 _WARM_UP_ITERATIONS = 3
 _WARM_UP_SECONDS = 0.1
@@ -46,6 +47,7 @@ class TimedRun:
     case: Case
     seed: Sequence[int]
     heartbeat: Heartbeat
+    journal: Journal
     warmed_up: set[Hashable]
     tampered: bool = False
     _results: list[Result] = field(default_factory=list)
@@ -101,10 +103,18 @@ class TimedRun:
     def _drive(self, problem: BaseProblem, budget: Budget, **arguments: Any) -> Result:
         """Solve with a heartbeat. Even a warm-up has until the case's time limit to show life."""
         clock = partial(HeartbeatClock, self.heartbeat, self.case.budget.max_time)
+        self.journal.clear()
+        is_only_solve = self.case.solves == 1 and not self._results  # else no point is the run's
+        if self.case.budget.max_time is not None and is_only_solve:
+            arguments["callback"] = partial(self._note_and_call, arguments.get("callback"))
         try:
             return solve_on_clock(clock, problem, self.solver, {}, **asdict(budget), **arguments)
         finally:
             self.heartbeat.beat(self.heartbeat.hang_limit)
+
+    def _note_and_call(self, callback: Callback | None, iterate: Iterate) -> Any:
+        self.journal.note(iterate)
+        return callback(iterate) if callback else None
 
     def _seed_global_generators(self) -> None:
         """Code that draws from these then repeats, whatever the worker ran before."""

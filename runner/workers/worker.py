@@ -19,16 +19,19 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from gaugebench.datasets.download import MissingData
-from gaugebench.runner.errors import describe
+from gaugebench.runner.files import to_json
+from gaugebench.runner.held_modules import HeldModule, changed_in_memory
 from gaugebench.runner.pickling import Pickled, Unpickler
 from gaugebench.runner.sources import Fingerprint
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task
 from gaugebench.runner.workers import provenance
 from gaugebench.runner.workers.heartbeat import BeatFile, Heartbeat
+from gaugebench.runner.workers.journal import Journal
 from gaugebench.runner.workers.supervisor import ANSWER_HEADER
 from gaugebench.runner.workers.timed_run import TimedRun
 from gaugebench.solvers.base import UnsupportedProblem
+from gaugebench.solvers.plugin_errors import describe
 from gaugebench.solvers.result import Status
 
 _PR_SET_PDEATHSIG = 1  # Linux's prctl option: the signal to receive when the parent dies
@@ -47,6 +50,7 @@ class Worker:
         self._warmed_up: dict[Hashable, set[Hashable]] = defaultdict(set)
         self._thread_pools = ThreadpoolController()
         self._machine = provenance.machine()
+        self._journal = Journal(scratch, self._machine, jobs)
         self._suspended = False
         self.unfit = False  # for further runs; the supervisor then replaces this process
 
@@ -67,6 +71,11 @@ class Worker:
             outcome = Outcome.unfinished(task.key, describe(error))
         return outcome.encode()
 
+    def check_modules(self, held: list[HeldModule], pickles: Mapping[str, Pickled]) -> bytes:
+        """Return, as JSON, the attributes of the caller's modules that a fresh import lacks."""
+        self._pickles.update(pickles)
+        return to_json(changed_in_memory(held, pickles.values(), self._unpickler))
+
     def note_suspension(self, *_: object) -> None:
         """The process was stopped, as by Ctrl-Z, while the clock ran on."""
         self._suspended = True
@@ -85,7 +94,8 @@ class Worker:
             self._studies[task.study] = self._unpickler.load(self._pickles[task.study])
         solver = self._unpickler.load(self._pickles[task.solver])
         warmed_up = self._warmed_up[task.study, task.solver]
-        timed = TimedRun(solver, task.case, [task.seed, task.trial], self._heartbeat, warmed_up)
+        seed = [task.seed, task.trial]
+        timed = TimedRun(solver, task.case, seed, self._heartbeat, self._journal, warmed_up)
         self._thread_pools.limit(limits=1)  # an earlier solver may have asked for more
         try:
             with warnings.catch_warnings():  # a solver's filters end with its run
@@ -110,8 +120,11 @@ def main(scratch: Path, hang_limit: float, jobs: int) -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     while True:
-        task, pickles, core = inbox.get()
-        content = worker.answer(task, pickles, core)
+        request, pickles, core = inbox.get()
+        if isinstance(request, Task):
+            content = worker.answer(request, pickles, core)
+        else:
+            content = worker.check_modules(request, pickles)
         answers.write(ANSWER_HEADER.pack(len(content), worker.unfit) + content)
         answers.flush()
 

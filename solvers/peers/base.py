@@ -16,7 +16,7 @@ from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Restart, Solver
-from gaugebench.solvers.clock import untimed
+from gaugebench.solvers.clock import rehearsal, untimed
 from gaugebench.solvers.peers.rescaled import Rescaled, rescale
 from gaugebench.solvers.requirements import needs, needs_real_vector
 
@@ -73,6 +73,7 @@ class Peer(Solver):
         with untimed(), warnings.catch_warnings(action="ignore"):
             data = rescale(problem, x0)
             run = self.prepare(data)
+        with rehearsal(), warnings.catch_warnings(action="ignore"):
             run(0.1)  # compiles, and fills the caches
         for tolerance in tolerances(self.coarse_until):
             with warnings.catch_warnings(action="ignore"):

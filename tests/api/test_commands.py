@@ -236,10 +236,14 @@ def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(
     assert reproduce("tableless", "modest") == 1
     printed, warned = capsys.readouterr()
     assert "tableless: the table raised KeyError: 'psnr'" in warned
+    assert "race.py, line" in warned
     assert "2 reproduced" in printed
 
     assert reproduce("modest") == 0
     assert "modest: 4/4 runs (4 reused)" in capsys.readouterr().err
+
+    assert reproduce("caseless") == 1
+    assert "race.py, line" in capsys.readouterr().err
 
     assert reproduce("caseless", "modest") == 1
     assert "'caseless' is broken: KeyError" in capsys.readouterr().err
@@ -249,6 +253,7 @@ def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(
     printed = capsys.readouterr().out
     assert "failed: 2 runs of creep[step=-1] on one" in printed
     assert "no way back" in printed
+    assert "race.py, line 16, in iterate" in printed
     assert "1 reproduced" in printed
 
 
@@ -262,7 +267,6 @@ def test_each_kind_of_failure_is_named_sets_the_exit_code_and_stops_nothing(
         (["race", "--jobs", "0"], "jobs"),
         (["race", "--max-time", "nan"], "max_time"),
         (["race", "--strict"], "a plugin is broken"),
-        (["caseless"], "no experiment can be run"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(

@@ -46,7 +46,7 @@ def test_a_clash_is_named_and_stops_nothing_else(tmp_path, decorator):
     ("text", "message"),
     [
         ("def f(:", "SyntaxError"),
-        ("\nimport not_installed", "at line 2: ModuleNotFoundError"),
+        ("\nimport not_installed", ".py, line 2"),
         (solver("half", "@gb.register") + "raise SystemExit(3)", "SystemExit"),
         (solver("half").replace("iterate", "iterat"), "Half does not define iterate"),
         (solver("half").replace("name =", "title ="), "Half needs a name"),

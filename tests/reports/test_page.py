@@ -85,7 +85,7 @@ def seen(folder, tmp_path_factory):
 def test_the_page_opens_with_the_claims_and_ends_with_the_provenance(seen):
     assert seen["headings"] == [
         *("Claims", "Contents"),
-        *(f"1\N{EN SPACE}{ALL}", "Protocol", "Results", "Failed and skipped runs"),
+        *(f"1\N{EN SPACE}{ALL}", "Protocol", "Results", "Unfinished runs"),
         *("2\N{EN SPACE}A toy", "Protocol", "Provenance"),
     ]
     assert seen["claim"][3::4] == ["differs", "not run"]

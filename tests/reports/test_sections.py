@@ -7,7 +7,8 @@ from gaugebench.experiments.publish import section
 from gaugebench.reports.folder import write_folder
 from gaugebench.reports.style import panels
 from gaugebench.reports.verdicts import judge
-from gaugebench.runner.store.records import Records
+from gaugebench.runner.store.records import Record, Records
+from gaugebench.solvers.result import Status
 from tests.reports.samples import Toy, run
 
 (CLAIM,) = Toy().claims()
@@ -71,7 +72,8 @@ def test_a_rule_that_raises_spoils_only_its_own_claim():
 
     made = section(Broken(), Records(RUNS), "smoke")
     assert [v.outcome for v in made.verdicts] == ["not run", "reproduced"]
-    assert made.faults == ["toy: the claim 'bad' raised KeyError: 'no'"]
+    (fault,) = made.faults
+    assert fault.startswith(f"toy: the claim 'bad' raised KeyError: 'no' ({__file__}, line ")
 
 
 class Drawn(Toy):
@@ -120,3 +122,22 @@ def test_a_table_of_another_type_is_told_what_to_return():
     bare = type("Bare", (Toy,), {"table": lambda _, records: records.frame})
     (fault,) = section(bare(), Records(RUNS), "smoke").faults
     assert "return gb.Table(frame, caption), not a DataFrame" in fault
+
+
+@pytest.mark.parametrize("finished", [RUNS, []])
+def test_a_run_stopped_inside_a_step_is_shown_but_reaches_no_table_or_claim(finished, tmp_path):
+    class Measuring(Toy):
+        compares_solvers = True
+
+        def table(self, records):
+            assert "stuck" not in set(records.frame["solver"])
+            return super().table(records)
+
+    stuck = Record("toy", "one", "stuck", 0, Status.MAX_TIME, time=9.0, reason="inside one step")
+    made = section(Measuring(), Records([*finished, replace(stuck, cut_by_time=True)]), "smoke")
+    page = write_folder(tmp_path, [made], {}).read_text("utf-8")
+    assert made.faults == []
+    assert "profile" in made.figures
+    assert [verdict.outcome for verdict in made.verdicts] == ["not run"]
+    assert "stuck left no measurements: inside one step" in page
+    assert ("Not included: 1 run that the time limit stopped" in page) == bool(finished)

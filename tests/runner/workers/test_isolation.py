@@ -8,6 +8,7 @@ import pytest
 
 import gaugebench as gb
 from gaugebench.runner.plan import Case, Study
+from gaugebench.solvers.peers.base import Peer
 from tests.runner.support import run
 from tests.runner.toys import Descent, Toy, lasso
 
@@ -60,10 +61,49 @@ def test_a_time_limit_holds_inside_a_step_but_spares_compilation(tmp_path, monke
     study = Toy(["[fault=dawdles]", "[fault=compiles]", "[fault=hangs]"], max_time=9)
     (slow, compiled, hung), _ = run([study], tmp_path, max_time=0.3)
     assert time.time() - float(marker.read_text().split()[1]) < 0.3 + 2
-    assert hung.status == "failed"
+    assert (hung.status, hung.cut_by_time, hung.time) == ("max_time", True, 0.3)
     assert "time limit of 0.3 s" in hung.reason
+    last = gb.solve(lasso(np.random.default_rng([0, 0])), Descent(), max_iter=4)
+    assert (hung.n_iter, hung.measurements, hung.machine) == (4, {}, slow.machine)
+    assert (hung.objective, hung.gap) == pytest.approx((last.objective, last.certificate.gap))
+    np.testing.assert_allclose(hung.trace["objective"], last.trace["objective"])
+    assert run([study], tmp_path, max_time=0.3)[1] == []  # it is not tried again
     assert (slow.status, slow.cut_by_time) == ("max_time", True)
     assert (compiled.status, compiled.cut_by_time) == ("converged", False)
+
+
+class Stuck(Peer):
+    """Its first call, which is not timed, never ends."""
+
+    name, module = "stuck", "numpy"
+
+    def outside_scope(self, problem):
+        return None
+
+    def prepare(self, data):
+        return lambda tolerance: time.sleep(600)
+
+
+class OneSolveOrTwo(Study):
+    name = "one-solve-or-two"
+
+    def cases(self, scale):
+        return [Case(f"{n} solves", ["stuck"], solves=n) for n in (1, 2)]
+
+    def solver(self, spec):
+        return Stuck()
+
+    def run(self, case, rng, solve):
+        for _ in range(case.solves):
+            solve(gb.Problem(gb.LeastSquares([[1.0]], [3.0]), gb.Linear(1)))
+        return {}
+
+
+def test_a_peer_runs_out_of_time_at_its_start_but_one_solve_of_two_gives_no_point(tmp_path):
+    (one, two), _ = run([OneSolveOrTwo()], tmp_path, max_time=0.1, hang_limit=60)
+    assert (one.status, one.n_iter, one.objective) == ("max_time", 0, 4.5)
+    assert two.status == "max_time"
+    assert np.isnan(two.objective)
 
 
 def test_a_run_without_a_time_limit_cannot_hang_for_ever(tmp_path):
