@@ -16,9 +16,10 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import inner
 from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.losses.base import Loss
-from gaugebench.problems.sparsifiers import Sparsifier
+from gaugebench.problems.sparsifiers import Sparsifier, Stabilized
 
 _N = 12  # unknowns
+_NEARBY = 0.7  # times x, a start: under a concave penalty, zero can be a local solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ def known_answers() -> Iterator[Planted]:
             yield Planted(f"{name}, {form}", problem, x)
     yield from _zero_solutions()
     yield from _nonconvex()
+    yield from _counting_nonzeros()
 
 
 def _aligned_l1(size: int = _N) -> tuple[Array, Array]:
@@ -155,31 +157,78 @@ def _zero_solutions() -> Iterator[Planted]:
     yield Planted("a point inside the ball", gb.Problem(gb.SquaredDistance(x), roomy), x)
 
 
+def _sparsifiers() -> dict[str, Sparsifier]:
+    """Return each sparsifier with a slope, away from the defaults that a solver might assume."""
+    return {
+        "lp": gb.Lp(0.5),
+        "lp with p = 0.3": gb.Lp(0.3),
+        "lp with p = 0.8": gb.Lp(0.8),
+        "log-sum": gb.LogSum(0.7),
+        "exp": gb.Exp(1.5),
+        "Geman": gb.Geman(2.0),
+        "arctan": gb.Arctan(1.8),
+        "SCAD": gb.SCAD(1.2, 3.0),
+        "MCP": gb.MCP(0.9, 4.0),
+        "lp with a shift": gb.Lp(0.4).stabilized(shift=0.5),
+        "log-sum with a knee": gb.LogSum(0.4).stabilized(knee=1.2),
+    }
+
+
 def _nonconvex() -> Iterator[Planted]:
     x, z = _aligned_l1()
-    for name, sparsifier in {"lp": gb.Lp(0.5), "log-sum": gb.LogSum(1.0)}.items():
+    for name, sparsifier in _sparsifiers().items():
         slopes = sparsifier.slope(np.where(x != 0, np.abs(x), 1.0))  # lp has none at zero
         descent = np.where(x != 0, z * slopes, 0.1 * z) / 4  # minus the gradient at x
-        projection = gb.SquaredDistance(x + descent)
-        yield from _nonconvex_forms(f"projection, {name}", projection, sparsifier, x)
         fit = gb.LeastSquares(*_regression(x, descent))
-        yield from _nonconvex_forms(f"least squares, {name}", fit, sparsifier, x)
-        if name == "lp":  # which alone is homogeneous
-            for factor in 1e-8, 1e8:
-                scaled = gb.SquaredDistance(factor * (x + descent))
-                label = f"projection times {factor:g}, {name}"
-                yield from _nonconvex_forms(label, scaled, sparsifier, factor * x)
+        yield from _ball_and_linear(f"least squares, {name}", fit, sparsifier, x)
+        yield _squared(f"least squares, {name}", fit, sparsifier, x)
+        is_homogeneous = name == "lp"
+        for factor in (1, 1e-8, 1e8) if is_homogeneous else (1,):
+            label = f"projection{'' if factor == 1 else f' times {factor:g}'}, {name}"
+            projection = gb.SquaredDistance(factor * (x + descent))
+            yield from _ball_and_linear(label, projection, sparsifier, factor * x)
+            if is_homogeneous:  # with a flatter one, conditional gradient's first steps overflow
+                yield _squared(label, projection, sparsifier, factor * x)
 
 
-def _nonconvex_forms(name: str, loss: Loss, sparsifier: Sparsifier, x: Array) -> Iterator[Planted]:
-    level = float(sparsifier.value(x).sum())
-    slope = float(-loss.gradient(x)[0] / sparsifier.slope(x[0]))
-    start = 0.7 * x  # zero can be a local solution under a penalty
-    # Reweighting methods assume that the slope stays above zero, unless a ball bounds the steps.
-    with_knee = sparsifier.stabilized(knee=np.abs(x).max())
+def _ball_and_linear(name: str, loss: Loss, sparsifier: Sparsifier, x: Array) -> Iterator[Planted]:
+    level, slope = _level_and_slope(loss, sparsifier, x)
     ball = gb.Problem(loss, gb.Ball(level), sparsifier=sparsifier)
     linear = gb.Problem(loss, gb.Linear(slope), sparsifier=sparsifier)
-    squared = gb.Problem(loss, gb.Power(slope / level, 2), sparsifier=with_knee)
     yield Planted(f"{name} ball", ball, x)
-    yield Planted(f"{name} linear penalty", linear, x, start)
-    yield Planted(f"{name} squared penalty", squared, x, start)
+    yield Planted(f"{name} linear penalty", linear, x, _NEARBY * x)
+
+
+def _squared(name: str, loss: Loss, sparsifier: Sparsifier, x: Array) -> Planted:
+    """Reweighting methods assume that the slope stays above zero here, which a knee ensures."""
+    level, slope = _level_and_slope(loss, sparsifier, x)
+    base, shift, knee = sparsifier, 0.0, None
+    if isinstance(sparsifier, Stabilized):
+        base, shift, knee = sparsifier.base, sparsifier.shift, sparsifier.knee
+    with_knee = base.stabilized(shift, knee or np.abs(x).max())
+    squared = gb.Problem(loss, gb.Power(slope / level, 2), sparsifier=with_knee)
+    return Planted(f"{name} squared penalty", squared, x, _NEARBY * x)
+
+
+def _level_and_slope(loss: Loss, sparsifier: Sparsifier, x: Array) -> tuple[float, float]:
+    """Return the level of x, and the slope that a penalty must have there to make x stationary."""
+    level = sparsifier.value(x).sum()
+    slope = -loss.gradient(x)[0] / sparsifier.slope(x[0])
+    return float(level), float(slope)
+
+
+def _counting_nonzeros() -> Iterator[Planted]:
+    """L0 has no slope: the gradient vanishes on the support, and is small elsewhere."""
+    x, z = _aligned_l1()
+    descent = np.where(x != 0, 0, z / 2)
+    matrix, _ = _regression(x, z)
+    residual = np.linalg.pinv(matrix.T) @ descent
+    losses = {
+        "projection": gb.SquaredDistance(x + descent),
+        "least squares": gb.LeastSquares(matrix, matrix @ x + residual),
+    }
+    for name, loss in losses.items():
+        ball = gb.Problem(loss, gb.Ball(int(np.count_nonzero(x))), sparsifier=gb.L0())
+        linear = gb.Problem(loss, gb.Linear(0.15), sparsifier=gb.L0())
+        yield Planted(f"{name}, l0 ball", ball, x)
+        yield Planted(f"{name}, l0 linear penalty", linear, x, _NEARBY * x)

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from inspect import isabstract
 from itertools import count
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import gaugebench as gb
 from gaugebench._check.planted import known_answers
 from gaugebench._check.verdicts import judge
 from gaugebench._cli import main
+from gaugebench.problems.sparsifiers import Sparsifier, Stabilized
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "half_step.py"
 
@@ -66,6 +68,45 @@ def test_any_local_solution_passes_but_no_other_point(cases):
     assert judge(Jump(lambda *_: case.solution), case).outcome == "solved"
     for point in 0 * y, y, 0.9 * case.solution, vertex, np.nan * y, y[:3]:
         assert judge(Jump(lambda *_, point=point: point), case).outcome == "failed"
+
+
+def test_every_sparsifier_is_tried(cases):
+    tried = {type(getattr(case.problem, "sparsifier", None)) for case in cases.values()}
+    public = (getattr(gb, name) for name in gb.__all__)
+    kinds = {kind for kind in public if isinstance(kind, type) and issubclass(kind, Sparsifier)}
+    assert {kind for kind in kinds if not isabstract(kind)} | {Stabilized} <= tried
+
+
+@dataclass(frozen=True)
+class Mistaken(gb.Solver):
+    """Runs ista with the sparsifier that it takes the problem's for."""
+
+    name = "mistaken"
+    mistake: object
+
+    def iterate(self, problem, x0):
+        sparsifier = self.mistake(problem.sparsifier)
+        other = gb.Problem(problem.loss, problem.penalty, sparsifier=sparsifier)
+        yield gb.solve(other, "ista", x0=x0).x
+
+
+@pytest.mark.parametrize(
+    ("mistake", "kinds"),
+    [
+        (lambda _: None, Sparsifier),
+        (lambda s: gb.Lp(0.5), Sparsifier),
+        (lambda s: s.base, Stabilized),
+        (lambda s: type(s)(), gb.LogSum | gb.Exp | gb.Geman | gb.Arctan | gb.SCAD | gb.MCP),
+    ],
+    ids=["ignores it", "assumes p = 0.5", "ignores shift and knee", "assumes the defaults"],
+)
+def test_a_solver_that_mistakes_the_sparsifier_fails(cases, mistake, kinds):
+    for name, case in cases.items():
+        sparsifier = getattr(case.problem, "sparsifier", None)
+        is_chosen = name.startswith("projection,") and name.endswith("linear penalty")
+        if is_chosen and isinstance(sparsifier, kinds) and sparsifier != gb.Lp(0.5):
+            assert judge(Mistaken(lambda s: s), case).outcome == "solved", name
+            assert judge(Mistaken(mistake), case).outcome == "failed", name
 
 
 def test_unsafe_screening_fails(cases):
