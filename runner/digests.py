@@ -96,10 +96,11 @@ class Digester:
             if value.dtype.hasobject:
                 return value.shape, value.tolist()
             return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).digest()
-        recipe: Any = value.__reduce_ex__(4)  # as pickle would rebuild it
+        recipe = value.__reduce_ex__(4)  # as pickle would rebuild it
         if isinstance(recipe, str):
             return [recipe]
-        maker, arguments, state, *contents = [*recipe, None]
+        maker, arguments, *optional = recipe
+        state, *contents = optional or [None]
         if isinstance(state, dict):
             state = {name: v for name, v in state.items() if not _is_cache(type(value), name)}
         return maker, arguments, state or None, *(list(items or ()) for items in contents[:2])
