@@ -1,6 +1,6 @@
 """Figure 6 of Sun and Bach (2022): sparse logistic regression on 100,000 molecular features."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,16 @@ from matplotlib.figure import Figure
 
 from gaugebench.datasets.real import dorothea
 from gaugebench.experiments.base import Experiment, Setting, at_scale
-from gaugebench.experiments.sun_bach_2020 import measurements as sun_bach
+from gaugebench.experiments.sun_bach_2020.curves import curve_name, draw_curve
+from gaugebench.experiments.sun_bach_2020.rules import requires
+from gaugebench.experiments.sun_bach_2022.measurements import PAPER_2022, linearise
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.penalties import Ball, Linear, Penalty, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import LogSum, Sparsifier
 from gaugebench.reports.claims import Claim, Finding
-from gaugebench.reports.style import panels, shared_legend
+from gaugebench.reports.style import PALETTE, panels, shared_legend
 from gaugebench.reports.tables import Table
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
@@ -23,7 +25,9 @@ from gaugebench.solvers.result import Iterate
 
 ITERATIONS = 1000
 BASELINE = "unregularised"
-_SQUARE, _FIFTH, _LOG_SUM = Power(1e-5, 2), Power(1e-13, 5), LogSum(0.5).stabilized(knee=0.5)
+_SQUARE = Power(1e-5, 2)
+_FIFTH = Power(1e-13, 5)
+_LOG_SUM = LogSum(0.5).stabilized(knee=0.5)
 MODELS: dict[str, tuple[str, Penalty, Sparsifier | None]] = {
     "CGM": ("cgm", Ball(100), None),
     "PCGM-1": ("p-cgm", _SQUARE, None),
@@ -39,11 +43,21 @@ SPECS = {  # the paper's step 2 / (2 + t + t0) has the offset t0 + 1
     "gradient descent": "ista[backtracking=False,step_size=0.1]",
 }
 HALVED = "The paper's F1 is PR / (P + R), half the usual one."
+PUBLISHED_BEST = 0.3
+PUBLISHED_BASELINE = 0.16
+CURVES = {
+    "loss": "training loss",
+    "nonzeros": "nonzeros",
+    "tangent_gap": "gap",
+    "train_f1": "training F1",
+    "test_f1": "test F1",
+}
 
 
 def f1_score(margins: Array, labels: Array) -> float:
     """Return 2PR / (P + R) for the label +1, which a margin above zero predicts."""
-    predicted, actual = margins > 0, labels > 0
+    predicted = margins > 0
+    actual = labels > 0
     return 2 * float((predicted & actual).sum() / max(predicted.sum() + actual.sum(), 1))
 
 
@@ -55,7 +69,7 @@ class Dorothea(Experiment):
     """Sparse logistic regression on Dorothea."""
 
     name = "dorothea"
-    source = f"{sun_bach.PAPER_2022}, Figure 6"
+    source = f"{PAPER_2022}, Figure 6"
     datasets = ("dorothea",)
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
@@ -76,16 +90,20 @@ class Dorothea(Experiment):
             yield Case(name, {solver: SPECS[solver]}, {"iterations": limit}, 1, Budget(0, limit))
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        data, (_, penalty, sparsifier) = dorothea(), MODELS[case.name]
+        data = dorothea()
+        _, penalty, sparsifier = MODELS[case.name]
         problem = Problem(Logistic(data.train, data.train_labels), penalty, sparsifier=sparsifier)
 
         def measure(iterate: Iterate) -> dict[str, float]:
-            return {
+            measured = {
                 "loss": problem.loss.value(iterate.x),
                 "train_f1": f1_score(data.train @ iterate.x, data.train_labels),
                 "test_f1": f1_score(data.test @ iterate.x, data.test_labels),
                 "nonzeros": int(np.count_nonzero(iterate.x)),
             }
+            if case.name != BASELINE:  # without a penalty the gap is infinite
+                measured["tangent_gap"] = linearise(problem, iterate.x).gap
+            return measured
 
         trace = solve(problem, callback=measure, judge_at=range(0, case["iterations"], 10)).trace
         last = {name: trace[name].iloc[-1] for name in ("train_f1", "test_f1", "nonzeros")}
@@ -97,51 +115,70 @@ class Dorothea(Experiment):
         for name in "test F1", "best test F1":
             frame[f"{name}, halved"] = frame[name] / 2
         formats = dict.fromkeys(frame.columns[3:], ".3f") | {"nonzeros": ".0f", "time (s)": ".2f"}
+        frame["published, halved"] = np.where(
+            frame["case"] == BASELINE,
+            f"about {PUBLISHED_BASELINE}",
+            f"best model about {PUBLISHED_BEST}",
+        )
+        frame["time (s)"] = records.frame["time"]
         caption = (
             f"At the last iteration. {HALVED} The best F1 picks its iteration by the test labels, "
             "so it flatters a method."
         )
-        return Table(frame.assign(**{"time (s)": records.frame["time"]}), caption, formats)
+        return Table(frame, caption, formats)
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
-        labels = {"loss": "training loss", "nonzeros": "nonzeros"}
-        labels |= {"train_f1": "training F1", "test_f1": "test F1"}
-        figure, axes = panels(2, 2)
-        for panel, (column, label) in zip(axes.flat, labels.items(), strict=True):
+        figure, axes = panels(2, 3)
+        for panel, (column, label) in zip(axes.flat, CURVES.items(), strict=False):
             panel.set(ylabel=label, yscale="linear" if column.endswith("f1") else "log")
-            for record in records:
-                name = sun_bach.curve_name(record, record.case, SPECS)
-                sun_bach.draw_curve(panel, record.trace, column, name)
-        for panel in axes[1]:
+            for k, record in enumerate(records):
+                name = curve_name(record, record.case, SPECS)
+                draw_curve(panel, record.trace, column, name, color=PALETTE[k % len(PALETTE)])
+        for panel in axes[1, :2]:
             halved = panel.secondary_yaxis("right", functions=(lambda f: f / 2, lambda f: 2 * f))
             halved.set_ylabel("PR / (P + R)")
-        figure.set_label(f"Fit, sparsity and F1 over time. {HALVED} It is on the right axes.")
+        for panel in axes.flat:
+            if not panel.lines:
+                panel.remove()
+        figure.set_label(
+            "Fit, sparsity, gap and F1 over time. RP-CGM's gap is that of its tangent problem, and "
+            f"the baseline has none. {HALVED} It is on the right axes."
+        )
         shared_legend(figure)
         return {"classification": figure}
 
     def claims(self) -> Sequence[Claim]:
         return [
             Claim(
-                "The best sparse model reaches a test F1 of about 0.3",
-                "about 0.3",
+                f"The best sparse model reaches a test F1 of about {PUBLISHED_BEST}",
+                f"about {PUBLISHED_BEST}",
                 f"The best value on the way of any sparse model is within a tenth of it. {HALVED}",
-                _near(0.3, lambda runs: runs["best_test_f1"].drop(BASELINE).max()),
+                _best_model_matches,
+                where="Section 5.3, Figure 6",
             ),
             Claim(
-                "Without regularisation the test F1 is about 0.16",
-                "about 0.16",
+                f"Without regularisation the test F1 is about {PUBLISHED_BASELINE}",
+                f"about {PUBLISHED_BASELINE}",
                 f"The baseline's last value is within a tenth of it. {HALVED}",
-                _near(0.16, lambda runs: runs["test_f1"][BASELINE]),
+                _baseline_matches,
+                where="Section 5.3, Figure 6",
             ),
         ]
 
 
-def _near(published: float, pick: Callable[[Any], float]) -> Callable[[Records], Finding]:
-    def check(records: Records) -> Finding:
-        if records[0].parameters["iterations"] < ITERATIONS:
-            return sun_bach.TOO_SHORT
-        usual = pick(records.frame.set_index("case"))
-        measured = f"{usual / 2:.3f}, which is {usual:.3f} as the usual F1"
-        return Finding(measured, bool(abs(usual / 2 - published) <= published / 10))
+@requires(ITERATIONS)
+def _best_model_matches(records: Records) -> Finding:
+    sparse_models = records.frame.set_index("case").drop(BASELINE)
+    return _compare(sparse_models["best_test_f1"].max(), PUBLISHED_BEST)
 
-    return check
+
+@requires(ITERATIONS)
+def _baseline_matches(records: Records) -> Finding:
+    [baseline] = records.where(case=BASELINE, trial=0)
+    return _compare(baseline.measurements["test_f1"], PUBLISHED_BASELINE)
+
+
+def _compare(usual_f1: float, published: float) -> Finding:
+    halved = usual_f1 / 2
+    measured = f"{halved:.3f}, which is {usual_f1:.3f} as the usual F1"
+    return Finding(measured, bool(abs(halved - published) <= published / 10))

@@ -5,10 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaugebench.experiments.base import Setting
-from gaugebench.experiments.sun_bach_2020.measurements import PAPER_2022, SIZE
+from gaugebench.experiments.sun_bach_2022.measurements import PAPER_2022
+from gaugebench.experiments.sun_bach_2022.scaling import SIZE
 from gaugebench.experiments.sun_bach_2022.structured_sensing import StructuredSensing
+from gaugebench.experiments.sun_bach_2022.structured_sensing_claims import (
+    alignment_claim,
+    planted_claim,
+)
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.groups import Groups
+from gaugebench.reports.claims import Claim
 from gaugebench.runner.plan import Scale
 
 WIDTH = 10
@@ -19,9 +25,13 @@ class GroupSensing(StructuredSensing):
 
     name = "group-sensing"
     source = f"{PAPER_2022}, Figure 4"
-    feature, block = "pulse", "window"
-    planted, slack = (15, 45, 75), WIDTH // 2
-    n_rows, theta, weight = SIZE, 0.5, 0.01
+    feature = "pulse"
+    block = "window"
+    planted = (15, 45, 75)
+    slack = WIDTH // 2
+    n_rows = SIZE
+    theta = 0.5
+    weight = 0.01
 
     def signal(self) -> Array:
         truth = np.zeros(SIZE)
@@ -38,4 +48,11 @@ class GroupSensing(StructuredSensing):
             Setting(f"The pulses have height 1 and fill the windows at {self.planted}.", "ours"),
             Setting("Measurements use the split of x into windows of least total norm.", "ours"),
             *super().protocol(scale),
+        ]
+
+    def claims(self) -> Sequence[Claim]:
+        published = "the primal's nonzero blocks correspond to the dual's maximal ones"
+        return [
+            alignment_claim(published, "Section 5.2, Figure 4"),
+            planted_claim(self.feature, len(self.planted), self.slack),
         ]

@@ -5,31 +5,37 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gaugebench.datasets.synthetic.sensing import noiseless_loss
 from gaugebench.experiments.base import Experiment, Setting, at_scale
-from gaugebench.experiments.sun_bach_2020 import measurements as sun_bach
-from gaugebench.experiments.sun_bach_2020.measurements import STATED, VARIANCES
+from gaugebench.experiments.sun_bach_2020.measurements import checkpoints
+from gaugebench.experiments.sun_bach_2022.measurements import linearise
+from gaugebench.experiments.sun_bach_2022.scaling import SIZE, STATED, UNIT, VARIANCES
+from gaugebench.experiments.sun_bach_2022.structured_sensing_claims import (
+    ITERATIONS,
+    PEAK,
+    PEAK_LEVEL,
+    USED_SHARE,
+)
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.penalties import Power
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import LogSum
-from gaugebench.reports.claims import Claim, Finding
 from gaugebench.reports.style import PALETTE, panels, plain
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Iterate
 
-ITERATIONS = 10_000
-PEAK = "A peak is a block whose last reweighted score is within 5% of the highest."
+T0 = 100  # in the paper's step 2 / (2 + t + t0)
 
 
 def _design(scale: Scale) -> tuple[int, int]:
-    """Return the numbers of iterations and of trials."""
-    return at_scale(scale, smoke=(20, 1), standard=(ITERATIONS, 1), paper=(ITERATIONS, 10))
+    """Return the numbers of iterations, and of trials at the authors' variance."""
+    return at_scale(scale, smoke=(20, 1), standard=(ITERATIONS, 3), paper=(ITERATIONS, 10))
 
 
 class StructuredSensing(Experiment):
@@ -43,6 +49,8 @@ class StructuredSensing(Experiment):
         The features' blocks.
     slack : int
         How many blocks away a peak may be and still mark a feature.
+    n_rows, theta, weight
+        The paper's m, θ and rho.
     """
 
     feature: ClassVar[str]
@@ -64,63 +72,70 @@ class StructuredSensing(Experiment):
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         iterations, trials = _design(scale)
         return [
-            *sun_bach.SCALINGS,
-            Setting(f"RP-CGM with θ = {self.theta}, weight {self.weight}, p = 2 and t0 = 100."),
-            Setting(f"m = {self.n_rows:,}; the log-sum's knee is 1 - θ.", "authors"),
+            Setting(f"The loss is |Ax - b|² / 2m, with n = {SIZE} and no noise."),
+            Setting(f"RP-CGM with θ = {self.theta}, weight {self.weight}, p = 2 and t0 = {T0}."),
+            Setting(f"m = {self.n_rows:,}, A has variance 1, and the knee is 1 - θ.", "authors"),
             Setting(f"{iterations:,} iterations.", "ours" if scale == "smoke" else "authors"),
             Setting(f"Trials: {trials}. {PEAK}", "ours"),
+            Setting("One more, in no verdict, has the variance 1/n of section 5.1.", "ours"),
         ]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
         iterations, trials = _design(scale)
-        solvers, budget = {"rp-cgm": "rp-cgm[offset=101]"}, Budget(0, iterations)
-        for variance in VARIANCES:
-            parameters = {"variance": variance, "iterations": iterations}
-            yield Case(f"variance={variance}", solvers, parameters, trials, budget)
+        solvers = {"rp-cgm": f"rp-cgm[offset={T0 + 1}]"}
+        for variance, count in {STATED: 1, UNIT: trials}.items():
+            parameters = {"variance": variance, "iterations": iterations, "t0": T0}
+            yield Case(f"variance={variance}", solvers, parameters, count, Budget(0, iterations))
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        truth, sparsifier = self.signal(), LogSum(self.theta).stabilized(knee=1 - self.theta)
+        truth = self.signal()
         loss = noiseless_loss(rng, truth, self.n_rows, VARIANCES[case["variance"]])
+        sparsifier = LogSum(self.theta).stabilized(knee=1 - self.theta)
         problem = Problem(loss, Power(self.weight, 2), self.atoms(), sparsifier)
-        points, views = [], []
+        points = []
+        tangents = []
 
         def watch(iterate: Iterate) -> dict[str, float]:
             points.append(iterate.x)
-            views.append(sun_bach.linearise(problem, iterate.x))
-            return {"tangent_gap": views[-1].gap}
+            tangents.append(linearise(problem, iterate.x))
+            return {"tangent_gap": tangents[-1].gap}
 
-        result = solve(problem, callback=watch, judge_at=sun_bach.checkpoints(case["iterations"]))
-        last = views[-1]
-        reweighted = last.scores / last.slopes
-        peaks = np.flatnonzero(reweighted >= 0.95 * reweighted.max())
-        near = np.abs(peaks[:, None] - self.planted) <= self.slack
+        result = solve(problem, callback=watch, judge_at=checkpoints(case["iterations"]))
+        last = tangents[-1]
+        peaks = np.flatnonzero(last.reweighted_scores >= PEAK_LEVEL * last.reweighted_scores.max())
+        on_peaks = last.magnitudes[peaks]
+        total = last.magnitudes.sum()
+        near = np.abs(peaks[:, None] - self.planted) <= self.slack  # a row for each peak
         return {
             "last_gap": last.gap,
             "error": np.linalg.norm(result.x - truth) / np.linalg.norm(truth),
-            "share_on_peaks": last.magnitudes[peaks].sum() / (last.magnitudes.sum() or np.inf),
+            "share_on_peaks": on_peaks.sum() / total if total > 0 else 0.0,
+            "peaks_in_use": np.mean(on_peaks > USED_SHARE * total),
             "marked": int(near.any(axis=0).sum()),
             "stray_peaks": int((~near.any(axis=1)).sum()),
             "points": np.array(points),
-            "scores": np.array([view.scores for view in views]),
-            "reweighted_scores": np.array([view.scores / view.slopes for view in views]),
+            "scores": np.array([tangent.scores for tangent in tangents]),
+            "reweighted_scores": np.array([tangent.reweighted_scores for tangent in tangents]),
         }
 
     def table(self, records: Records) -> Table:
-        headers = {
-            "last_gap": "tangent gap",
-            "error": "relative error",
-            "share_on_peaks": "share on peaks",
-            "marked": f"{self.feature}s marked",
-            "stray_peaks": "stray peaks",
+        columns = {
+            "last_gap": ("tangent gap", ".1e"),
+            "error": ("relative error", ".3f"),
+            "share_on_peaks": ("share on peaks", ".3f"),
+            "peaks_in_use": ("share of peaks in use", ".3f"),
+            "marked": (f"{self.feature}s marked", ".1f"),
+            "stray_peaks": ("stray peaks", ".1f"),
         }
-        frame = records.frame.rename(columns=headers)
-        summary = summarise(frame, ["variance", "solver"], list(headers.values()))
-        formats = dict(zip(headers.values(), (".1e", ".3f", ".3f", ".1f", ".1f"), strict=True))
+        stored = {name: column for name, column in columns.items() if name in records.frame}
+        frame = records.frame.rename(columns={name: header for name, (header, _) in stored.items()})
+        formats = dict(stored.values())
+        summary = summarise(frame, ["variance", "solver"], list(formats))
         return Table(summary, f"Means over trials at the last iteration. {PEAK}", formats)
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         first = records.where(trial=0)
-        names = {STATED: "trajectory", "1": "trajectory-unit-variance"}
+        names = {STATED: "trajectory", UNIT: "trajectory-unit-variance"}
         groups = {name: first.where(variance=variance) for variance, name in names.items()}
         return {name: self._trajectories(runs) for name, runs in groups.items() if len(runs)}
 
@@ -136,59 +151,36 @@ class StructuredSensing(Experiment):
         return figure
 
     def _draw(self, figure: Figure, axes: np.ndarray, record: Record) -> None:
-        names = {"points": "x", "scores": "score", "reweighted_scores": "reweighted score"}
-        times = np.asarray(record.trace["n_iter"])[1:]
-        edges = np.concatenate([[0.8], np.sqrt(times[1:] * times[:-1]), times[-1:] * 1.05])
-        for (key, name), (above, below) in zip(names.items(), axes.T, strict=True):
-            history, is_primal = record.arrays[key], key == "points"
-            below.plot(history[-1], color=PALETTE[0], label=plain(record.solver))
-            below.set(xlabel="position" if is_primal else self.block, ylabel=name)
-            if times.size:
-                tops = 1.0 if is_primal else history[1:].max(axis=1, keepdims=True).clip(1e-300)
-                places = np.arange(history.shape[1] + 1) - 0.5
-                look = {"cmap": "RdBu_r", "clim": (-1.2, 1.2)} if is_primal else {"clim": (0, 1)}
-                mesh = above.pcolormesh(places, edges, history[1:] / tops, rasterized=True, **look)
-                figure.colorbar(mesh, ax=above)
-            above.set(title=name, xlabel=below.get_xlabel(), ylabel="iterations", yscale="log")
-            for place in () if is_primal else self.planted:
+        """Fill two rows of three panels: the histories above, and their last lines below."""
+        above, below = axes[:, 0]
+        points = record.arrays["points"]
+        _draw_history(figure, above, record, points, cmap="RdBu_r", clim=(-1.2, 1.2))
+        above.set(title="x", xlabel="position")
+        below.plot(points[-1], color=PALETTE[0], label=plain(record.solver))
+        below.plot(self.signal(), color="0.5", linestyle=":", label="truth")
+        below.set(xlabel="position", ylabel="x")
+        below.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+        names = {"scores": "score", "reweighted_scores": "reweighted score"}
+        for column, (key, name) in enumerate(names.items(), start=1):
+            above, below = axes[:, column]
+            scores = record.arrays[key]
+            highest = scores.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+            _draw_history(figure, above, record, scores / highest, clim=(0, 1))
+            above.set(title=name, xlabel=self.block)
+            below.plot(scores[-1], color=PALETTE[0])
+            below.set(xlabel=self.block, ylabel=name)
+            for place in self.planted:
                 below.axvline(place, color="0.5", linestyle=":")
-        axes[1, 0].plot(self.signal(), color="0.5", linestyle=":", label="truth")
-        axes[1, 0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-
-    def claims(self) -> Sequence[Claim]:
-        return [
-            Claim(
-                "The iterate's blocks are the dual peaks",
-                "the blocks in use are the maximal ones",
-                f"At least 95% of the coefficients' sum is on peaks, in every trial. {PEAK}",
-                _aligned,
-            ),
-            Claim(
-                f"Dual peaks mark the planted {self.feature}s",
-                f"three {self.feature}s",
-                f"In every trial each {self.feature} has a peak within {self.slack} places, and "
-                "no peak lies elsewhere.",
-                _marked,
-                "At the stated variance the penalty outweighs the loss, and the solution keeps "
-                f"only some of the {self.feature}s. The peaks mark those that it keeps.",
-            ),
-        ]
 
 
-def _aligned(records: Records) -> Finding:
-    if records[0].parameters["iterations"] < ITERATIONS:
-        return sun_bach.TOO_SHORT
-    shares = records.frame.groupby("variance", sort=False)["share_on_peaks"].min()
-    measured = "; ".join(f"{share:.1%} at variance {v}" for v, share in shares.items())
-    return Finding(measured, bool(shares[STATED] >= 0.95))
-
-
-def _marked(records: Records) -> Finding:
-    if records[0].parameters["iterations"] < ITERATIONS:
-        return sun_bach.TOO_SHORT
-    texts, holds = [], {}
-    for variance, runs in records.frame.groupby("variance", sort=False):
-        marked, planted, strays = runs["marked"].sum(), 3 * len(runs), runs["stray_peaks"].sum()
-        texts.append(f"{marked} of {planted} marked and {strays} stray at variance {variance}")
-        holds[variance] = bool(marked == planted and strays == 0)
-    return Finding("; ".join(texts), holds[STATED])
+def _draw_history(figure: Figure, panel: Axes, record: Record, rows: Array, **look: Any) -> None:
+    """Draw a row for each judged iteration after the start, on a logarithmic axis."""
+    times = np.asarray(record.trace["n_iter"])[1:]
+    if times.size:
+        midpoints = np.sqrt(times[1:] * times[:-1])
+        time_edges = np.concatenate([[0.8], midpoints, [1.05 * times[-1]]])
+        place_edges = np.arange(rows.shape[1] + 1) - 0.5
+        mesh = panel.pcolormesh(place_edges, time_edges, rows[1:], rasterized=True, **look)
+        figure.colorbar(mesh, ax=panel)
+    panel.set(ylabel="iterations", yscale="log")

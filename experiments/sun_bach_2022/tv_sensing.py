@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaugebench.experiments.base import Setting
-from gaugebench.experiments.sun_bach_2020.measurements import (
-    PAPER_2022,
-    SIZE,
-    is_as_stated,
-    rate_claim,
-)
+from gaugebench.experiments.sun_bach_2022.measurements import PAPER_2022
+from gaugebench.experiments.sun_bach_2022.scaling import SIZE
 from gaugebench.experiments.sun_bach_2022.structured_sensing import StructuredSensing
+from gaugebench.experiments.sun_bach_2022.structured_sensing_claims import (
+    RATE,
+    alignment_claim,
+    planted_claim,
+)
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.total_variation import TotalVariation
 from gaugebench.reports.claims import Claim
@@ -23,9 +24,13 @@ class TvSensing(StructuredSensing):
 
     name = "tv-sensing"
     source = f"{PAPER_2022}, Figure 5"
-    feature, block = "jump", "jump after position"
-    planted, slack = (24, 49, 74), 2
-    n_rows, theta, weight = 1000, 0.75, 0.25
+    feature = "jump"
+    block = "jump after position"
+    planted = (24, 49, 74)
+    slack = 2
+    n_rows = 1000
+    theta = 0.75
+    weight = 0.25
 
     def signal(self) -> Array:
         return (-1.0) ** np.searchsorted(self.planted, np.arange(SIZE))
@@ -41,4 +46,9 @@ class TvSensing(StructuredSensing):
         ]
 
     def claims(self) -> Sequence[Claim]:
-        return [rate_claim("tangent_gap", "every trial", is_as_stated), *super().claims()]
+        published = "the dual's peaks exactly match the iterate's flip points"
+        return [
+            RATE,
+            alignment_claim(published, "Section 5.2, Figure 5"),
+            planted_claim(self.feature, len(self.planted), self.slack),
+        ]

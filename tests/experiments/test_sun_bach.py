@@ -1,18 +1,18 @@
 """The real-data runs against values from independent runs, and the experiments' measurements."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 import gaugebench as gb
 from gaugebench.datasets.real import mnist_pair
-from gaugebench.datasets.synthetic.sensing import one_class_loss
-from gaugebench.experiments.sun_bach_2020 import measurements as sun_bach
+from gaugebench.datasets.synthetic.planted import sparse_vector
+from gaugebench.datasets.synthetic.sensing import noiseless_loss, one_class_loss
+from gaugebench.experiments.sun_bach_2020.measurements import solution
 from gaugebench.experiments.sun_bach_2020.mnist_screening import MnistScreening
 from gaugebench.experiments.sun_bach_2022.dorothea import Dorothea, f1_score
+from gaugebench.experiments.sun_bach_2022.measurements import linearise
+from gaugebench.experiments.sun_bach_2022.sensing import Sensing, identifying_gap
 from gaugebench.experiments.sun_bach_2022.tv_sensing import TvSensing
-from gaugebench.runner.store.records import Record, Records
 from tests import realdata
 from tests.solvers.conditional_gradient.reference import regression
 
@@ -48,7 +48,7 @@ def test_mnist_at_a_weaker_weight():
     realdata.require("mnist")
     data = mnist_pair(4, 9)
     problem = gb.Problem(gb.Logistic(data.train, data.train_labels), gb.Power(0.001, 2))
-    x = sun_bach.solution(problem).x
+    x = solution(problem).x
     assert np.mean((data.test @ x > 0) != (data.test_labels > 0)) == pytest.approx(0.082, abs=2e-3)
 
 
@@ -70,6 +70,8 @@ def test_dorothea(name, nonzeros):
     assert 0.455 <= measured["test_f1"] <= 0.535
     assert 0.555 <= result.trace.query("n_iter % 10 == 0")["test_f1"].max() <= 0.575
     assert measured["train_f1"] == 1  # which the paper's F1 shows as 0.5
+    if name.startswith(("CGM", "PCGM")):
+        assert result.trace["tangent_gap"].iloc[-1] == pytest.approx(result.certificate.gap)
 
 
 def test_dorothea_without_regularisation():
@@ -92,17 +94,24 @@ def test_the_one_class_loss_is_that_of_labels_all_one():
 def test_the_tangent_gap_of_a_convex_problem_is_the_certificates():
     problem = gb.Problem(gb.LeastSquares(*regression()), gb.Power(0.3, 2))
     result = gb.solve(problem, "p-cgm", offset=10, max_iter=100)
-    assert sun_bach.linearise(problem, result.x).gap == pytest.approx(result.certificate.gap)
+    assert linearise(problem, result.x).gap == pytest.approx(result.certificate.gap)
 
 
-@pytest.mark.parametrize(("power", "holds"), [(-1, True), (-2, True), (-0.5, False), (0, False)])
-def test_the_rate_claim_tells_rates_apart(power, holds):
-    t = np.array(sun_bach.checkpoints(10_000), float)
-    trace = {"n_iter": t, "objective": np.ones(t.size), "gap": t**power}
-    record = partial(Record, "", "", "", 0, gb.Status.MAX_ITER, trace=trace)
-    check = sun_bach.rate_claim("gap", "", lambda _: True).check
-    assert check(Records([record(parameters={"iterations": 10_000})])).holds is holds
-    assert check(Records([record(parameters={"iterations": 100})])).holds is None
+def test_the_identifying_gap_by_hand():
+    # With A = 2I and a ball of radius 1: x* = (1, 0), z* = (8, 2), so delta = 6 and L = 4.
+    problem = gb.Problem(gb.LeastSquares(2 * np.eye(2), np.array([6.0, 1.0])), gb.Ball(1))
+    assert identifying_gap(problem, np.array([1.0, 0.0])) == pytest.approx(6**2 / (16 * 4))
+
+
+def test_the_support_of_a_reweighted_run_is_where_its_scores_are_highest():
+    measured, result = run(Sensing(), "p=10 weight=0.001 theta=0.75 variance=1/n")
+    rng = np.random.default_rng(0)
+    loss = noiseless_loss(rng, sparse_vector(rng, 100, 10), 100, 1 / 100)
+    scores = np.abs(loss.gradient(result.x)) * (0.75 + np.minimum(np.abs(result.x), 0.25))
+    assert measured["support"] == np.sum(scores > 0.999 * scores.max())
+    is_exact = result.trace["n_kept"] == measured["support"]
+    assert measured["identified_at"] > result.trace["n_iter"][~is_exact].max()
+    assert is_exact[result.trace["n_iter"] >= measured["identified_at"]].all()
 
 
 def test_the_planted_jumps_are_the_signals_blocks():
