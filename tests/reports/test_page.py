@@ -94,7 +94,7 @@ def test_the_page_opens_with_the_claims_and_ends_with_the_provenance(seen):
 
 def test_names_stay_text_on_the_page(seen):
     assert seen["solvers"] == AWKWARD
-    assert seen["claim"][:2] == [f"{ALL}\n{ALL}", ALL]
+    assert seen["claim"][:2] == [f"{ALL}\n{ALL}", f"{ALL}\nA result"]
     assert seen["claim"][2].startswith(f"{AWKWARD[0]} is fastest")
     assert seen["unfinished"] == ["skipped", "1", ALL, ALL, ALL]
     assert seen["protocol"][1] == ALL
