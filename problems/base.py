@@ -14,6 +14,10 @@ from gaugebench.problems.certificates import duality
 from gaugebench.problems.certificates.certificate import Certificate
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.row_loss import RowLoss
+
+FLOOR_SHARE = 1e-4
+_ROUNDING = 1e-13
 
 
 class BaseProblem(ABC):
@@ -29,9 +33,9 @@ class BaseProblem(ABC):
 
     @cached_property
     def loss_floor(self) -> float:
-        """1e-4 |f| at the baseline: the scale of relative measures if the objective nears zero."""
+        """1e-4 |f(0)|: the scale of relative measures where the objective nears zero."""
         value = abs(self._baseline.value(self.loss.origin()))
-        return 1e-4 * value if np.isfinite(value) else 0.0
+        return FLOOR_SHARE * value if np.isfinite(value) else 0.0
 
     @cached_property
     def _baseline(self) -> Loss:
@@ -41,17 +45,35 @@ class BaseProblem(ABC):
         all of b. A large offset in the data would otherwise loosen every tolerance.
         """
         loss = self.loss
-        if not isinstance(loss, LeastSquares) or self.atoms.free_directions(self.shape) is None:
+        if not isinstance(loss, LeastSquares) or self._free_images is None:
             return loss
-        slopes = duality.feasible_slopes(loss, self.atoms, np.zeros_like(loss.targets))
-        rest = -slopes / loss.scale
-        if not np.linalg.norm(rest) > 1e-13 * np.linalg.norm(loss.targets):
+        unfitted = duality.orthogonal_part(loss.targets, self._free_images)
+        if np.linalg.norm(unfitted) <= _ROUNDING * np.linalg.norm(loss.targets):
             return loss
-        return LeastSquares(loss.operator, rest, loss.scale)
+        return LeastSquares(loss.operator, unfitted, loss.scale)
+
+    @cached_property
+    def _free_images(self) -> Array | None:
+        """Orthonormal columns that span the images of the free directions, if there are any."""
+        if not isinstance(self.loss, RowLoss):
+            return None
+        return duality.free_image_basis(self.loss, self.atoms)
 
     @abstractmethod
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
-        """Judge x. A form that cannot derive a dual point from x checks the one offered."""
+        """Judge a point, whoever found it.
+
+        Parameters
+        ----------
+        x : array or factored point
+        dual : array, optional
+            A dual point that the solver offers, one number for each row of A. Only `MinimumGauge`
+            looks at it, and a wrong one does no harm.
+
+        Returns
+        -------
+        Certificate
+        """
 
     def as_point(self, name: str, x: ArrayLike | Point) -> Point:
         """Check that x can stand for the unknown; an array comes back as a writable copy."""
@@ -71,7 +93,9 @@ class BaseProblem(ABC):
         return point
 
     def _check_parts(self, **parts: type) -> None:
+        """Check the types of the loss, the atoms and the named fields, and that the atoms fit."""
         for name, kind in {"loss": Loss, "atoms": Atoms, **parts}.items():
-            if not isinstance(part := getattr(self, name), kind):
+            part = getattr(self, name)
+            if not isinstance(part, kind):
                 raise TypeError(f"{name} must be an instance of {kind.__name__}, got {part!r}")
         self.atoms.check(self.shape, self.loss.dtype)

@@ -12,13 +12,18 @@ from gaugebench.numerics.points import Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
-from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate
+from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate, orthogonal_part
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
 
-_ROUNDING = 4 * np.finfo(float).eps
+_ROUNDING = 4 * float(np.finfo(float).eps)
+_ABOUT_FEASIBLE = 1e-3  # the relative infeasibility up to which a dual point is searched for
+_LEAST_SOUGHT_GAP = 1e-12
+_OFFER_ALLOWANCE = 1e3  # a solver whose own y is within this factor is left to improve it
+_PATIENCE = 25  # proposals, in which a search must halve its shortfall
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,8 @@ class MinimumGauge(BaseProblem):
     -----
     A half-space <z, x> >= c that holds every feasible point proves gauge(x) >= c / sigma(z).
     The certificate takes z = -gradient(x). Where Ax = b that is zero, so it also tries z = A*y
-    for a vector y that the solver offers; a wrong y only gives a weak bound.
+    for a vector y that the solver offers, and if need be searches for one. A wrong y only gives a
+    weak bound.
 
     References
     ----------
@@ -67,17 +73,28 @@ class MinimumGauge(BaseProblem):
 
     @np.errstate(over="ignore", invalid="ignore")
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
-        """Judge x by the better of its own bound and that of ``dual``, one number a sample."""
+        """Judge x by the best bound from its gradient, from ``dual``, or from a search."""
         point = self.as_point("x", x)
-        objective, value = self.objective(point), self.loss.value(point)
-        bound = self.lower_bound(*self.half_space_at(point)[:2])
-        if (offered := self._usable(dual)) is not None:
-            bound = max(bound, self.lower_bound(*self.half_space(offered)))
-        gap = max(objective - bound, 0.0) if objective < inf else inf
-        excess = max(value - self.level, 0.0) if objective < inf else inf
-        violation = self._relative_excess(value) if objective < inf else inf
+        objective = self.objective(point)
+        offset, support, _ = self.half_space_at(point)
+        offered_bound = 0.0 if dual is None else self._bound_from(dual)
+        bound = max(self.lower_bound(offset, support), offered_bound)
+        if not objective < inf:
+            return Certificate(objective, inf, inf, "duality", bound, inf, inf)
+
+        value = self.loss.value(point)
+        excess = max(value - self.level, 0.0)
+        relative_excess = self._relative_excess(value)
+        if relative_excess <= _ABOUT_FEASIBLE and objective > 0:
+            # A gap below the infeasibility changes no verdict.
+            harmless_gap = max(relative_excess, _LEAST_SOUGHT_GAP) * objective
+            offer_is_close = objective - offered_bound <= _OFFER_ALLOWANCE * harmless_gap
+            if objective - bound > harmless_gap and not (offer_is_close and offered_bound > 0):
+                sought_gap = max(relative_excess / 1000, _LEAST_SOUGHT_GAP) * objective
+                bound = max(bound, self._searched_bound(point, goal=objective - sought_gap))
         if excess > 0 and bound > objective:  # the excess has bought a gauge below the optimum
-            violation = max(violation, 1 - objective / bound)
+            relative_excess = max(relative_excess, 1 - objective / bound)
+        gap = max(objective - bound, 0.0)
         return Certificate(
             objective=objective,
             infeasibility=excess,
@@ -85,7 +102,7 @@ class MinimumGauge(BaseProblem):
             kind="duality",
             lower_bound=bound,
             relative_gap=relative(gap, objective),
-            relative_infeasibility=violation,
+            relative_infeasibility=relative_excess,
         )
 
     @staticmethod
@@ -98,9 +115,8 @@ class MinimumGauge(BaseProblem):
         loss = self.loss
         assert isinstance(loss, RowLoss)
         if isinstance(loss, LeastSquares):  # the best multiple of y, in closed form
-            length = float(np.linalg.norm(y))
-            noise = sqrt(2 * self.level / loss.scale) + _ROUNDING * np.linalg.norm(loss.targets)
-            offset = inner(y, loss.targets) - float(noise) * length
+            rounding = _ROUNDING * float(np.linalg.norm(loss.targets))
+            offset = inner(y, loss.targets) - (self._noise + rounding) * float(np.linalg.norm(y))
         else:
             offset = -loss.fit_conjugate(-y) - self.level
         return offset, self.atoms.support(loss.operator.adjoint(y))
@@ -109,30 +125,58 @@ class MinimumGauge(BaseProblem):
         """Return c and sigma(z) for z = -gradient(x), and y with z = A*y if the loss has an A."""
         if has_conjugate(self.loss):
             y = -feasible_slopes(self.loss, self.atoms, self.loss.operator.apply(x))
-            return *self.half_space(y), y
+            offset, support = self.half_space(y)
+            return offset, support, y
         if self.atoms.free_directions(self.shape) is not None:
             return 0.0, 0.0, None
         value, gradient = self.loss.value_and_gradient(x)
-        return value - self.level - inner(gradient, x), self.atoms.support(-gradient), None
+        offset = value - self.level - inner(gradient, x)  # f lies above its tangent
+        return offset, self.atoms.support(-gradient), None
 
-    def _usable(self, dual: Array | None) -> Array | None:
-        """Make an offered y orthogonal to the free directions' images, or give it up.
+    @property
+    def _noise(self) -> float:
+        """For least squares, the most that ||Ax - b|| may be."""
+        assert isinstance(self.loss, LeastSquares)
+        return sqrt(2 * self.level / self.loss.scale)
+
+    def _bound_from(self, dual: Array) -> float:
+        """Return what any y proves, once it is orthogonal to the free directions' images.
 
         Only least squares can do without a gradient, and only its conjugate is finite everywhere.
         """
         loss = self.loss
-        if dual is None or not isinstance(loss, LeastSquares):
-            return None
         y = np.asarray(dual)
-        if y.shape != loss.targets.shape or not np.isfinite(y).all():
-            return None
-        y = y if loss.dtype.kind == "c" else y.real
-        shifted = LeastSquares(loss.operator, y)
-        return -feasible_slopes(shifted, self.atoms, np.zeros_like(y))
+        if not isinstance(loss, LeastSquares) or y.shape != loss.targets.shape:
+            return 0.0
+        if not np.isfinite(y).all():
+            return 0.0
+        if loss.dtype.kind != "c":
+            y = y.real
+        y = orthogonal_part(y.astype(loss.dtype), self._free_images)
+        offset, support = self.half_space(y)
+        return self.lower_bound(offset, support)
+
+    def _searched_bound(self, x: Point, goal: float) -> float:
+        """Follow each search until its bound reaches the goal, or stops closing in on it."""
+        if not isinstance(self.loss, LeastSquares):
+            return 0.0
+        best = 0.0
+        for search in dual_search.searches(self.loss, self.atoms, x, self._noise):
+            shortfalls = [goal]  # the least so far, after each proposal
+            for y in search:
+                bound = self._bound_from(y)
+                if bound >= goal:
+                    return bound
+                best = max(best, bound)
+                shortfalls.append(min(shortfalls[-1], goal - bound))
+                if len(shortfalls) > _PATIENCE and shortfalls[-1] > shortfalls[-_PATIENCE] / 2:
+                    break
+        return best
 
     def _relative_excess(self, value: float) -> float:
-        """Least squares is measured by its residual's length, whose square would flatter it."""
+        """Return the relative infeasibility. A squared residual would look too small near zero."""
         if isinstance(self.loss, LeastSquares):
             excess = max(sqrt(value) - sqrt(self.level), 0.0)
+            # The factor 2 makes this agree, to first order, with the measure of other losses.
             return relative(2 * excess, sqrt(max(self.level, self.loss_floor)))
         return relative(max(value - self.level, 0.0), max(abs(self.level), self.loss_floor))

@@ -2,23 +2,30 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import prod, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Point
+from gaugebench.numerics.points import Factored, Gradient, Point
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.base import BaseProblem
-from gaugebench.problems.certificates import duality, stationarity
+from gaugebench.problems.base import FLOOR_SHARE, BaseProblem
+from gaugebench.problems.certificates import duality, lengths, stationarity
 from gaugebench.problems.certificates.certificate import Certificate, relative
+from gaugebench.problems.certificates.lengths import Lengths
 from gaugebench.problems.losses.base import Loss
-from gaugebench.problems.losses.least_squares import SquaredDistance
+from gaugebench.problems.losses.least_squares import LeastSquares, SquaredDistance
 from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
+
+_NEGLIGIBLE = 1e-6  # as a share of the radius, or of the loss
+_NEARLY_FLAT = 1e-3  # of the gradient at zero
+_EXACT_FIT = 1e-24  # of f(0): a residual of 1e-12 may be all rounding
+_FEW_ENTRIES = 20_000  # a matrix that is factored in a few milliseconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,48 +85,156 @@ class Problem(BaseProblem):
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
         """Judge x from x alone: by a duality gap where there is one, else by stationarity."""
         point = self.as_point("x", x)
-        level, radius = self.level(point), self.penalty.max_level
-        excess = np.inf if level == np.inf else max(level - radius, 0.0)
-        by_duality = self.convex and duality.has_dual_bound(self.loss, self.penalty, self.atoms)
+        level = self.level(point)
         bound: float | None
-        if by_duality:
-            value, bound = duality.value_and_bound(self.loss, self.penalty, self.atoms, point)
+        if self._has_duality_gap:
+            value, bound = self._value_and_bound(point, level)
             objective = value + self.penalty.value(level)
             gap = max(objective - bound, 0.0)
-            scale = max(abs(objective), self.loss_floor)
+            scale = self._objective_scale(objective)
         else:
             value, gradient = self.loss.value_and_gradient(point)
-            objective, bound = value + self.penalty.value(level), self._global_bound
-            scale = max(self._gradient_at_origin, stationarity.gradient_size(self.atoms, -gradient))
-            gap = stationarity.residual(
-                self.penalty, self.atoms, self.sparsifier, point, -gradient, level, scale
-            )
+            objective = value + self.penalty.value(level)
+            bound = self._global_bound
+            gap, scale = self._residual_and_scale(point, -gradient, level, objective)
+
+        radius = self.penalty.max_level
+        excess = np.inf if level == np.inf else max(level - radius, 0.0)
         return Certificate(
             objective=objective,
             infeasibility=excess,
             gap=float(gap),
-            kind="duality" if by_duality else "stationarity",
+            kind="duality" if self._has_duality_gap else "stationarity",
             lower_bound=bound,
             relative_gap=float(relative(gap, scale)),
             relative_infeasibility=relative(excess, radius),
         )
 
     @cached_property
-    def _gradient_at_origin(self) -> float:
-        size = stationarity.gradient_size(self.atoms, -self._baseline.gradient(self.loss.origin()))
-        return size if np.isfinite(size) else 0.0
+    def _has_duality_gap(self) -> bool:
+        """Whether there is a dual point for every x, whose bound is tight at a solution."""
+        if not self.convex:
+            return False
+        if self.penalty.is_zero:
+            return self._least_loss is not None and self._atoms_reach_everything()
+        has_free_directions = self.atoms.free_directions(self.shape) is not None
+        dual_is_constrained = self.penalty.is_linear or has_free_directions
+        return duality.has_conjugate(self.loss) or not dual_is_constrained
+
+    def _value_and_bound(self, x: Point, level: float) -> tuple[float, float]:
+        """Return f(x) and a bound below the optimum."""
+        loss, penalty, atoms = self.loss, self.penalty, self.atoms
+        if not duality.has_conjugate(loss):
+            value, bound, _ = duality.bound_from_tangent(loss, penalty, atoms, x)
+            return value, bound
+        if penalty.is_zero:
+            assert self._least_loss is not None
+            return loss.value(x), self._least_loss
+        value, bound, z = duality.bound_from_conjugate(loss, penalty, atoms, x, self._free_images)
+
+        # Where the penalty hardly acts, as deep inside a ball, that bound magnifies what is left
+        # of the gradient. The least loss is then the better one, since no penalty is negative.
+        is_inside = 0 < level < (1 - _NEGLIGIBLE) * penalty.max_level
+        if is_inside and penalty.value(level) <= _NEGLIGIBLE * abs(value) and self._worth_factoring:
+            is_flat = self._steepest_slope(z) <= _NEARLY_FLAT * self._slope_at_origin
+            if is_flat and self._least_loss is not None:
+                bound = max(bound, self._least_loss)
+        return value, bound
+
+    def _residual_and_scale(
+        self, x: Point, z: Gradient, level: float, objective: float
+    ) -> tuple[float, float]:
+        """Return the stationarity residual at z = -gradient(x), and the size of a gradient."""
+        at_origin = self._slope_at_origin * sqrt(self._floor_reduction(objective))
+        scale = max(at_origin, self._steepest_slope(z))
+        residual = stationarity.residual(
+            self.penalty,
+            self.atoms,
+            self.sparsifier,
+            x,
+            z,
+            level,
+            lengths=self._lengths,
+            slope_scale=scale,
+            objective_scale=self._objective_scale(objective) if self.convex else np.inf,
+        )
+        return residual, scale
+
+    def _objective_scale(self, objective: float) -> float:
+        return max(abs(objective), self.loss_floor * self._floor_reduction(objective))
+
+    def _floor_reduction(self, objective: float) -> float:
+        """Return the factor that keeps the floor within 1e4 times a least-squares objective.
+
+        The floor is there for an optimum of zero. If the optimum is known to be positive, one
+        column that explains nearly all of b must not excuse a bad fit of the others.
+        """
+        highest_floor = objective / FLOOR_SHARE
+        if not (highest_floor < self.loss_floor and self._optimum_is_positive):
+            return 1.0
+        return highest_floor / self.loss_floor
+
+    @cached_property
+    def _optimum_is_positive(self) -> bool:
+        loss = self.loss
+        if not isinstance(loss, LeastSquares):
+            return False
+        is_penalised = not (self.penalty.is_zero or isinstance(self.penalty, Ball))
+        needs_atoms = self._free_images is None or self._baseline is not loss
+        if is_penalised and needs_atoms:
+            return True
+        if not self._worth_factoring or self._least_loss is None:
+            return False
+        return self._least_loss > _EXACT_FIT * loss.value(loss.origin())
+
+    @cached_property
+    def _least_loss(self) -> float | None:
+        """The least f, as a dual point proves it; None where that cannot be had."""
+        return duality.least_loss(self.loss) if duality.has_conjugate(self.loss) else None
+
+    @cached_property
+    def _worth_factoring(self) -> bool:
+        """Whether to seek the least loss for a better bound. A wide A is as a rule onto."""
+        if not duality.has_conjugate(self.loss) or not duality.can_factor(self.loss):
+            return False
+        m, n = self.loss.operator.n_rows, prod(self.shape)
+        return m > n or m * n <= _FEW_ENTRIES
+
+    def _atoms_reach_everything(self) -> bool:
+        """Whether every x has a finite gauge, which holds if it does along a random line."""
+        x = np.random.default_rng(0).standard_normal(self.shape).astype(self.loss.dtype)
+        if self.loss.dtype.kind == "c":
+            x += 1j * np.random.default_rng(1).standard_normal(self.shape)
+        return bool(np.isfinite([self.atoms.gauge(x), self.atoms.gauge(-x)]).all())
+
+    @cached_property
+    def _lengths(self) -> Lengths:
+        if self._is_factored:
+            return Lengths(1.0, 1.0, 1.0)
+        return lengths.measure(self.loss, self.atoms)
+
+    @cached_property
+    def _is_factored(self) -> bool:
+        """Whether points are too large to hold as arrays, as in matrix completion."""
+        return isinstance(self.loss.origin(), Factored) and not isinstance(self.atoms, Blocks)
+
+    def _steepest_slope(self, z: Gradient) -> float:
+        return self.atoms.support(z) if self._is_factored else self._lengths.steepest_slope(z)
+
+    @cached_property
+    def _slope_at_origin(self) -> float:
+        slope = self._steepest_slope(-self._baseline.gradient(self.loss.origin()))
+        return slope if np.isfinite(slope) else 0.0
 
     @cached_property
     def _global_bound(self) -> float | None:
         """The bound that is known for projections onto an lp ball."""
         loss, atoms, sparsifier = self.loss, self.atoms, self.sparsifier
-        projects = isinstance(loss, SquaredDistance) and isinstance(self.penalty, Ball)
-        plain = isinstance(atoms, L1) and atoms.weights is None
-        if not (projects and plain and isinstance(sparsifier, Lp)):
+        is_projection = isinstance(loss, SquaredDistance) and isinstance(self.penalty, Ball)
+        is_unweighted = isinstance(atoms, L1) and atoms.weights is None
+        if not (is_projection and is_unweighted and isinstance(sparsifier, Lp)):
             return None
-        from gaugebench.problems.prox.lp_projection import (
-            lower_bound,  # SciPy's optimisers load slowly
-        )
+        from gaugebench.problems.prox import lp_projection  # SciPy's optimisers load slowly
 
         sizes = np.abs(loss.gradient(loss.origin())).ravel()
-        return lower_bound(sizes, sparsifier.p, self.penalty.max_level)
+        return lp_projection.lower_bound(sizes, sparsifier.p, self.penalty.max_level)

@@ -17,7 +17,9 @@ class Certificate:
         How far the constraint is exceeded; zero for a feasible point.
     gap : float
         For the kind ``"duality"``, objective - lower_bound. For ``"stationarity"``, the largest
-        violation of the first-order conditions, in the units of the gradient.
+        violation of the first-order conditions, each over the length of the column concerned.
+    kind : {"duality", "stationarity"}
+        Only a duality gap says how far the objective is from the optimum.
     lower_bound : float or None
         A bound below the global optimum, where one is known.
     relative_gap, relative_infeasibility : float
@@ -38,7 +40,7 @@ class Certificate:
 
 
 def relative(amount: float, scale: float) -> float:
-    """Return amount / scale, where nothing out of nothing is zero."""
+    """Return amount / scale, with 0 / 0 = 0, and infinity if the scale is zero or not finite."""
     if amount == 0:
         return 0.0
     return amount / scale if 0 < scale < inf else inf

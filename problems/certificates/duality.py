@@ -1,16 +1,36 @@
-"""Lower bounds on convex problems, from the dual point that a primal point suggests."""
+"""Lower bounds on convex problems, from the dual point that a primal point suggests.
 
-from typing import TypeGuard
+For f(x) = h(Ax), every u with A*u orthogonal to the free directions proves the bound
+-h*(u) - phi*(sigma(-A*u)). At a solution, u = h'(Ax) attains the optimum.
+"""
+
+from math import prod
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Point, inner
+from gaugebench.numerics.points import Gradient, Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Penalty
+
+_MOST_FACTORING_WORK = 2e9  # m n min(m, n): about a second
+_MOST_ENTRIES = 2e7
+_ROUNDING = 1e-14
+_SMALL_STEP = 1e-9  # a relative step whose square is lost in rounding
+_LEAST_DAMPING = 1e-16  # of the largest curvature
+_MOST_NEWTON_STEPS = 100
+
+
+class DualBound(NamedTuple):
+    """f(x), a bound below the optimum, and the negative gradient z that gave it."""
+
+    loss_value: float
+    bound: float
+    z: Gradient
 
 
 def has_conjugate(loss: Loss) -> TypeGuard[RowLoss]:
@@ -18,32 +38,58 @@ def has_conjugate(loss: Loss) -> TypeGuard[RowLoss]:
     return isinstance(loss, RowLoss) and loss.has_conjugate
 
 
-def has_dual_bound(loss: Loss, penalty: Penalty, atoms: Atoms) -> bool:
-    """Whether any gradient can be turned into a feasible dual point.
-
-    That takes the conjugate of the loss if the dual is constrained, and it is impossible if the
-    constraint is "the gradient is zero", as it is without a penalty.
-    """
-    if not loss.convex or penalty.is_zero:
-        return False
-    constrained = penalty.is_linear or atoms.free_directions(loss.shape) is not None
-    return has_conjugate(loss) or not constrained
+def bound_from_tangent(loss: Loss, penalty: Penalty, atoms: Atoms, x: Point) -> DualBound:
+    """Minimise the penalty plus the tangent of f at x, which needs no conjugate of the loss."""
+    value, gradient = loss.value_and_gradient(x)
+    z = -gradient
+    return DualBound(value, value + inner(z, x) - penalty.conjugate(atoms.support(z)), z)
 
 
-def value_and_bound(loss: Loss, penalty: Penalty, atoms: Atoms, x: Point) -> tuple[float, float]:
-    """Return f(x) and the dual value -h*(u) - phi*(sigma(-A*u)) at u = h'(Ax), made feasible."""
-    if not has_conjugate(loss):
-        value, gradient = loss.value_and_gradient(x)
-        return value, value - inner(gradient, x) - penalty.conjugate(atoms.support(-gradient))
-
+def bound_from_conjugate(
+    loss: RowLoss, penalty: Penalty, atoms: Atoms, x: Point, free_images: Array | None
+) -> DualBound:
+    """Evaluate the dual at u = h'(Ax), made feasible. ``free_images`` is `free_image_basis`."""
     prediction = loss.operator.apply(x)
-    value, u = loss.fit_value(prediction), feasible_slopes(loss, atoms, prediction)
+    value = loss.fit_value(prediction)
+    u = _orthogonal_slopes(loss, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
-    support = atoms.support(loss.operator.adjoint(-u))
+    z = loss.operator.adjoint(-u)
+    support = atoms.support(z)
     if penalty.is_linear and support > penalty.linear_weight:
-        u, support = u * (penalty.linear_weight / support), penalty.linear_weight
+        u = u * (penalty.linear_weight / support)
+        support = penalty.linear_weight
     bound = -loss.fit_conjugate(u) - penalty.conjugate(support)
-    return value, bound if bound > loss.infimum else loss.infimum  # which u = 0 proves
+    return DualBound(value, bound if bound > loss.infimum else loss.infimum, z)  # u = 0 proves that
+
+
+def can_factor(loss: RowLoss) -> bool:
+    """Whether A is small enough for a dense SVD."""
+    m, n = loss.operator.n_rows, prod(loss.shape)
+    return m * n <= _MOST_ENTRIES and m * n * min(m, n) <= _MOST_FACTORING_WORK
+
+
+def least_loss(loss: RowLoss) -> float | None:
+    """Return the dual value of minimising f alone, whose constraint is A*u = 0.
+
+    None means that A is too large to factor, or that Newton's method failed.
+    """
+    if not can_factor(loss):
+        return None
+    columns = np.empty((loss.operator.n_rows, prod(loss.shape)), loss.dtype, order="F")
+    for j in range(columns.shape[1]):
+        columns[:, j] = loss.operator.column(j)
+    basis = _range_basis(columns)
+    if basis.shape[1] == loss.operator.n_rows:  # A is onto, so u = 0 is all that there is
+        return loss.infimum if np.isfinite(loss.infimum) else None
+    if isinstance(loss, LeastSquares):
+        residual = orthogonal_part(loss.targets, basis)
+        return loss.scale * inner(residual, residual) / 2
+    zero = np.zeros(loss.operator.n_rows, loss.dtype)
+    u, prediction = _minimise_along(basis, loss, zero)
+    bound = float(np.fmax(-loss.fit_conjugate(u), loss.infimum))
+    value = loss.fit_value(prediction)
+    is_tight = value - bound <= _SMALL_STEP * max(abs(value), _SMALL_STEP * loss.fit_value(zero))
+    return bound if is_tight else None
 
 
 def feasible_slopes(loss: RowLoss, atoms: Atoms, prediction: Array) -> Array:
@@ -52,43 +98,82 @@ def feasible_slopes(loss: RowLoss, atoms: Atoms, prediction: Array) -> Array:
     Then A*u is orthogonal to those directions, as the dual demands. If no minimiser is found,
     as when they separate two classes, the result is the dual point zero.
     """
+    return _orthogonal_slopes(loss, free_image_basis(loss, atoms), prediction)
+
+
+def free_image_basis(loss: RowLoss, atoms: Atoms) -> Array | None:
+    """Return orthonormal columns that span the images of the free directions, if there are any."""
     directions = atoms.free_directions(loss.shape)
     if directions is None:
-        return loss.fit_gradient(prediction)
-    images = np.stack([loss.operator.apply(direction) for direction in directions], axis=1)
-    lengths = np.linalg.norm(images, axis=0)
-    # A direction that A sends to zero leaves an image of pure rounding, which must not count.
-    generic = np.random.default_rng(0).standard_normal(directions.shape[1:])
-    generic_lengths = [_image_length(loss, generic * (d != 0)) for d in directions]
-    images = images / np.where(lengths > 1e-13 * np.array(generic_lengths), lengths, np.inf)
-    if isinstance(loss, LeastSquares):
-        return _orthogonal_part(loss.fit_gradient(prediction), images)
-    for _ in range(50):
-        u = loss.fit_gradient(prediction)
-        if np.abs(images.conj().T @ u).max() <= 1e-14 * np.linalg.norm(u):
-            return u
-        curvature = loss.curvature_scale(prediction)
-        root = np.sqrt(np.maximum(loss.fit_curvature(prediction).real, 1e-16 * curvature))
-        newton = images @ np.linalg.lstsq(root[:, None] * images, -u / root)[0]
-        if np.abs(newton).max() <= 1e-9 * np.abs(u).max() / curvature:
-            return u + root**2 * newton  # the last step, taken in the dual, is exact there
-        ceiling = loss.fit_value(prediction) * (1 + 1e-12)
-        while loss.fit_value(prediction + newton) > ceiling:
-            newton /= 2
-        prediction = prediction + newton
-    return np.zeros_like(u)
+        return None
+    images = np.empty((loss.operator.n_rows, len(directions)), loss.dtype)
+    random = np.random.default_rng(0).standard_normal(loss.shape)
+    for k, direction in enumerate(directions):
+        images[:, k] = loss.operator.apply(direction)
+        # If A sends a direction to zero, cancellation leaves rounding, which must not count.
+        if np.count_nonzero(direction) > 1:
+            without_cancellation = loss.operator.apply(random * direction)
+            if np.linalg.norm(images[:, k]) <= 1e-13 * np.linalg.norm(without_cancellation):
+                images[:, k] = 0
+    return _range_basis(images)
 
 
-def _orthogonal_part(u: Array, images: Array) -> Array:
-    """Project u itself: a tiny residual would drown in the rounding of a moved prediction."""
+def orthogonal_part(u: Array, basis: Array | None) -> Array:
+    """Project u off orthonormal columns, again and again until what is left is not rounding."""
+    if basis is None:
+        return u
     for _ in range(4):
-        if np.abs(images.conj().T @ u).max() <= 1e-14 * np.linalg.norm(u):
-            return u
-        u = u - (along := images @ np.linalg.lstsq(images, u)[0])
-        if np.abs(along).max() <= 1e-9 * np.abs(u).max():
+        along = basis @ (basis.conj().T @ u)
+        u = u - along
+        if np.abs(along).max() <= _SMALL_STEP * np.abs(u).max():
             return u
     return np.zeros_like(u)
 
 
-def _image_length(loss: RowLoss, direction: Array) -> float:
-    return float(np.linalg.norm(loss.operator.apply(direction)) / np.linalg.norm(direction))
+def _range_basis(columns: Array) -> Array:
+    """Return an orthonormal basis of the span. Each column counts alike, whatever its length."""
+    sizes = np.abs(columns).max(axis=0, initial=0.0)
+    columns = columns[:, sizes > 0] / sizes[sizes > 0]
+    basis, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, singular_values > _ROUNDING * singular_values.max(initial=0.0)]
+
+
+def _orthogonal_slopes(loss: RowLoss, basis: Array | None, prediction: Array) -> Array:
+    """Return h' at the best prediction that a move along the basis reaches."""
+    if basis is None or isinstance(loss, LeastSquares):
+        # u itself is projected: a tiny residual would drown in the rounding of a moved prediction.
+        return orthogonal_part(loss.fit_gradient(prediction), basis)
+    u, _ = _minimise_along(basis, loss, prediction)
+    return u
+
+
+def _minimise_along(basis: Array, loss: RowLoss, prediction: Array) -> tuple[Array, Array]:
+    """Minimise h by damped Newton steps. Return h', or zero on failure, and the last prediction."""
+    damping = _LEAST_DAMPING
+    for _ in range(_MOST_NEWTON_STEPS):
+        u = loss.fit_gradient(prediction)
+        if not np.isfinite(u).all():
+            break
+        if np.linalg.norm(basis.conj().T @ u) <= _ROUNDING * np.linalg.norm(u):
+            return u, prediction
+        largest_curvature = loss.curvature_scale(prediction) or loss.scale
+        curvatures = np.maximum(loss.fit_curvature(prediction).real, damping * largest_curvature)
+        roots = np.sqrt(curvatures)
+        if not np.isfinite(roots).all():
+            break
+        newton = basis @ np.linalg.lstsq(roots[:, None] * basis, -u / roots)[0]
+        is_small = np.abs(newton).max() * largest_curvature <= _SMALL_STEP * np.abs(u).max()
+        if is_small and damping == _LEAST_DAMPING:
+            return u + curvatures * newton, prediction  # taken in the dual, the step is exact there
+
+        value = loss.fit_value(prediction)
+        ceiling = value + 1e-12 * abs(value)  # allows for rounding
+        step = 1.0
+        while step > 0 and not loss.fit_value(prediction + step * newton) <= ceiling:
+            step /= 2
+        if step == 0:
+            break
+        prediction = prediction + step * newton
+        # Where h is straight, as Huber's is far out, only the damping limits the step.
+        damping = max(damping / 100, _LEAST_DAMPING) if step == 1 else min(damping / step, 1.0)
+    return np.zeros_like(u), prediction

@@ -81,6 +81,4 @@ def zero_is_optimal(problem: Problem) -> bool:
     z = -dense(loss.gradient(origin))
     if not problem.convex:
         return not z.any()
-    size = stationarity.gradient_size(problem.atoms, z)
-    violation = stationarity.residual(problem.penalty, problem.atoms, None, origin, z, 0.0, size)
-    return violation <= 1e-14 * size < inf
+    return stationarity.holds_at_zero(problem.penalty, problem.atoms, z)

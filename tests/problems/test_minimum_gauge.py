@@ -72,13 +72,11 @@ def test_no_point_and_no_offered_dual_lifts_the_bound_above_the_optimum(level, f
         assert 0 <= problem.certify(point, dual).lower_bound <= best * (1 + 1e-7)
 
 
-def test_only_an_exact_fit_needs_the_offered_dual():
-    noisy, exact = (
-        gb.MinimumGauge(SQUARES, 0.5),
-        gb.MinimumGauge(gb.LeastSquares(A, A @ PLANTED), 0),
-    )
+def test_a_solution_needs_no_offered_dual():
+    noisy = gb.MinimumGauge(SQUARES, 0.5)
+    exact = gb.MinimumGauge(gb.LeastSquares(A, A @ PLANTED), 0)
     assert noisy.certify(gb.solve(noisy).x).confirms(1e-7)
-    assert not exact.certify(PLANTED).confirms(1e-2)
+    assert exact.certify(PLANTED).confirms(1e-8)
     assert exact.certify(PLANTED, gb.solve(exact).dual).confirms(1e-8)
 
 
