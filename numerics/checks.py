@@ -1,12 +1,16 @@
 """Validation of users' input, with errors that name the argument and the cause."""
 
+import sys
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+from scipy import sparse
 
 Array = NDArray[Any]
+
+_TOO_LARGE = "too large for double precision"
 
 
 def frozen(values: Array) -> Array:
@@ -16,15 +20,23 @@ def frozen(values: Array) -> Array:
     return view
 
 
+def double_type(*dtypes: DTypeLike) -> np.dtype[Any]:
+    """Return complex128 if one of the types is complex, and otherwise float64."""
+    return np.dtype(complex if any(np.dtype(dtype).kind == "c" for dtype in dtypes) else float)
+
+
 def finite_array(name: str, values: ArrayLike, ndim: int | None = None, copy: bool = True) -> Array:
     """Return ``values`` as a read-only array of finite float64 or complex128 numbers."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries")
     try:
-        array = np.asarray(values)
-        if array.dtype.kind in "USMm":  # text, bytes, dates and durations
-            raise TypeError(f"its entries are of type {array.dtype}")
-        array = array.astype(complex if np.iscomplexobj(array) else float, copy=False)
+        given = np.asarray(values)
+        if given.dtype.kind in "USMm":  # text, bytes, dates and durations
+            raise TypeError(f"its entries are of type {given.dtype}")
+        with np.errstate(over="ignore"):
+            array = given.astype(complex if given.dtype.kind == "c" else float, copy=False)
+    except OverflowError:
+        raise ValueError(f"{name} has an entry that is {_TOO_LARGE}") from None
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
     if ndim is not None and array.ndim != ndim:
@@ -34,8 +46,24 @@ def finite_array(name: str, values: ArrayLike, ndim: int | None = None, copy: bo
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(array))[0]
         found = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
+        if found == "infinite" and abs(given[tuple(where)]) != np.inf:
+            found = _TOO_LARGE
         raise ValueError(f"{name} must be finite, but entry {where.tolist()} is {found}")
     return frozen(array.copy() if copy else array)
+
+
+def finite_sparse(name: str, matrix: Any, form: Any = sparse.csc_array) -> Any:
+    """Return a copy of a sparse matrix in a canonical compressed ``form``, in double precision."""
+    if matrix.ndim != 2 or 0 in matrix.shape:
+        raise ValueError(f"{name} must be a non-empty matrix, but its shape is {matrix.shape}")
+    with np.errstate(over="ignore"):  # the type first, so that entries stored twice add up in it
+        stored = form(matrix.astype(double_type(matrix.dtype), copy=False), copy=True)
+    stored.sum_duplicates()
+    if not np.isfinite(stored.data).all():
+        raise ValueError(
+            f"{name} must be finite, but it holds a NaN or infinite entry, or one {_TOO_LARGE}"
+        )
+    return stored
 
 
 def real_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
@@ -66,6 +94,8 @@ def number(name: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{name} must be a real number, got {value!r}")
+    if isinstance(value, int | np.longdouble) and sys.float_info.max < abs(value) < np.inf:
+        raise ValueError(f"{name} is {_TOO_LARGE}")
     if not np.isfinite(float(value)):
         raise ValueError(f"{name} must be finite, not NaN or infinite, got {value}")
     return float(value)

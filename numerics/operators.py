@@ -9,8 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from gaugebench.numerics.checks import Array, finite_array, frozen
+from gaugebench.numerics.adjoint_check import check_adjoint
+from gaugebench.numerics.checks import Array, double_type, finite_array, finite_sparse, frozen
 from gaugebench.numerics.columns import Columns, pack
+from gaugebench.numerics.foreign import InsulatedOperator
 from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.tally import Tally
 
@@ -134,7 +136,7 @@ class Implicit(Operator):
         self.tally = tally or Tally(self._n_entries)
         self.n_rows = matrix.shape[0]
         self.shape = (matrix.shape[1],)
-        self.dtype = np.result_type(matrix.dtype, float)
+        self.dtype = double_type(matrix.dtype)
         self._transpose = matrix.T
 
     @property
@@ -213,15 +215,21 @@ def as_operator(name: str, matrix: Any) -> Operator:
     if isinstance(matrix, Operator):
         return matrix
     if isinstance(matrix, LinearOperator):
-        return Implicit(matrix)
+        return Implicit(_checked_operator(name, matrix))
     if not sparse.issparse(matrix):
         return Dense(finite_array(name, matrix, ndim=2, copy=False))
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        raise ValueError(f"{name} must be a non-empty matrix, but its shape is {matrix.shape}")
-    stored = sparse.csc_array(matrix.astype(np.result_type(matrix.dtype, float)))
-    stored.sum_duplicates()
-    if not np.isfinite(stored.data).all():
-        raise ValueError(f"{name} must be finite, but it holds a NaN or infinite entry")
+    stored = finite_sparse(name, matrix)
     for array in stored.data, stored.indices, stored.indptr:
         array.flags.writeable = False
     return Sparse(stored)
+
+
+def _checked_operator(name: str, operator: LinearOperator) -> InsulatedOperator:
+    """Test a user's operator here, where it enters, so that no solver is charged for it."""
+    if isinstance(operator, InsulatedOperator):
+        return operator
+    if 0 in operator.shape:
+        raise ValueError(f"{name} must be a non-empty matrix, but its shape is {operator.shape}")
+    insulated = InsulatedOperator(operator)
+    check_adjoint(name, insulated)
+    return insulated

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from gaugebench.numerics.checks import Array, finite_array
+from gaugebench.numerics.checks import Array, double_type, finite_array
 
 Gradient = Any
 """A dense array or, where a dense one would not fit, a sparse array or a linear operator."""
@@ -42,10 +42,12 @@ def in_double(name: str, x: Any) -> Any:
 
     Unsigned differences would wrap round, and float32 would fail every test against rounding.
     """
-    if type(x) is np.ndarray and x.dtype.char in "dD":  # float64 or complex128
+    if type(x) is np.ndarray and x.dtype.char in "dD" and x.dtype.isnative:  # float64 or complex128
         return x
-    if isinstance(x, Factored | LinearOperator) or sparse.issparse(x):
+    if isinstance(x, Factored | LinearOperator):
         return x
+    if sparse.issparse(x):
+        return x.astype(double_type(x.dtype), copy=False)
     return np.array(finite_array(name, x, copy=False))
 
 

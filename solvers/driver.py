@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
+from gaugebench.numerics.foreign import copied
 from gaugebench.numerics.points import Factored, Point, dense
 from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
@@ -288,9 +289,15 @@ class _Driver:
             row[name] = getattr(iterate.certificate, name)
         if iterate.kept is not None:
             row["n_kept"] = int(iterate.kept.sum())
-        extra = self.callback(iterate) if self.callback else None
+        extra = self.callback(_copy_of(iterate)) if self.callback else None
         if isinstance(extra, Mapping):
             for name, value in extra.items():
-                row.setdefault(name, value)  # a callback cannot overwrite the driver's columns
+                row.setdefault(name, copied(value))  # the driver's own columns stay
         row.setdefault("products", nan if iterate.products is None else iterate.products)
         return row
+
+
+def _copy_of(iterate: Iterate) -> Iterate:
+    """Return an iterate that a callback may write into, while the judged one stays as it is."""
+    point, dual, kept = copied((iterate.point, iterate.dual, iterate.kept))
+    return replace(iterate, point=point, dual=dual, kept=kept)

@@ -6,6 +6,8 @@ from functools import cached_property
 from math import nan
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, dense
@@ -74,7 +76,7 @@ class Iterate:
     @cached_property
     def x(self) -> Array:
         """The point as an array, built on first use."""
-        return dense(self.point)
+        return np.require(dense(self.point), requirements="W")  # factors lend theirs read-only
 
     @property
     def objective(self) -> float:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.foreign import copied, insulate
 from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.subspaces import along
 from gaugebench.problems.atoms import oracle
@@ -32,8 +33,8 @@ class Atoms(ABC):
     -----
     A subclass needs only `expose`. The other methods then call the oracle, and may be replaced by
     closed forms. Callers may pass any array-like as a point; the methods receive it in double
-    precision. A *free direction* is one along which the gauge does not change, as a constant
-    does not change the total variation.
+    precision, and a user's methods as a copy. A *free direction* is one along which the gauge does
+    not change, as a constant does not change the total variation.
 
     Examples
     --------
@@ -47,6 +48,8 @@ class Atoms(ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         accept_array_likes(cls)
+        insulate(cls, ["expose", "prox", "project", "span", "free_directions"])
+        insulate(cls, ["support", "gauge", "decompose", "exposed", "alignment_residual"], copied)
 
     @abstractmethod
     def expose(self, z: Gradient) -> Point:

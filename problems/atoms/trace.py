@@ -1,10 +1,9 @@
 """Positive semidefinite rank-one matrices, whose gauge is the trace."""
 
 from math import inf
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -12,6 +11,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import hermitian_part, leading_eigen
 from gaugebench.numerics.low_rank import LowRank
+from gaugebench.numerics.operators import Implicit, as_operator
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.combinations import Combination, as_low_rank
 from gaugebench.problems.atoms.l1 import L1
@@ -27,18 +27,19 @@ class Trace(RankOne):
 
     Parameters
     ----------
-    weight : array or sparse matrix of shape (n, n), optional
+    weight : array, sparse matrix or LinearOperator of shape (n, n), optional
         The positive semidefinite L; the identity by default. If it is singular, as a graph
         Laplacian is, the atoms are not `bounded` and only proximal methods apply.
     """
 
-    def __init__(self, weight: ArrayLike | None = None) -> None:
+    def __init__(self, weight: Any = None) -> None:
         self.weight: Array | None = None
         self._null_space = np.empty((0, 0))
         if weight is None:
             return
-        stored: Any = weight
-        matrix = checks.finite_array("weight", dense(stored) if sparse.issparse(stored) else stored)
+        if sparse.issparse(weight) or isinstance(weight, LinearOperator):
+            weight = dense(cast("Implicit", as_operator("weight", weight)).matrix)
+        matrix = checks.finite_array("weight", weight)
         square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
         spectrum = _psd_eigenpairs(matrix) if square else None
         if spectrum is None or not matrix.any():

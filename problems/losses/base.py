@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gaugebench.numerics.foreign import copied, insulate
 from gaugebench.numerics.points import Gradient, Point
 
 
@@ -14,6 +15,11 @@ class Loss(ABC):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     convex: bool
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        insulate(cls, ["gradient"])
+        insulate(cls, ["value", "value_and_gradient"], copied)
 
     @abstractmethod
     def value(self, x: Point) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gaugebench.numerics.checks import Array, finite_array, frozen, missing
+from gaugebench.numerics.checks import Array, finite_array, finite_sparse, frozen, missing
 from gaugebench.numerics.jit import kernel
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.operators import Operator
@@ -110,12 +110,8 @@ def _stored_entries(observed: Any) -> sparse.csr_array:
         values, known = np.asarray(observed), ~missing(observed)
         values = finite_array("observed", np.where(known, values, np.zeros_like(values)))
         observed = sparse.coo_array((values[known], np.nonzero(known)), shape=shape)
-    dtype = np.result_type(observed.dtype, float)
-    matrix = sparse.csr_array(observed.astype(dtype, copy=False), copy=True)
-    matrix.sum_duplicates()
+    matrix = finite_sparse("observed", observed, sparse.csr_array)
     if max(matrix.nnz, *shape) < 2**31:
         matrix.indices = matrix.indices.astype(np.int32, copy=False)
         matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    if not np.isfinite(matrix.data).all():
-        raise ValueError("observed must be finite, but it stores a NaN or infinite entry")
     return matrix

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.foreign import copied, insulate
 from gaugebench.numerics.jit import is_formula
 from gaugebench.numerics.method_pointers import entrywise_pointer
 from gaugebench.numerics.operators import Operator, as_operator
@@ -23,7 +24,8 @@ class RowLoss(Loss):
     """f(x) = h(Ax) = scale * sum_i row_value(t_i, b_i), where t = Ax is the *prediction*.
 
     A subclass defines `row_value` and `row_slope`, and if they are known `row_curvature` and
-    `row_conjugate`. Each receives two arrays, and works entry by entry in plain NumPy.
+    `row_conjugate`. Each receives two arrays, and works entry by entry in plain NumPy. The
+    arrays are copies, which it may overwrite.
 
     Parameters
     ----------
@@ -60,6 +62,9 @@ class RowLoss(Loss):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        insulate(cls, ["row_value", "row_slope", "row_curvature", "row_conjugate"])
+        insulate(cls, ["fit_gradient", "fit_curvature"])
+        insulate(cls, ["fit_value", "fit_conjugate"], copied)
         if "row_conjugate" in vars(cls) and "convex" not in vars(cls):
             cls.convex = True
 

@@ -17,7 +17,7 @@ class Smooth(Loss):
     Parameters
     ----------
     value, gradient : callable
-        Functions of an array of the given shape.
+        Functions of an array of the given shape, which is theirs to overwrite.
     shape : int or tuple of int
     convex : bool
         Promise that the function is convex, which allows lower bounds in certificates.
@@ -37,13 +37,17 @@ class Smooth(Loss):
             raise ValueError("value and gradient must be functions of x")
         self._value, self._gradient, self.convex = value, gradient, convex
         self.shape = tuple(checks.count("shape", n, 1) for n in np.atleast_1d(shape).tolist())
-        self.dtype = np.result_type(dtype, float)
+        self.dtype = checks.double_type(dtype)
 
     def value(self, x: Point) -> float:
-        return float(self._value(checks.frozen(dense(x))))
+        return float(self._value(self._copy(x)))
 
     def gradient(self, x: Point) -> Array:
-        gradient = np.array(self._gradient(checks.frozen(dense(x))), self.dtype, order="C")
+        gradient = np.array(self._gradient(self._copy(x)), self.dtype, order="C")
         if gradient.shape != self.shape:
             raise ValueError(f"the gradient has shape {gradient.shape}, but x has {self.shape}")
         return gradient
+
+    def _copy(self, x: Point) -> Array:
+        x = dense(x)
+        return np.array(x, checks.double_type(x.dtype, self.dtype), order="C")
