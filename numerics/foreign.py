@@ -114,9 +114,9 @@ class InsulatedOperator(LinearOperator):
 
 def _is_complex(operator: LinearOperator) -> bool:
     """Whether it is declared complex, or proves so: a declared type may be absent or untrue."""
-    if double_type(operator.dtype).kind == "c":
-        return True
-    image = np.asarray(operator.matvec(np.random.default_rng(0).standard_normal(operator.shape[1])))
-    if image.dtype.kind != "c":
-        return False
+    declared = double_type(operator.dtype)
+    x = np.random.default_rng(0).standard_normal(operator.shape[1]).astype(declared)
+    image = np.asarray(operator.matvec(x))
+    if declared.kind == "c" or image.dtype.kind != "c":
+        return declared.kind == "c"
     return bool(np.abs(image.imag).max() > _IMAGINARY_ROUNDING * np.abs(image).max())

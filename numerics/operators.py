@@ -230,6 +230,11 @@ def _checked_operator(name: str, operator: LinearOperator) -> InsulatedOperator:
         return operator
     if 0 in operator.shape:
         raise ValueError(f"{name} must be a non-empty matrix, but its shape is {operator.shape}")
-    insulated = InsulatedOperator(operator)
+    try:
+        insulated = InsulatedOperator(operator)
+    except ValueError as error:
+        raise ValueError(
+            f"the matvec of {name}, of shape {operator.shape}, fails: {error}"
+        ) from error
     check_adjoint(name, insulated)
     return insulated

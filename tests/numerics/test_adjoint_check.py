@@ -58,6 +58,8 @@ def test_the_error_names_the_operator(build, name):
         build(WRONG["not transposed"])
     with pytest.raises(ValueError, match=f"adjoint of {name} is missing"):
         build(LinearOperator((20, 20), A[:20].dot, dtype=float))
+    with pytest.raises(ValueError, match=f"matvec of {name}, of shape"):
+        build(LinearOperator((20, 20), A.dot, A.T.dot, dtype=float))
 
 
 @pytest.mark.filterwarnings("error")
