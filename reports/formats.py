@@ -37,7 +37,10 @@ class Cells:
 
 
 def cells(table: Table, spreads: bool = True) -> Cells:
-    """Format each value, with its standard deviation if it has one and ``spreads`` is true."""
+    """Format each value, with its standard deviation if it has one and ``spreads`` is true.
+
+    A column in which no trial differs from another is shown without its zeros.
+    """
     values = {name: table.frame[name].tolist() for name in table.frame}
     spread_names = {f"{name} sd" for name in values}
     shown = [name for name in values if name not in spread_names]
@@ -46,6 +49,8 @@ def cells(table: Table, spreads: bool = True) -> Cells:
     for name in shown:
         spec = table.formats.get(name, "")
         deviations = values.get(f"{name} sd", no_spread) if spreads else no_spread
+        if all(_is_missing(spread) or spread == 0 for spread in deviations):
+            deviations = no_spread
         pairs = zip(values[name], deviations, strict=True)
         columns.append([_cell(value, spread, spec) for value, spread in pairs])
     rows = [list(row) for row in zip(*columns, strict=True)]

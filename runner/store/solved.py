@@ -8,7 +8,7 @@ Moré and Wild, Benchmarking derivative-free optimization algorithms, 2009.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from math import isfinite
+from math import isfinite, isnan
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def _completed(records: list[Record]) -> list[Record]:
     """Fill in the certificate's kind and the start's objective where a record lacks them."""
     cases = defaultdict(list)
     for run in records:
-        if run.ran and not run.gap_kind:
+        if not run.gap_kind and not isnan(run.objective):  # a run may have no judged point
             cases[run.experiment, run.case].append(run)
     completed = {}
     for runs in cases.values():

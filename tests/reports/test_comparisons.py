@@ -7,6 +7,7 @@ import gaugebench as gb
 from gaugebench.experiments.publish import section
 from gaugebench.reports import plots
 from gaugebench.reports.folder import write_folder
+from gaugebench.reports.formats import cells
 from gaugebench.reports.tables import comparison_table
 from gaugebench.runner.store.records import Records
 from gaugebench.runner.store.solved import mark_solved
@@ -70,3 +71,9 @@ def test_products_are_shown_where_they_are_known():
     assert "peer" in figure.get_label()
     shown = comparison_table(Records([counted, peer])).frame["products"]
     np.testing.assert_array_equal(shown, [6, np.nan])
+
+
+def test_only_columns_that_vary_between_trials_show_a_spread():
+    shown = cells(comparison_table(Records([run(time=1.0), run(time=2.0, trial=1)])))
+    row = dict(zip(shown.headers, shown.rows[0], strict=True))
+    assert (row["iterations"], row["time (s)"]) == ("3", "1.5 ± 0.71")

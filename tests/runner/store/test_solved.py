@@ -58,8 +58,10 @@ def test_instances_are_judged_apart_and_a_duality_gap_needs_no_rival():
     assert winners(*proved) == ["a", "b"]
 
 
-def test_a_failed_run_is_unsolved_and_spoils_nothing():
-    assert winners(Record("e", "c", "lost", 0, gb.Status.FAILED), run("a", 9, 5)) == ["a"]
+@pytest.mark.parametrize("status", [gb.Status.FAILED, gb.Status.MAX_TIME])
+def test_a_run_without_a_point_is_unsolved_and_says_nothing_of_the_problem(status):
+    marked = mark_solved([Record("e", "c", "lost", 0, status), run("a", 9, 5)])
+    assert [(r.solved, r.gap_kind) for r in marked] == [(False, ""), (True, "stationarity")]
 
 
 def test_marks_are_made_afresh_among_fewer_runs():
