@@ -70,9 +70,11 @@ def _all_residuals_fall(records: Records) -> Finding:
 
 @requires(_LONG)
 def _gradient_error_falls_twice_as_fast(records: Records) -> Finding:
-    trials = [run for run in records.where(**FIGURE_3) if not rules.ends_at_rounding(run, "gap")]
+    # Towards a solution with one nonzero the iterates do not zigzag, and the gap falls as 1/t^2
+    # or faster. The paper's sentence is about an instance whose gap falls as 1/t.
+    trials = [run for run in records.where(**FIGURE_3) if run.measurements["support"] > 1]
     if not trials:
-        return Finding("every run ends at rounding, and has no slope", None, inconclusive=True)
+        return Finding("every solution has a single nonzero", None, inconclusive=True)
     gap = [rules.fitted_slope(run, "gap") for run in trials]
     gradient = [rules.fitted_slope(run, "gradient_error") for run in trials]
     ratio = ratio_interval(gradient, gap)
@@ -130,7 +132,8 @@ CLAIMS = (
         "The squared gradient error falls almost twice as fast as the gap",
         "almost twice as fast",
         "At p = 2 and λ = 1, the ratio of their log-log slopes over the last three decades rounds "
-        "to 2: its 95% interval lies between 1.5 and 2.5. A trial that ends at rounding has none.",
+        "to 2: its 95% interval lies between 1.5 and 2.5. Trials whose solution has a single "
+        "nonzero are left out: their gap falls much faster than the paper's 1/t.",
         _gradient_error_falls_twice_as_fast,
         FEW_TRIALS,
         where="Section 4.1, Figure 3",

@@ -40,7 +40,7 @@ def requires(iterations: int, *columns: str) -> Callable[[Rule], Rule]:
     return guard
 
 
-def ends_at_rounding(record: Record, column: str) -> bool:
+def _ends_at_rounding(record: Record, column: str) -> bool:
     """Whether the last residual in a column of the trace is as good as zero."""
     return bool(record.trace[column][-1] <= _SOLVED * abs(record.trace["objective"][0]))
 
@@ -63,7 +63,7 @@ def fitted_slope(record: Record, column: str) -> float:
 def counted_slopes(trials: Iterable[Record], column: str) -> list[float]:
     """Return each trial's slope, but no less than -1: O(1/t) is only a bound from above."""
     return [
-        -1.0 if ends_at_rounding(record, column) else max(fitted_slope(record, column), -1.0)
+        -1.0 if _ends_at_rounding(record, column) else max(fitted_slope(record, column), -1.0)
         for record in trials
     ]
 

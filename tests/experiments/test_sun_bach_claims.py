@@ -23,7 +23,7 @@ def synthetic_run(case, t):
         "gradient_error": 1 / (1 + t) ** 2,
         "n_kept": np.where(t > 100 / (case["weight"] or 1), 5, 50),
     }
-    return trace, {"kept": 5, "wrongly_screened": 0}
+    return trace, {"kept": 5, "support": 3, "wrongly_screened": 0}
 
 
 def mnist_run(case, t):
@@ -192,6 +192,11 @@ def test_runs_stored_without_a_measurement_get_no_verdict():
 def test_unfinished_screening_refutes_nothing():
     unfinished = measuring(screening_error=3, identifying_gap=1e-12)
     assert outcome(("sensing", "The screening error reaches 0"), unfinished) == "inconclusive"
+
+
+def test_solutions_with_one_nonzero_say_nothing_of_the_gradient_error():
+    key = "cgm-synthetic", "The squared gradient error falls almost twice as fast as the gap"
+    assert outcome(key, measuring(support=1)) == "inconclusive"
 
 
 def test_one_trial_decides_no_rate():
