@@ -4,6 +4,8 @@ from .experiments.base import Setting as Setting
 from .problems.atoms.base import Atoms as Atoms
 from .problems.atoms.composite import Sum as Sum
 from .problems.atoms.composite import Union as Union
+from .problems.atoms.cones import Cone as Cone
+from .problems.atoms.cones import Subspace as Subspace
 from .problems.atoms.dictionary import Dictionary as Dictionary
 from .problems.atoms.groups import Groups as Groups
 from .problems.atoms.l1 import L1 as L1

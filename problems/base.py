@@ -45,9 +45,10 @@ class BaseProblem(ABC):
         all of b. A large offset in the data would otherwise loosen every tolerance.
         """
         loss = self.loss
-        if not isinstance(loss, LeastSquares) or self._free_images is None:
+        if not isinstance(loss, LeastSquares) or not self.atoms.has_free_part(self.shape):
             return loss
-        unfitted = duality.orthogonal_part(loss.targets, self._free_images)
+        slopes = duality.feasible_slopes(loss, self.atoms, np.zeros_like(loss.targets))
+        unfitted = -slopes / loss.scale
         if np.linalg.norm(unfitted) <= _ROUNDING * np.linalg.norm(loss.targets):
             return loss
         return LeastSquares(loss.operator, unfitted, loss.scale)

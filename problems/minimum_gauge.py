@@ -15,11 +15,13 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate, orthogonal_part
+from gaugebench.problems.certificates.rays import without_descent
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
 
 _ROUNDING = 4 * float(np.finfo(float).eps)
+_FREE_ROUNDING = 1e-12  # in its place if y was projected off a free part, which is not exact
 _ABOUT_FEASIBLE = 1e-3  # the relative infeasibility up to which a dual point is searched for
 _LEAST_SOUGHT_GAP = 1e-12
 _OFFER_ALLOWANCE = 1e3  # a solver whose own y is within this factor is left to improve it
@@ -115,11 +117,12 @@ class MinimumGauge(BaseProblem):
         loss = self.loss
         assert isinstance(loss, RowLoss)
         if isinstance(loss, LeastSquares):  # the best multiple of y, in closed form
-            rounding = _ROUNDING * float(np.linalg.norm(loss.targets))
+            share = _FREE_ROUNDING if self.atoms.has_free_part(self.shape) else _ROUNDING
+            rounding = share * float(np.linalg.norm(loss.targets))
             offset = inner(y, loss.targets) - (self._noise + rounding) * float(np.linalg.norm(y))
         else:
             offset = -loss.fit_conjugate(-y) - self.level
-        return offset, self.atoms.support(loss.operator.adjoint(y))
+        return offset, self.atoms.penalised_support(loss.operator.adjoint(y))
 
     def half_space_at(self, x: Point) -> tuple[float, float, Array | None]:
         """Return c and sigma(z) for z = -gradient(x), and y with z = A*y if the loss has an A."""
@@ -127,7 +130,7 @@ class MinimumGauge(BaseProblem):
             y = -feasible_slopes(self.loss, self.atoms, self.loss.operator.apply(x))
             offset, support = self.half_space(y)
             return offset, support, y
-        if self.atoms.free_directions(self.shape) is not None:
+        if self.atoms.has_free_part(self.shape):
             return 0.0, 0.0, None
         value, gradient = self.loss.value_and_gradient(x)
         offset = value - self.level - inner(gradient, x)  # f lies above its tangent
@@ -153,6 +156,7 @@ class MinimumGauge(BaseProblem):
         if loss.dtype.kind != "c":
             y = y.real
         y = orthogonal_part(y.astype(loss.dtype), self._free_images)
+        y = -without_descent(-y, loss, self.atoms, self._free_images, loss.targets)
         offset, support = self.half_space(y)
         return self.lower_bound(offset, support)
 

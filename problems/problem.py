@@ -117,8 +117,7 @@ class Problem(BaseProblem):
             return False
         if self.penalty.is_zero:
             return self._least_loss is not None and self._atoms_reach_everything()
-        has_free_directions = self.atoms.free_directions(self.shape) is not None
-        dual_is_constrained = self.penalty.is_linear or has_free_directions
+        dual_is_constrained = self.penalty.is_linear or self.atoms.has_free_part(self.shape)
         return duality.has_conjugate(self.loss) or not dual_is_constrained
 
     def _value_and_bound(self, x: Point, level: float) -> tuple[float, float]:
@@ -180,7 +179,7 @@ class Problem(BaseProblem):
         if not isinstance(loss, LeastSquares):
             return False
         is_penalised = not (self.penalty.is_zero or isinstance(self.penalty, Ball))
-        needs_atoms = self._free_images is None or self._baseline is not loss
+        needs_atoms = not self.atoms.has_free_part(self.shape) or self._baseline is not loss
         if is_penalised and needs_atoms:
             return True
         if not self._worth_factoring or self._least_loss is None:
@@ -219,7 +218,9 @@ class Problem(BaseProblem):
         return isinstance(self.loss.origin(), Factored) and not isinstance(self.atoms, Blocks)
 
     def _steepest_slope(self, z: Gradient) -> float:
-        return self.atoms.support(z) if self._is_factored else self._lengths.steepest_slope(z)
+        if self._is_factored:
+            return self.atoms.penalised_support(z)
+        return self._lengths.steepest_slope(z)
 
     @cached_property
     def _slope_at_origin(self) -> float:

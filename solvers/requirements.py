@@ -15,6 +15,11 @@ def needs(problem: BaseProblem, part: str, *kinds: type | None) -> str | None:
     return f"needs {part} {wanted}, not {given}"
 
 
+def needs_no_rays(problem: BaseProblem) -> str | None:
+    """Require that no `Cone` is among the atoms, since the oracle never returns its rays."""
+    return None if problem.atoms.free_rays(problem.shape) is None else "takes no Cone"
+
+
 def needs_real_vector(problem: BaseProblem) -> str | None:
     """Require the unknown to be a real vector."""
     if len(problem.shape) != 1:

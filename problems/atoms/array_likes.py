@@ -9,6 +9,7 @@ from gaugebench.numerics.points import in_double
 
 _TAKE_ONE_POINT = {"expose", "support", "gauge", "decompose", "exposed", "span", "prox", "project"}
 _TAKE_ONE_POINT |= {"scores", "magnitudes", "face", "peaks", "spectrum", "split"}  # in subclasses
+_TAKE_ONE_POINT |= {"penalised_support"}
 
 
 def accept_array_likes(cls: type) -> None:

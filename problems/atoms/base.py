@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.cones import nearest_in_cone
 from gaugebench.numerics.foreign import copied, insulate
 from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.subspaces import along
@@ -34,7 +35,8 @@ class Atoms(ABC):
     A subclass needs only `expose`. The other methods then call the oracle, and may be replaced by
     closed forms. Callers may pass any array-like as a point; the methods receive it in double
     precision, and a user's methods as a copy. A *free direction* is one along which the gauge does
-    not change, as a constant does not change the total variation.
+    not change, as a constant does not change the total variation. A *free ray*, such as a `Cone`'s
+    generator, costs nothing in one sense only.
 
     Examples
     --------
@@ -48,8 +50,9 @@ class Atoms(ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         accept_array_likes(cls)
-        insulate(cls, ["expose", "prox", "project", "span", "free_directions"])
+        insulate(cls, ["expose", "prox", "project", "span", "free_directions", "free_rays"])
         insulate(cls, ["support", "gauge", "decompose", "exposed", "alignment_residual"], copied)
+        insulate(cls, ["penalised_support"], copied)
 
     @abstractmethod
     def expose(self, z: Gradient) -> Point:
@@ -58,9 +61,17 @@ class Atoms(ABC):
     def support(self, z: Gradient) -> float:
         """Return sigma(z), the largest <a, z> over the atoms and the origin.
 
-        Free directions are left out: a caller makes z orthogonal to them.
+        The free directions of a seminorm are left out: a caller makes z orthogonal to them. Those
+        of a `Subspace` and the rays of a `Cone` are atoms, and can make it infinite.
         """
         return max(inner(z, self.expose(z)), 0.0)
+
+    def penalised_support(self, z: Gradient) -> float:
+        """Return sigma(z) without any free direction or ray, for a z that gains nothing along them.
+
+        Only the caller who made z so can tell what it still gains from rounding.
+        """
+        return self.support(z)
 
     def gauge(self, x: Point) -> float:
         """Return the least sum of coefficients c >= 0 with x = sum c_a a; infinite if none.
@@ -106,17 +117,16 @@ class Atoms(ABC):
     def alignment_residual(self, x: Point, z: Gradient) -> float:
         """Return gauge(x) sigma(z) - <x, z>, the slack in the polar inequality (2.7) of Fan et al.
 
-        It is zero for an aligned pair. Any part of z along the free directions adds its length
-        times that of x.
+        It is zero for an aligned pair. Any part of z along the free directions and rays adds its
+        length times that of x.
         """
         free_term = 0.0
-        directions = self.free_directions(x.shape)
-        if directions is not None:
-            free = along(directions, dense(z))
-            free_term = float(np.linalg.norm(free) * np.linalg.norm(dense(x)))
-            z = dense(z) - free
+        if self.has_free_part(x.shape):
+            z = dense(z)
+            free_term = float(np.linalg.norm(self._free_part(z)) * np.linalg.norm(dense(x)))
+            z = z - along(self.free_directions(x.shape), z)
         gauge = self.gauge(x)
-        support = self.support(z)
+        support = self.penalised_support(z)
         if gauge == inf or support == inf:
             return inf
         return max(gauge * support - inner(z, x), 0.0) + free_term
@@ -128,9 +138,17 @@ class Atoms(ABC):
         """Return orthonormal directions of gauge zero, stacked on the first axis, or None."""
         return None
 
+    def free_rays(self, shape: tuple[int, ...]) -> Array | None:
+        """Return real unit vectors whose positive multiples have gauge zero, stacked, or None."""
+        return None
+
+    def has_free_part(self, shape: tuple[int, ...]) -> bool:
+        """Whether there are free directions or rays."""
+        return self.free_directions(shape) is not None or self.free_rays(shape) is not None
+
     @property
     def bounded(self) -> bool:
-        """Whether the atoms are bounded, free directions aside, so that `expose` always answers."""
+        """Whether the atoms that are not free are bounded, so that `expose` always answers."""
         return True
 
     @property
@@ -173,13 +191,20 @@ class Atoms(ABC):
         x = self.prox(v, weight)
         return x, self.gauge(x)
 
+    def _free_part(self, x: Array) -> Array:
+        """Return the point nearest to x that is made of free directions and rays."""
+        rays = self.free_rays(x.shape)
+        if rays is not None:
+            self.check(x.shape, x.dtype)
+        return nearest_in_cone(self.free_directions(x.shape), rays, x)
+
     def _decomposition(self, x: Point) -> Combination | None:
         """Return the decomposition of x, or None if there is none."""
         if as_low_rank(x) is None:
             x = dense(x)
             if not np.isfinite(x).all():
                 return None
-            free = along(self.free_directions(x.shape), x)
+            free = self._free_part(x)
             if np.abs(x - free).max() <= 1e-14 * np.abs(x).max():  # all free, up to rounding
                 return Combination([], [], x)
         return self._decompose(x)

@@ -21,6 +21,8 @@ class AtomicSet(Protocol):
 
     def free_directions(self, shape: tuple[int, ...]) -> Array | None: ...
 
+    def free_rays(self, shape: tuple[int, ...]) -> Array | None: ...
+
 
 def _snapshot(x: Point) -> Point:
     """Return a point that later writes to x cannot change."""
@@ -53,7 +55,7 @@ class Combination(Factored):
     coefficients : array of shape (k,)
     atoms : sequence of k points
     free : point, optional
-        The part along the atoms' free directions. Without atoms it is needed, for its shape.
+        The part along the atoms' free directions and rays. Without atoms it gives the shape.
     """
 
     def __init__(

@@ -32,6 +32,11 @@ class _Composite(Atoms):
         stacks = [part.free_directions(shape) for part in self.parts]
         return orthonormal([d for stack in stacks if stack is not None for d in stack], 1.0)
 
+    def free_rays(self, shape: tuple[int, ...]) -> Array | None:
+        stacks = [part.free_rays(shape) for part in self.parts]
+        rays = [ray for stack in stacks if stack is not None for ray in stack]
+        return np.array(rays) if rays else None
+
     @property
     def bounded(self) -> bool:
         return all(part.bounded for part in self.parts)
@@ -47,7 +52,7 @@ class _Composite(Atoms):
         if min(levels) > 0 and np.isfinite(x).all():
             estimate = min(levels)
             if estimate == inf:  # no part holds x alone; the polar inequality gives a scale
-                support = self.support(x)
+                support = self.penalised_support(x)
                 estimate = inner(x, x) / support if support > 0 else 0.0
             found = self._search(x, estimate) if estimate > 0 else 0 * selectors[0] * x
             # What is missing from x may fit one part's cone alone, so each is offered it in turn.
@@ -108,12 +113,15 @@ class Sum(_Composite):
     def support(self, z: Gradient) -> float:
         return sum(part.support(z) for part in self.parts)
 
+    def penalised_support(self, z: Gradient) -> float:
+        return sum(part.penalised_support(z) for part in self.parts)
+
     def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
         return side_by_side([part.span(z, tol, limit) for part in self.parts])
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
         """Extend the sums part by part, keeping those whose score stays near enough to sigma(z)."""
-        supports = [part.support(z) for part in self.parts]
+        supports = [part.penalised_support(z) for part in self.parts]
         allowed = (1 - share + 1e-14) * sum(supports)  # the shortfall, with room for rounding
         faces = []
         choices = np.zeros((1, 0), int)  # a row for each sum, with its atom's index in each face
@@ -186,6 +194,9 @@ class Union(_Composite):
     def support(self, z: Gradient) -> float:
         return float(np.max([part.support(z) for part in self.parts]))
 
+    def penalised_support(self, z: Gradient) -> float:
+        return float(np.max([part.penalised_support(z) for part in self.parts]))
+
     def span(self, z: Gradient, tol: float = 1e-9, limit: int | None = None) -> LinearOperator:
         spans = [part.span(z, 1 - share, limit) for part, share in self._reaching(z, 1 - tol)]
         return side_by_side(spans) if spans else super().span(z, tol, limit)
@@ -197,7 +208,7 @@ class Union(_Composite):
 
     def _reaching(self, z: Gradient, share: float) -> list[tuple[Atoms, float]]:
         """Return the parts that reach a share of sigma(z), with that as a share of their own."""
-        supports = np.array([part.support(z) for part in self.parts])
+        supports = np.array([part.penalised_support(z) for part in self.parts])
         floor = share * supports.max()
         reaching = best_indices(supports, share, None)
         return [(self.parts[k], min(floor / supports[k], 1)) for k in reaching]

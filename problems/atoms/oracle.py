@@ -3,6 +3,7 @@
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.cones import nearest_in_cone, unit_rays
 from gaugebench.numerics.points import dense
 from gaugebench.numerics.subspaces import along
 from gaugebench.problems.atoms.combinations import AtomicSet, Combination
@@ -42,6 +43,8 @@ def decompose(atoms: AtomicSet, x: Array) -> Combination | None:
     x = np.asarray(x, np.result_type(x, float))
     directions = atoms.free_directions(x.shape)
     hull = _Hull(atoms, x - along(directions, x), directions)
+    if hull.rays and hull.lower == 0:  # the rays make up x, to rounding
+        return Combination([], [], x)
     found, upper = None, np.inf
     while hull.lower * (1 + ACCURACY) < upper and hull.can_go_on:
         # Double the level until x fits; then cut the bracket, near its lower end.
@@ -51,7 +54,8 @@ def decompose(atoms: AtomicSet, x: Array) -> Combination | None:
             found, upper = candidate, candidate.coefficients.sum()
     if found is None:
         return None
-    return Combination(found.coefficients, found.atoms, along(directions, x - found.dense()))
+    free = nearest_in_cone(directions, atoms.free_rays(x.shape), x - found.dense())
+    return Combination(found.coefficients, found.atoms, free)
 
 
 class _Hull:
@@ -65,11 +69,14 @@ class _Hull:
         self.target = self._flat(x) / self.length
         self.members: list[Array] = []
         self.columns = np.empty((self.target.size, 0))
+        self.rays = self._ray_columns()
         self.lower = 0.0
         self.rounds = 0
         self.work = 0.0
         self.stuck = False
-        self._add_atom(self.target)
+        # The first direction is the part of x that the rays miss, which gains nothing along them.
+        missed = self._flat(x - nearest_in_cone(directions, atoms.free_rays(x.shape), x))
+        self._add_atom(missed, cosine=float(np.linalg.norm(missed)) / self.length)
 
     @property
     def can_go_on(self) -> bool:
@@ -83,35 +90,48 @@ class _Hull:
         target = np.append(self.target, 1.0)
         previous_distance = np.inf
         while self.lower < level and self.can_go_on:
-            # The last row makes the shares sum to one, and the last column is the origin.
-            system = np.ones((target.size, len(self.members) + 1))
-            system[:-1, :-1] = self.columns * (level / self.length)
-            system[:-1, -1] = 0
+            # The columns are the atoms, the origin and the rays. The last row makes the shares of
+            # all but the rays sum to one.
+            n_atoms = len(self.members)
+            origin = np.zeros(self.target.size)
+            points = np.column_stack([self.columns * (level / self.length), origin, *self.rays])
+            system = np.vstack([points, np.arange(points.shape[1]) <= n_atoms])
             self.rounds += 1
             self.work += system.size * system.shape[1]
             shares = nnls(system, target, maxiter=30 * system.shape[1])[0]
             residual = _orthogonal(target - system @ shares, system[:, shares > 0])
-            used = np.flatnonzero(shares[:-1])
+            used = np.flatnonzero(shares[:n_atoms])
             self.members = [self.members[k] for k in used]
             self.columns = self.columns[:, used]
             distance = float(np.linalg.norm(residual))
             self.stuck = distance >= previous_distance
             # While the distance still falls, go on to machine precision.
             if distance <= (ROUNDING if self.stuck else 1e-14):
-                return Combination(level * shares[used], self.members)
+                return Combination(level * shares[used], self.members, np.zeros_like(self.x))
             previous_distance = distance
             self._add_atom(residual[:-1])
         return None
 
-    def _add_atom(self, flat: Array) -> None:
-        """Add the atom that a direction z exposes, and the lower bound <x, z> / sigma(z)."""
+    def _ray_columns(self) -> list[Array]:
+        """Return the free rays, less their parts along the free directions."""
+        rays = self.atoms.free_rays(self.x.shape)
+        if rays is not None:
+            rays = unit_rays([ray - along(self.directions, ray) for ray in rays], 1.0)
+        return [] if rays is None else [ray.ravel() for ray in rays]
+
+    def _add_atom(self, flat: Array, cosine: float | None = None) -> None:
+        """Add the atom that a direction z exposes, and the lower bound <x, z> / sigma(z).
+
+        ``cosine`` is that of the angle between x and z, if it is known better than z tells it.
+        """
         z = flat.view(self.x.dtype).reshape(self.x.shape) / np.linalg.norm(flat)
         z = z - along(self.directions, z)
         atom = np.array(dense(self.atoms.expose(z)), self.x.dtype)
         column = self._flat(atom - along(self.directions, atom))
         normal = self._flat(z)
         support = column @ normal
-        cosine = self.target @ normal
+        if cosine is None:
+            cosine = float(self.target @ normal)
         if cosine > ROUNDING:
             bound = self.length * cosine / support if support > 0 else np.inf
             self.lower = max(self.lower, bound)

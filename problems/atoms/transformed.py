@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.cones import unit_rays
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.numerics.subspaces import orthonormal
 from gaugebench.problems.atoms.base import Atoms
@@ -61,6 +62,9 @@ class Transformed(Atoms):
     def support(self, z: Gradient) -> float:
         return self.atoms.support(self._adjoint(z))
 
+    def penalised_support(self, z: Gradient) -> float:
+        return self.atoms.penalised_support(self._adjoint(z))
+
     def gauge(self, x: Point) -> float:
         level = self._known_level(x)
         if level is not None:
@@ -85,12 +89,14 @@ class Transformed(Atoms):
         directions = self.atoms.free_directions(self._source_shape(shape))
         if directions is None:
             return None
-        # M's gain on a random vector tells a short image from one that is zero but for rounding.
-        y = np.random.default_rng(0).standard_normal(directions.shape[1:])
-        typical_gain = float(np.linalg.norm(self._apply(y, shape)) / np.linalg.norm(y))
-        return orthonormal(
-            [self._apply(direction, shape) for direction in directions], typical_gain
-        )
+        images = [self._apply(direction, shape) for direction in directions]
+        return orthonormal(images, self._typical_gain(shape))
+
+    def free_rays(self, shape: tuple[int, ...]) -> Array | None:
+        rays = self.atoms.free_rays(self._source_shape(shape))
+        if rays is None:
+            return None
+        return unit_rays([self._apply(ray, shape) for ray in rays], self._typical_gain(shape))
 
     @property
     def bounded(self) -> bool:
@@ -141,6 +147,11 @@ class Transformed(Atoms):
             return self.shape
         size = self._map.source_size(shape)
         return shape if size == prod(shape) else (size,)
+
+    def _typical_gain(self, shape: tuple[int, ...]) -> float:
+        """Return M's gain on a random vector, which tells a short image from rounding."""
+        y = np.random.default_rng(0).standard_normal(self._source_shape(shape))
+        return float(np.linalg.norm(self._apply(y, shape)) / np.linalg.norm(y))
 
     def _adjoint(self, z: Gradient) -> Array:
         return self._map.adjoint(dense(z)).reshape(self._source_shape(z.shape))

@@ -76,7 +76,7 @@ def _by_cutting_planes(loss: LeastSquares, atoms: Atoms, x: Point, noise: float)
     for _ in range(_MOST_CUTTING_ROUNDS):
         yield y.view(loss.dtype)
         z = loss.operator.adjoint(y.view(loss.dtype))
-        support = atoms.support(z)
+        support = atoms.penalised_support(z)
         if not support < np.inf:
             return
         if support > 1 + 10 * _ROUNDING:

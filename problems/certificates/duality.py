@@ -12,6 +12,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, inner
 from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.certificates.rays import without_descent
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
@@ -52,9 +53,10 @@ def bound_from_conjugate(
     prediction = loss.operator.apply(x)
     value = loss.fit_value(prediction)
     u = _orthogonal_slopes(loss, free_images, prediction)
+    u = without_descent(u, loss, atoms, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
     z = loss.operator.adjoint(-u)
-    support = atoms.support(z)
+    support = atoms.penalised_support(z)
     if penalty.is_linear and support > penalty.linear_weight:
         u = u * (penalty.linear_weight / support)
         support = penalty.linear_weight
@@ -95,10 +97,12 @@ def least_loss(loss: RowLoss) -> float | None:
 def feasible_slopes(loss: RowLoss, atoms: Atoms, prediction: Array) -> Array:
     """Return h' at the prediction, first minimised along the atoms' free directions.
 
-    Then A*u is orthogonal to those directions, as the dual demands. If no minimiser is found,
-    as when they separate two classes, the result is the dual point zero.
+    Then A*u is orthogonal to those directions, and the loss falls along no free ray, as the dual
+    demands. If no minimiser is found, as when they separate two classes, the result is zero.
     """
-    return _orthogonal_slopes(loss, free_image_basis(loss, atoms), prediction)
+    free_images = free_image_basis(loss, atoms)
+    u = _orthogonal_slopes(loss, free_images, prediction)
+    return without_descent(u, loss, atoms, free_images, prediction)
 
 
 def free_image_basis(loss: RowLoss, atoms: Atoms) -> Array | None:

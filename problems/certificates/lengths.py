@@ -122,5 +122,5 @@ def _atom_sizes(atoms: Atoms, shape: tuple[int, ...]) -> Array | float:
     if isinstance(atoms, Blocks):
         return np.sqrt(sum(atoms.scores(signs) ** 2 for signs in samples) / _SAMPLES)
     signs = next(samples)
-    size = max(atoms.support(signs), atoms.support(-signs))
+    size = max(atoms.penalised_support(signs), atoms.penalised_support(-signs))
     return size if 0 < size < np.inf else 1.0

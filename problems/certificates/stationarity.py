@@ -5,7 +5,7 @@ the conditions are
 
 1. no atom scores above its threshold: <a, z> <= m w_a;
 2. x and z are aligned: <z, x> = m sum w_a c_a;
-3. z is orthogonal to the free directions.
+3. z is orthogonal to the free directions, and gains nothing along a free ray.
 
 Each violation is divided by the length of the image that it concerns, and so does not depend on
 the units of any one unknown.
@@ -18,6 +18,7 @@ from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.subspaces import along
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
+from gaugebench.problems.certificates import rays
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.certificates.lengths import Lengths, largest_ratio
 from gaugebench.problems.penalties import Ball, Penalty
@@ -50,12 +51,13 @@ def residual(
         scores = atoms.scores(z)
     else:  # the whole set as one block
         coefficients = np.array([level])
-        scores = np.array([atoms.support(z)])
+        scores = np.array([atoms.penalised_support(z)])
     slopes = np.ones(scores.size) if sparsifier is None else sparsifier.slope(coefficients)
     used = coefficients > 0
     weighted_level = float(slopes[used] @ coefficients[used])
     correlation = inner(z, _penalised_part(atoms, x))
     free_violation = largest_ratio(_free_slopes(atoms, z), lengths.free_directions)
+    free_violation = max(free_violation, rays.violation(atoms, x, z, level, lengths.columns))
 
     def violation(multiplier: float, thresholds: Array | float) -> float:
         # A score is known only to a share of its own size, however short the shortest column is.

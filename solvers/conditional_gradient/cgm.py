@@ -19,7 +19,7 @@ from gaugebench.solvers.conditional_gradient import column_iterate
 from gaugebench.solvers.conditional_gradient.column_iterate import ColumnIterate
 from gaugebench.solvers.conditional_gradient.oracle_iterate import OracleIterate
 from gaugebench.solvers.conditional_gradient.tangent import tangent_gap, vertex_length
-from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.requirements import needs, needs_no_rays
 from gaugebench.solvers.shared.screening import missing_screening
 
 _READMIT_PERIOD = 10  # heuristic screening scores every atom again this often, so atoms can return
@@ -63,6 +63,8 @@ class ReweightedCgm(Solver):
             return "has no finite step for a Linear penalty: its subproblem is unbounded"
         if not problem.atoms.bounded:
             return "needs bounded atoms"
+        if reason := needs_no_rays(problem):
+            return reason
         if problem.sparsifier is not None:
             # Atoms are divided by the slope, so it must be finite and must not fade away.
             at_zero, far_out, farther_out = problem.sparsifier.slope([0.0, 1e200, 1e300])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gaugebench.numerics.points import Point
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Step
-from gaugebench.solvers.shared.collecting import Collecting, Progress
+from gaugebench.solvers.shared.collecting import Collecting, Progress, needs_convex_oracle
 from gaugebench.solvers.shared.correction import correct, dual_point
 from gaugebench.solvers.shared.hull import Hull, best_atom
 
@@ -29,6 +29,9 @@ class FullyCorrectiveCg(Collecting):
     """
 
     name = "fc-cg"
+
+    def unsupported(self, problem: Problem) -> str | None:
+        return needs_convex_oracle(problem, takes_rays=True)
 
     def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
         """Run Algorithm 6.5; the certificate stands for line 4."""

@@ -14,7 +14,7 @@ from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.conditional_gradient.transfers import transfer
-from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.requirements import needs, needs_no_rays
 from gaugebench.solvers.shared.correction import minimise_quadratic, penalty_curvature
 from gaugebench.solvers.shared.free_directions import ReducedModel
 from gaugebench.solvers.shared.screening import KeptAtoms, missing_screening
@@ -54,7 +54,7 @@ class PairwiseCg(Solver):
     def unsupported(self, problem: Problem) -> str | None:
         if not problem.atoms.bounded:
             return "needs bounded atoms"
-        reason = needs(problem, "sparsifier", None)
+        reason = needs(problem, "sparsifier", None) or needs_no_rays(problem)
         if reason is None and self.screening:
             reason = missing_screening(problem)
             if reason is None and not problem.convex:

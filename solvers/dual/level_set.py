@@ -59,7 +59,7 @@ class LevelSet(Solver):
 
     def unsupported(self, problem: MinimumGauge) -> str | None:
         loss, atoms = problem.loss, problem.atoms
-        if not isinstance(loss, RowLoss) and atoms.free_directions(loss.shape) is not None:
+        if not isinstance(loss, RowLoss) and atoms.has_free_part(loss.shape):
             return "needs a loss of the form h(Ax) when the atoms leave directions free"
         if not atoms.bounded:
             return "needs bounded atoms"
@@ -152,6 +152,8 @@ class _RootEstimate:
         last steps are taken in full, while that is still possible.
         """
         problem = self.problem
+        if self.lower_bound == 0 < self.excess:  # the free part alone may yet fit, as in a cone
+            return False
         is_least_squares = isinstance(problem.loss, LeastSquares)
         residual_vanishes = is_least_squares and problem.level < 1e-6 * problem.loss_floor
         if residual_vanishes and _UNPROVABLE_STEP * radius < self.newton_step < 1e-4 * radius:

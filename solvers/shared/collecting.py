@@ -10,15 +10,16 @@ from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver
-from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.requirements import needs, needs_no_rays
 
 
-def needs_convex_oracle(problem: Problem) -> str | None:
+def needs_convex_oracle(problem: Problem, takes_rays: bool = False) -> str | None:
     """Require a convex problem whose atoms always answer `expose`."""
     if not problem.loss.convex:
         return "needs a convex loss"
     unbounded = None if problem.atoms.bounded else "needs bounded atoms"
-    return needs(problem, "sparsifier", None) or unbounded
+    rays = None if takes_rays else needs_no_rays(problem)
+    return needs(problem, "sparsifier", None) or unbounded or rays
 
 
 def least_squares(problem: Problem) -> LeastSquares:

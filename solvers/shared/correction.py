@@ -50,7 +50,8 @@ def correct(hull: Hull, loss: Loss, penalty: Penalty) -> None:
         if curvature > 0:
             hessian = hessian + curvature * np.outer(costs, costs)
 
-        direction = minimise_quadratic(hessian, gradient, weights, hull.free, is_ball) - weights
+        best = minimise_quadratic(hessian, gradient, weights, hull.free, is_ball, hull.unbudgeted)
+        direction = best - weights
         step = 1.0
         if model is not None:
             step = model.search(direction @ hull.images, level, float(costs @ direction))
@@ -75,25 +76,32 @@ def penalty_curvature(penalty: Penalty, level: float) -> float:
 
 
 def minimise_quadratic(
-    hessian: Array, gradient: Array, start: Array, free: Array, budgeted: bool
+    hessian: Array,
+    gradient: Array,
+    start: Array,
+    free: Array,
+    budgeted: bool,
+    exempt: Array | None = None,
 ) -> Array:
     """Minimise a convex quadratic over c >= 0 by an active-set method, from a feasible start.
 
     ``gradient`` is taken at ``start``. Entries marked ``free`` have no sign. If ``budgeted``,
-    the others keep their sum: one of them, the pivot, makes up for the rest.
+    all but the ``exempt`` (by default, the free) keep their sum: one of them, the pivot, makes up
+    for the rest.
     """
+    exempt = free if exempt is None else exempt
     c = start
     active = (c > 0) | free
     times_entered = np.zeros(c.size, int)
     while True:
         pivot = None
         if budgeted:
-            candidates = np.flatnonzero(active & ~free)
+            candidates = np.flatnonzero(active & ~exempt)
             if candidates.size:
                 pivot = int(candidates[np.argmin(hessian.diagonal()[candidates])])
 
         # Move towards the active entries' minimiser, and drop the first entry to reach zero.
-        direction = _newton_direction(hessian, gradient, active, free, pivot)
+        direction = _newton_direction(hessian, gradient, active, exempt, pivot)
         falling = np.flatnonzero((direction < 0) & ~free)
         steps_to_zero = c[falling] / -direction[falling]
         step = steps_to_zero.min(initial=1.0)
@@ -107,17 +115,19 @@ def minimise_quadratic(
             continue
 
         # Once there, let in the entry with the most negative reduced cost.
-        reduced_costs = gradient - (0.0 if pivot is None else gradient[pivot])
+        reduced_costs = gradient - (0.0 if pivot is None else gradient[pivot] * ~exempt)
+        if budgeted and pivot is None:  # the budget is zero
+            reduced_costs[~exempt] = 0
         reduced_costs[active | (times_entered >= _MAX_ENTRIES)] = 0
         entering = reduced_costs.argmin()
-        if not reduced_costs[entering] < 0 or (budgeted and pivot is None):
+        if not reduced_costs[entering] < 0:
             return c
         active[entering] = True
         times_entered[entering] += 1
 
 
 def _newton_direction(
-    hessian: Array, gradient: Array, active: Array, free: Array, pivot: int | None
+    hessian: Array, gradient: Array, active: Array, exempt: Array, pivot: int | None
 ) -> Array:
     """Return the best move in the active entries, whose change in sum ``pivot`` makes up for."""
     direction = np.zeros(gradient.size)
@@ -128,7 +138,7 @@ def _newton_direction(
     matrix = hessian[np.ix_(rows, rows)]
     slope = gradient[rows]
     diagonal = np.abs(matrix.diagonal())
-    in_sum = ~free[rows]
+    in_sum = ~exempt[rows]
     if pivot is not None:  # eliminate the pivot's entry
         coupling = np.outer(hessian[rows, pivot] - in_sum * hessian[pivot, pivot] / 2, in_sum)
         matrix = matrix - coupling - coupling.T

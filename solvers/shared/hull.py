@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.cones import with_image
 from gaugebench.numerics.operators import Identity
 from gaugebench.numerics.points import Gradient, Point
 from gaugebench.problems.atoms.base import Atoms
@@ -26,7 +27,7 @@ class Hull:
     """The point sum_i weights_i members_i, held through the members' images.
 
     Row 0 is the origin, whose weight is whatever a ball has to spare. The free directions come
-    next, with weights of either sign, and then the atoms.
+    next, with weights of either sign, then the free rays, and then the atoms.
 
     Attributes
     ----------
@@ -47,7 +48,9 @@ class Hull:
         self.images = self.as_real(np.zeros((1, self.operator.n_rows)))
         self.weights = np.zeros(1)
         self.gram = np.zeros((1, 1))
-        self.add(free_directions(problem))
+        self.add(with_image(self.operator, np.array(free_directions(problem))))
+        self.first_ray = len(self.members)
+        self.add(with_image(self.operator, self.atoms.free_rays(problem.shape)))
         self.first_atom = len(self.members)
         if start is not None:
             self._start_from(start)
@@ -59,6 +62,12 @@ class Hull:
     @property
     def free(self) -> Array:
         """Mark the members that are free directions."""
+        rows = np.arange(len(self.members))
+        return (rows > 0) & (rows < self.first_ray)
+
+    @property
+    def unbudgeted(self) -> Array:
+        """Mark the free directions and rays, whose weights a ball does not limit."""
         rows = np.arange(len(self.members))
         return (rows > 0) & (rows < self.first_atom)
 
