@@ -12,18 +12,19 @@ from gaugebench.datasets.real import set12
 from gaugebench.datasets.synthetic.lp_ball import noiseless_recovery
 from gaugebench.datasets.wavelets import SparseImage, stand_in
 from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.hybrid_fw_gp.image_reconstruction_claims import CLAIMS, NAMES
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import as_operator
-from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.claims import Claim
 from gaugebench.reports.style import PALETTE, panels, plain, shared_legend
 from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Record, Records
 
-NAMES = ("Cameraman", "House", "Peppers", "Starfish", "Monarch", "Airplane", "Parrot")
 STAND_IN = "camera (stand-in for Set12)"
 EXPONENTS = (0.4, 0.6, 0.8)
-FULL_SIZE, FULL_MEASUREMENTS = 256, 200
+FULL_SIZE = 256
+FULL_MEASUREMENTS = 200
 BUDGET = Budget(tol=1e-6, max_iter=5000)
 
 
@@ -77,18 +78,23 @@ class ImageReconstruction(Experiment):
             yield Case(name, ["hybrid-fw-gp"], parameters, trials, BUDGET, solves=side)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        name, side = case["image"], case["side"]
-        full = stand_in() if name == STAND_IN else set12()[f"{NAMES.index(name) + 1:02}"]
-        image = SparseImage(full[:: FULL_SIZE // side, :: FULL_SIZE // side])
-        operator = as_operator("A", rng.standard_normal((_measurements(side), side)))
+        side = case["side"]
+        image = _sparse_image(case["image"], side)
         truth = image.coefficients
+        matrix = rng.standard_normal((_measurements(side), side))
+        operator = as_operator("A", matrix)
         found = np.transpose([solve(noiseless_recovery(operator, c, case["p"])).x for c in truth.T])
+        least_norm = np.linalg.lstsq(matrix, matrix @ truth)[0]
         errors = np.linalg.norm(found - truth, axis=0)
         by_density = np.argsort(np.count_nonzero(truth, axis=0), kind="stable")
-        shown = by_density[[side // 2, -1]]
+        sparser_half, denser_half = np.split(by_density, 2)
+        shown = denser_half[[0, -1]]
         return {
             "psnr": image.psnr(found),
             "ceiling": image.psnr(truth),
+            "least_norm_psnr": image.psnr(least_norm),
+            "sparse_error": np.sum(errors[sparser_half] ** 2),
+            "dense_error": np.sum(errors[denser_half] ** 2),
             "columns_recovered": int(np.sum(errors <= 1e-3 * np.linalg.norm(truth, axis=0))),
             "original": _grey_levels(image.image),
             "reconstruction": _grey_levels(image.synthesise(found)),
@@ -115,14 +121,13 @@ class ImageReconstruction(Experiment):
         return {"images": _grid(first), "coefficients": _coefficients(house)}
 
     def claims(self) -> Sequence[Claim]:
-        return [
-            Claim(
-                "A larger p gives a higher PSNR",
-                "larger p recovers the images better (Figure 3)",
-                "The mean PSNR over the seven images rises from each p to the next.",
-                _rises_with_p,
-            )
-        ]
+        return CLAIMS
+
+
+def _sparse_image(name: str, side: int) -> SparseImage:
+    full = stand_in() if name == STAND_IN else set12()[f"{NAMES.index(name) + 1:02}"]
+    stride = FULL_SIZE // side
+    return SparseImage(full[::stride, ::stride])
 
 
 def _grey_levels(image: Array) -> Array:
@@ -131,7 +136,8 @@ def _grey_levels(image: Array) -> Array:
 
 def _variant(run: Record, records: Records) -> str:
     several = records.frame["solver"].nunique() > 1
-    return f"{plain(run.solver)}, " * several + f"p = {run.row['p']}"
+    exponent = f"p = {run.row['p']}"
+    return f"{plain(run.solver)}, {exponent}" if several else exponent
 
 
 def _grid(records: Records) -> Figure:
@@ -146,12 +152,11 @@ def _grid(records: Records) -> Figure:
         panel.set_ylabel(label)
     for run in records:
         column = axes[:, images.index(run.row["image"])]
-        for row, picture, title in [
-            (0, "original", run.row["image"]),
-            (rows.index(_variant(run, records)), "reconstruction", f"{run.row['psnr']:.2f} dB"),
-        ]:
-            column[row].imshow(run.arrays[picture], cmap="gray", vmin=0, vmax=255)
-            column[row].set_title(title)
+        row = rows.index(_variant(run, records))
+        for panel, picture in (column[0], "original"), (column[row], "reconstruction"):
+            panel.imshow(run.arrays[picture], cmap="gray", vmin=0, vmax=255)
+        column[0].set_title(run.row["image"])
+        column[row].set_title(f"{run.row['psnr']:.2f} dB")
     figure.set_label("The originals and their reconstructions, with PSNR, on the first trial.")
     return figure
 
@@ -177,11 +182,3 @@ def _coefficients(records: Records) -> Figure:
     )
     shared_legend(figure)
     return figure
-
-
-def _rises_with_p(records: Records) -> Finding:
-    means = records.frame.groupby("p")["psnr"].mean()
-    measured = ", ".join(f"{psnr:.2f} dB at p = {p}" for p, psnr in means.items())
-    if (images := set(records.frame["image"])) != set(NAMES):
-        return Finding(f"{measured}, on {', '.join(sorted(images))} alone", None)
-    return Finding(measured, bool((means.diff().dropna() > 0).all()))

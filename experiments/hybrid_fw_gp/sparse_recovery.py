@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +10,19 @@ from matplotlib.figure import Figure
 
 from gaugebench.datasets.synthetic import planted
 from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.hybrid_fw_gp.sparse_recovery_claims import (
+    CLAIMS,
+    EXACT,
+    HYBRID,
+    MANY_ROWS,
+    PAPER_SIZE,
+)
 from gaugebench.problems.losses.cauchy import Cauchy
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Ball, Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import L0, Lp
-from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.claims import Claim
 from gaugebench.reports.plots import convergence, performance_profile
 from gaugebench.reports.style import panels, shared_legend, solver_style
 from gaugebench.reports.tables import Table, summarise
@@ -24,8 +30,9 @@ from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
 from gaugebench.solvers.result import Iterate
 
-HYBRID, PGD, EXACT = "hybrid-fw-gp", "ista[backtracking=False]", "lp-PGD, exact"
-PAPER_SIZE, P, SUCCESS = 1000, 0.5, 1e-3
+PGD = "ista[backtracking=False]"
+P = 0.5
+SUCCESS = 1e-3  # the relative error below which the signal counts as recovered
 # Of 5e-4, 1e-3, 1.5e-3 and 3e-3, the one that recovers most often on draws outside the study.
 WEIGHT_PER_ROW = 1e-3
 BALLS = {"lp ball": Lp(P), "l0 ball": L0(), "l1 ball": Lp(1)}
@@ -39,21 +46,22 @@ OWN_SOLVERS = {label for solvers in SQUARED.values() for label in solvers}
 
 
 class _Design(NamedTuple):
-    """``ball_limit`` is the iteration limit on the squared loss's lp ball, where IRBP is dear."""
-
     size: int
     rows: Sequence[int]
     trials: int
-    limit: int
-    ball_limit: int
+    judged_trials: int  # from MANY_ROWS on, where the claims are judged and runs are short
+    limit: int  # in iterations
+    ball_limit: int  # the same on the squared loss's lp ball, where IRBP is dear
 
 
 def _design(scale: Scale) -> _Design:
     return at_scale(
         scale,
-        smoke=_Design(50, (10, 50), 1, 300, 300),
-        standard=_Design(PAPER_SIZE, (100, 200, 300, 400, 500, 600, 800, 1000), 4, 10_000, 3000),
-        paper=_Design(PAPER_SIZE, range(50, 1001, 50), 20, 50_000, 50_000),
+        smoke=_Design(50, (10, 50), 1, 1, 300, 300),
+        standard=_Design(
+            PAPER_SIZE, (200, 300, 400, 500, 600, 700, 850, 1000), 3, 10, 10_000, 3000
+        ),
+        paper=_Design(PAPER_SIZE, range(50, 1001, 50), 20, 20, 50_000, 50_000),
     )
 
 
@@ -67,14 +75,15 @@ class SparseRecovery(Experiment):
     )
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
-        size, rows, trials, limit, ball_limit = _design(scale)
+        size, rows, trials, judged_trials, limit, ball_limit = _design(scale)
+        more = f", and {judged_trials} from m = {MANY_ROWS}" if judged_trials != trials else ""
         return [
             Setting(f"n = {size:,}, a tenth of it nonzero; the noise is 1e-4.", "authors"),
             Setting("A is standard normal. Nonzeros are +-1; for the Cauchy loss, Gaussian too."),
             Setting("A run succeeds if its last point has a relative error below 1e-3.", "authors"),
             Setting("Each radius r is the truth's own level. Every step is 1/L.", "authors"),
             Setting("The start is 0.9 (r v / ||v||_1)^(1/p), with v uniform.", "authors"),
-            Setting(f"p = {P}; m = {', '.join(map(str, rows))}; trials: {trials}.", "ours"),
+            Setting(f"p = {P}; m = {', '.join(map(str, rows))}; trials: {trials}{more}.", "ours"),
             Setting("lp-PGD projects by IRBP. All methods share the lp ball's start.", "ours"),
             Setting("lp-PGD with the exact projection is an addition, in no claim.", "ours"),
             Setting("Half thresholding's weight is m / 1000, tuned on other draws.", "ours"),
@@ -87,35 +96,39 @@ class SparseRecovery(Experiment):
         ]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
-        size, rows, trials, limit, ball_limit = _design(scale)
+        design = _design(scale)
         studies = [("squared", "+-1", model, solvers) for model, solvers in SQUARED.items()]
         studies += [("Cauchy", kind, "lp ball", {HYBRID: HYBRID}) for kind in ("+-1", "Gaussian")]
         for loss, nonzeros, model, solvers in studies:
-            dear = (loss, model) == ("squared", "lp ball")
-            budget = Budget(1e-6, ball_limit if dear else limit)
-            for m in rows:
-                parameters = {"loss": loss, "nonzeros": nonzeros, "model": model, "n": size, "m": m}
+            is_dear = (loss, model) == ("squared", "lp ball")
+            budget = Budget(1e-6, design.ball_limit if is_dear else design.limit)
+            study = {"loss": loss, "nonzeros": nonzeros, "model": model, "n": design.size}
+            for m in design.rows:
                 name = f"{loss}, {nonzeros}, {model}, m={m}"
-                yield Case(name, solvers, parameters, trials, budget)
+                trials = design.judged_trials if m >= MANY_ROWS else design.trials
+                yield Case(name, solvers, study | {"m": m}, trials, budget)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         truth = planted.sparse_vector(rng, case["n"], case["n"] // 10, case["nonzeros"] == "+-1")
         shares = rng.uniform(size=truth.size)
         start = 0.9 * (Lp(P).value(truth).sum() * shares / shares.sum()) ** (1 / P)
-        data, times = planted.measure(rng, truth, case["m"]), []
+        data = planted.measure(rng, truth, case["m"])
+        times_of_success = []
 
         def watch(iterate: Iterate) -> dict[str, float]:
-            if (error := data.error(iterate.x)) < SUCCESS:
-                times.append(iterate.time)
+            error = data.error(iterate.x)
+            if error < SUCCESS:
+                times_of_success.append(iterate.time)
             return {"error": error}
 
         every = range(0, case.budget.max_iter or 0, 20)
-        error = data.error(solve(_problem(case, data), x0=start, callback=watch, judge_at=every).x)
+        result = solve(_problem(case, data), x0=start, callback=watch, judge_at=every)
+        error = data.error(result.x)
         success = error < SUCCESS
         return {
             "error": error,
             "success": success,
-            "recovery_time": times[0] if success else np.nan,
+            "recovery_time": times_of_success[0] if success else np.nan,
         }
 
     def table(self, records: Records) -> Table:
@@ -132,35 +145,14 @@ class SparseRecovery(Experiment):
         return curves | _comparison(records.where(loss="squared"))
 
     def claims(self) -> Sequence[Claim]:
-        return [
-            Claim(
-                "Every method recovers the signal from enough measurements",
-                "all succeed at large m",
-                "With the squared loss, each succeeds in at least 90% of the trials at m = n.",
-                partial(_all_recover, "squared"),
-            ),
-            Claim(
-                "The hybrid method is the fastest",
-                "the most time-efficient of the methods",
-                "With the squared loss, its mean time to recovery is the least at every m where "
-                "it succeeds in most trials, among the methods that do.",
-                _fastest,
-                "Here all the methods run on the same kernels and use only the columns they need. "
-                "With many measurements, IHT then finds the support in few iterations.",
-            ),
-            Claim(
-                "The hybrid method also recovers under the Cauchy loss",
-                "it succeeds at large m, for both kinds of signal",
-                "For both kinds, it succeeds in at least 90% of the trials at m = n.",
-                partial(_all_recover, "Cauchy"),
-            ),
-        ]
+        return CLAIMS
 
 
 def _problem(case: Case, data: planted.Planted) -> Problem:
     loss = (Cauchy if case["loss"] == "Cauchy" else LeastSquares)(data.A, data.b)
-    if (sparsifier := BALLS.get(case["model"])) is None:
+    if case["model"] == "lp penalty":
         return Problem(loss, Linear(WEIGHT_PER_ROW * case["m"]), sparsifier=Lp(P))
+    sparsifier = BALLS[case["model"]]
     return Problem(loss, Ball(sparsifier.value(data.truth).sum()), sparsifier=sparsifier)
 
 
@@ -205,29 +197,3 @@ def _curves(loss: str, runs: pd.DataFrame) -> Figure:
     figure.set_label(f"Recovery with the {loss} loss. Times are means over the successes.")
     shared_legend(figure)
     return figure
-
-
-def _finding(records: Records, measured: str, holds: Any) -> Finding:
-    return Finding(measured, bool(holds) if records[0].row["n"] == PAPER_SIZE else None)
-
-
-def _published_runs(records: Records, loss: str) -> pd.DataFrame:
-    runs = _runs(records.where(loss=loss))
-    return runs[runs["method"] != EXACT]
-
-
-def _all_recover(loss: str, records: Records) -> Finding:
-    runs = _published_runs(records, loss)
-    rates = runs[runs["m"] == runs["n"]].groupby(["method", "nonzeros"])["success"].mean()
-    return _finding(
-        records, f"the least share of successes at m = n is {rates.min():.0%}", rates.min() >= 0.9
-    )
-
-
-def _fastest(records: Records) -> Finding:
-    means = _published_runs(records, "squared").groupby(["m", "method"])
-    times = means["recovery_time"].mean().where(means["success"].mean() > 0.5).unstack()
-    winners = times.dropna(subset=HYBRID).idxmin(axis=1)
-    others = [f"; {method} at m = {m}" for m, method in winners.items() if method != HYBRID]
-    measured = f"fastest at {len(winners) - len(others)} of {len(winners)} m" + "".join(others)
-    return _finding(records, measured, len(winners) and not others)

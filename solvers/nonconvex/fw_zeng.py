@@ -125,8 +125,7 @@ class FwZeng(BallSolver):
 
             # 5. Scale x towards the boundary, if that lowers f.
             enlarged = x * (radius / InnerBall(x, smoothing).level) ** (1 / p)
-            if loss.value(enlarged) < value:
-                x = enlarged
+            x = enlarged if loss.value(enlarged) < value else x
             yield x
 
             # 6. Stop if x has come to rest; otherwise lower e by the hybrid paper's rule (34).

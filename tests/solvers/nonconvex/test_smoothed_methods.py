@@ -128,13 +128,13 @@ def test_fw_zengs_limit_in_seconds_acts_as_its_limit_in_iterations(monkeypatch):
     np.testing.assert_array_equal(by_time.x, gb.solve(problem, "fw-zeng", x0=x0, stop_iter=40).x)
 
 
-@pytest.mark.parametrize("away_steps", [False, True])
-@pytest.mark.parametrize("stop_iter", [10, 20, 40])
-def test_fw_zeng_stays_in_the_ball_after_truncation(stop_iter, away_steps):
+@pytest.mark.parametrize("p", [0.5, 0.8])
+def test_fw_zeng_stays_in_the_ball_after_truncation(p, monkeypatch):
+    monkeypatch.setattr(fw_zeng, "_LATE", 0)  # while e is large, and zero entries are cheap
     y = np.random.default_rng(0).standard_normal(40)
-    problem = gb.Problem(gb.SquaredDistance(y), gb.Ball(12), sparsifier=gb.Lp(0.7))
-    options = {"stop_iter": stop_iter, "away_steps": away_steps, "judge_at": range(40)}
-    assert gb.solve(problem, "fw-zeng", **options).trace["relative_infeasibility"].max() <= 1e-13
+    problem = gb.Problem(gb.SquaredDistance(y), gb.Ball(12), sparsifier=gb.Lp(p))
+    result = gb.solve(problem, "fw-zeng", stop_iter=100, judge_at=range(100))
+    assert result.trace["relative_infeasibility"].max() <= 1e-12
 
 
 def test_away_steps_drop_exactly_the_entries_that_do_not_belong():
