@@ -8,6 +8,7 @@ from gaugebench.experiments.evidence import all_hold, mean_interval, ratio_inter
 from gaugebench.experiments.sun_bach_2020 import rules
 from gaugebench.experiments.sun_bach_2020.rules import FEW_TRIALS, RATE_RULE, requires
 from gaugebench.reports.claims import Claim, Finding
+from gaugebench.reports.text import counted
 from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers.result import Status
 
@@ -79,7 +80,7 @@ def _gradient_error_falls_twice_as_fast(records: Records) -> Finding:
     gradient = [rules.fitted_slope(run, "gradient_error") for run in trials]
     ratio = ratio_interval(gradient, gap)
     measured = (
-        f"{ratio:.2f} times as steep in {len(trials)} trials: "
+        f"{ratio:.2f} times as steep in {counted(len(trials), 'trial')}: "
         f"{mean_interval(gradient).estimate:.2f} against {mean_interval(gap).estimate:.2f}"
     )
     return all_hold(measured, ratio.is_above(1.5), ratio.is_below(2.5))

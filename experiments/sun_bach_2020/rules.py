@@ -79,10 +79,7 @@ def falls_as_one_over_t(slopes: Mapping[str, list[float]]) -> Finding:
     intervals = {name: mean_interval(trials) for name, trials in slopes.items()}
     flattest = max(intervals, key=lambda name: intervals[name].estimate)
     answers = [interval.is_below(FLATTEST_SLOPE) for interval in intervals.values()]
-    measured = (
-        f"{answers.count(True)} of {len(answers)} pass; "
-        f"the flattest slope is {intervals[flattest]:.2f}, for {flattest}"
-    )
+    measured = f"the flattest slope is {intervals[flattest]:.2f}, for {flattest}"
     return all_hold(measured, *answers)
 
 
