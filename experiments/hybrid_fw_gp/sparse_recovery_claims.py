@@ -109,7 +109,7 @@ CLAIMS = (
     ),
     Claim(
         "The hybrid method recovers from half as many measurements as unknowns",
-        "not stated",
+        "success from m = n / 2",
         "With the squared loss, it succeeds in most trials at every m from n / 2 on.",
         _recovers_from_half,
         kind="ours",
