@@ -158,14 +158,16 @@ def _minimise_along(basis: Array, loss: RowLoss, prediction: Array) -> tuple[Arr
         u = loss.fit_gradient(prediction)
         if not np.isfinite(u).all():
             break
-        if np.linalg.norm(basis.conj().T @ u) <= _ROUNDING * np.linalg.norm(u):
+        gradient = basis.conj().T @ u
+        if np.linalg.norm(gradient) <= _ROUNDING * np.linalg.norm(u):
             return u, prediction
         largest_curvature = loss.curvature_scale(prediction) or loss.scale
         curvatures = np.maximum(loss.fit_curvature(prediction).real, damping * largest_curvature)
-        roots = np.sqrt(curvatures)
-        if not np.isfinite(roots).all():
+        if not 0 < curvatures.min() <= curvatures.max() < np.inf:
             break
-        newton = basis @ np.linalg.lstsq(roots[:, None] * basis, -u / roots)[0]
+        # The Hessian is R*R. Forming it would lose the least curvatures in rounding.
+        R = np.linalg.qr(np.sqrt(curvatures)[:, None] * basis, mode="r")
+        newton = -basis @ np.linalg.solve(R, np.linalg.solve(R.conj().T, gradient))
         is_small = np.abs(newton).max() * largest_curvature <= _SMALL_STEP * np.abs(u).max()
         if is_small and damping == _LEAST_DAMPING:
             return u + curvatures * newton, prediction  # taken in the dual, the step is exact there
