@@ -270,6 +270,9 @@ def _spawn(*arguments: object) -> subprocess.Popen[bytes]:
         "PYTHONHASHSEED": "0",
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
     }
+    # Dask's nanny sets this. It makes glibc hand freed memory back at once, so that a solver's
+    # temporary arrays cost page faults that they do not cost elsewhere.
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     command = [sys.executable, "-P", "-m", "gaugebench.runner.workers.worker", *map(str, arguments)]
     pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment)
