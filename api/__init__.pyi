@@ -46,6 +46,7 @@ from .runner.plan import Case as Case
 from .solvers.base import Solver as Solver
 from .solvers.base import Step as Step
 from .solvers.base import UnsupportedProblem as UnsupportedProblem
+from .solvers.black_box import BlackBox as BlackBox
 from .solvers.driver import solve as solve
 from .solvers.dual.demixing import demix as demix
 from .solvers.registry import register as register

@@ -1,4 +1,4 @@
-"""What the adapters share: how another package's solver is run, and what it is charged for."""
+"""What the adapters share: the tolerances that they try, and the problems that they take."""
 
 import warnings
 from abc import abstractmethod
@@ -15,8 +15,7 @@ from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.base import Restart, Solver
-from gaugebench.solvers.clock import rehearsal, untimed
+from gaugebench.solvers.black_box import BlackBox
 from gaugebench.solvers.peers.rescaled import Rescaled, rescale
 from gaugebench.solvers.requirements import needs, needs_real_vector
 
@@ -24,13 +23,20 @@ Run = Callable[[float], tuple[Array | None, bool]]
 """From a tolerance to the peer's answer, if it has one, and whether it met that tolerance."""
 
 
-@dataclass(frozen=True)
-class Peer(Solver):
-    """Another package's solver, timed as a user who knew the right tolerance would time it.
+@dataclass
+class _Calls:
+    """A package's calls on one problem: ``tolerances`` holds one for each effort worth trying."""
 
-    Every package stops by a rule of its own. So an iteration here is a whole run from x0, each
-    at a tighter tolerance, until the certificate is satisfied; and a run's time is its own alone.
-    Imports, compilation and putting the data in the package's best layout are not timed.
+    data: Rescaled
+    run: Run
+    tolerances: list[float]
+
+
+@dataclass(frozen=True)
+class Peer(BlackBox):
+    """Another Python package's solver, with a tighter tolerance at each effort.
+
+    Importing it, and putting the data in its best layout, are part of the untimed set-up.
 
     Parameters
     ----------
@@ -42,6 +48,7 @@ class Peer(Solver):
 
     module: ClassVar[str]
     needs_feasible_start = False
+    max_effort = 28  # the steps of sqrt(10) from 0.1 to 1e-15
 
     coarse_until: float = 0.1
 
@@ -69,21 +76,22 @@ class Peer(Solver):
             return f"needs {self.module}, which is not installed: install gaugebench[peers]"
         return reason
 
-    def iterate(self, problem: Any, x0: Array) -> Iterator[Restart]:
-        with untimed(), warnings.catch_warnings(action="ignore"):
+    def set_up(self, problem: Any, x0: Array) -> _Calls:
+        with warnings.catch_warnings(action="ignore"):
             data = rescale(problem, x0)
-            run = self.prepare(data)
-        with rehearsal(), warnings.catch_warnings(action="ignore"):
-            run(0.1)  # compiles, and fills the caches
-        for tolerance in tolerances(self.coarse_until):
-            with warnings.catch_warnings(action="ignore"):
-                answer, met = run(tolerance)
-            if answer is not None:
-                with untimed():
-                    x = data.restore(answer)
-                yield Restart(x)
-            if not met:
-                return
+            return _Calls(data, self.prepare(data), list(tolerances(self.coarse_until)))
+
+    def solve(self, calls: _Calls, x0: Array, effort: int) -> Array | None:
+        if effort >= len(calls.tolerances):
+            return None
+        with warnings.catch_warnings(action="ignore"):
+            answer, met = calls.run(calls.tolerances[effort])
+        if not met:  # it reached its own limit on work, and would again at a tighter tolerance
+            del calls.tolerances[effort + 1 :]
+        return answer
+
+    def restore(self, calls: _Calls, answer: Array) -> Array:
+        return calls.data.restore(answer)
 
 
 def tolerances(coarse_until: float) -> Iterator[float]:
