@@ -19,6 +19,7 @@ from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.lengths import Lengths
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares, SquaredDistance
+from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
 
@@ -87,8 +88,9 @@ class Problem(BaseProblem):
         point = self.as_point("x", x)
         level = self.level(point)
         bound: float | None
+        slope_left = 0.0
         if self._has_duality_gap:
-            value, bound = self._value_and_bound(point, level)
+            value, bound, slope_left = self._value_and_bound(point, level)
             objective = value + self.penalty.value(level)
             gap = max(objective - bound, 0.0)
             scale = self._objective_scale(objective)
@@ -106,7 +108,7 @@ class Problem(BaseProblem):
             gap=float(gap),
             kind="duality" if self._has_duality_gap else "stationarity",
             lower_bound=bound,
-            relative_gap=float(relative(gap, scale)),
+            relative_gap=float(max(relative(gap, scale), slope_left)),
             relative_infeasibility=relative(excess, radius),
         )
 
@@ -120,25 +122,38 @@ class Problem(BaseProblem):
         dual_is_constrained = self.penalty.is_linear or self.atoms.has_free_part(self.shape)
         return duality.has_conjugate(self.loss) or not dual_is_constrained
 
-    def _value_and_bound(self, x: Point, level: float) -> tuple[float, float]:
-        """Return f(x) and a bound below the optimum."""
+    def _value_and_bound(self, x: Point, level: float) -> tuple[float, float, float]:
+        """Return f(x), a bound below the optimum, and a relative slope that must vanish too.
+
+        A gap to the least loss is quadratic in the error of x, where other gaps are linear in it.
+        The slope makes ``tol`` say as much about x as it does elsewhere.
+        """
         loss, penalty, atoms = self.loss, self.penalty, self.atoms
         if not duality.has_conjugate(loss):
             value, bound, _ = duality.bound_from_tangent(loss, penalty, atoms, x)
-            return value, bound
+            return value, bound, 0.0
         if penalty.is_zero:
             assert self._least_loss is not None
-            return loss.value(x), self._least_loss
+            value, gradient = loss.value_and_gradient(x)
+            return value, self._least_loss, self._relative_slope(gradient)
         value, bound, z = duality.bound_from_conjugate(loss, penalty, atoms, x, self._free_images)
 
         # Where the penalty hardly acts, as deep inside a ball, that bound magnifies what is left
         # of the gradient. The least loss is then the better one, since no penalty is negative.
         is_inside = 0 < level < (1 - _NEGLIGIBLE) * penalty.max_level
         if is_inside and penalty.value(level) <= _NEGLIGIBLE * abs(value) and self._worth_factoring:
-            is_flat = self._steepest_slope(z) <= _NEARLY_FLAT * self._slope_at_origin
-            if is_flat and self._least_loss is not None:
-                bound = max(bound, self._least_loss)
-        return value, bound
+            slope = self._relative_slope(z)
+            is_flat = slope <= min(_NEARLY_FLAT, relative(value - bound, abs(value)))
+            if is_flat and self._least_loss is not None and self._least_loss > bound:
+                return value, self._least_loss, slope
+        return value, bound, 0.0
+
+    def _relative_slope(self, z: Gradient) -> float:
+        """Return the steepest slope as a share of ||h'(0)||, the most that it can be at zero."""
+        baseline = self._baseline
+        assert isinstance(baseline, RowLoss)
+        most = float(np.linalg.norm(baseline.fit_gradient(np.zeros_like(baseline.targets))))
+        return self._steepest_slope(z) / most if most > 0 else 0.0
 
     def _residual_and_scale(
         self, x: Point, z: Gradient, level: float, objective: float
