@@ -65,14 +65,15 @@ class PairwiseCg(Solver):
         active = _ActiveSet(problem, x0)
         model = active.model
         kept_atoms = KeptAtoms(problem) if self.screening else None
+        z = model.negative_gradient(kept_atoms)
         moved = True
         while moved:
+            active.add_exposed_atom(z)
+            moved = active.take_pairwise_steps(self.local_steps, self.polish)
             z = model.negative_gradient(kept_atoms)
             if kept_atoms and model.is_minimised:
                 objective = model.value() + problem.penalty.value(active.masses.sum())
                 kept_atoms.screen(model.dual, z, objective)
-            active.add_exposed_atom(z)
-            moved = active.take_pairwise_steps(self.local_steps, self.polish)
             yield Step(active.point, kept=kept_atoms.kept if kept_atoms else None, screening="safe")
 
 
