@@ -1,4 +1,5 @@
 from ._compare import compare as compare
+from ._path import path as path
 from .experiments.base import Experiment as Experiment
 from .experiments.base import Setting as Setting
 from .problems.atoms.base import Atoms as Atoms

@@ -1,6 +1,8 @@
 """Points in dense or factored form, and the inner product between them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,47 @@ class Factored(ABC):
 
 
 Point = Array | Factored
+
+
+class SparsePoint(Factored):
+    """An array held as its nonzero ``values``, and their ``places`` in the flattened array."""
+
+    def __init__(self, shape: tuple[int, ...], places: Array, values: Array) -> None:
+        self._shape = shape
+        self.places = places
+        self.values = values
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._shape
+
+    def dense(self) -> Array:
+        array = np.zeros(self._shape, self.values.dtype)
+        array.reshape(-1)[self.places] = self.values
+        return array
+
+
+def nonzeros(x: Point) -> SparsePoint:
+    """Return a point as its nonzeros."""
+    if isinstance(x, SparsePoint):
+        return x
+    array = dense(x)
+    places = np.flatnonzero(array != 0)
+    return SparsePoint(array.shape, places, array.flat[places])
+
+
+def compact(x: Point) -> Point:
+    """Return an array as its nonzeros, and a factored point as it is."""
+    return x if isinstance(x, Factored) else nonzeros(x)
+
+
+def side_by_side(points: Sequence[Point]) -> sparse.csc_array:
+    """Return the matrix whose columns are the flattened points."""
+    columns = [nonzeros(point) for point in points]
+    values = np.concatenate([column.values for column in columns])
+    places = np.concatenate([column.places for column in columns])
+    starts = np.cumsum([0, *(column.places.size for column in columns)])
+    return sparse.csc_array((values, places, starts), (prod(points[0].shape), len(points)))
 
 
 def in_double(name: str, x: Any) -> Any:

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cached_property
 from math import nan
@@ -137,3 +137,10 @@ def make_result(
     result = Result(**values, solver=solver, status=status, wall_time=wall_time)
     checks.store(result, _rows=trace)  # not a field, so that the public signature is clean
     return result
+
+
+def revised(result: Result, **changes: Any) -> Result:
+    """Return a result with the same trace, and some fields changed."""
+    new = replace(result, **changes)
+    checks.store(new, _rows=vars(result)["_rows"])
+    return new

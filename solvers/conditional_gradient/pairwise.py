@@ -7,7 +7,7 @@ import numpy as np
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Factored, Gradient, Point, dense
+from gaugebench.numerics.points import Factored, Gradient, Point, dense, nonzeros
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.combinations import Combination, GaugeBounded
 from gaugebench.problems.penalties import Ball, Penalty
@@ -156,26 +156,8 @@ def _polished(
     return polished
 
 
-class _SparsePoint(Factored):
-    """An array held as its nonzeros."""
-
-    def __init__(self, array: Array) -> None:
-        self._shape = array.shape
-        self._places = np.flatnonzero(array)
-        self._values = array.flat[self._places]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._shape
-
-    def dense(self) -> Array:
-        array = np.zeros(self._shape, self._values.dtype)
-        array.flat[self._places] = self._values
-        return array
-
-
 def _compact(atoms: Atoms, atom: GaugeBounded) -> Point:
     """Return the atom in a form that takes little memory, as the list may grow long."""
     if atoms.gauge_is_searched or isinstance(atom.point, Factored):
         return atom
-    return _SparsePoint(atom.point)
+    return nonzeros(atom.point)
