@@ -1,7 +1,9 @@
 """The real data sets: their files, their hashes, their credits and where they are published."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,12 @@ class DataSet:
     credit: str
     hashes: Mapping[str, str]
     mirrors: tuple[Mirror, ...]
+
+
+def has_hash(path: Path, sha256: str) -> bool:
+    """Whether a file's content has that SHA-256."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == sha256
 
 
 _GITHUB = "https://raw.githubusercontent.com"  # then the repository, a commit and a folder

@@ -31,6 +31,6 @@ def test_a_solve_loads_no_plotting_data_or_peer_library():
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    heavy = "matplotlib seaborn pandas pooch pywt skimage sklearn skglm celer spgl1 cvxpy dask"
+    heavy = "matplotlib seaborn pandas requests pywt skimage sklearn skglm celer spgl1 cvxpy dask"
     assert "gaugebench.solvers.driver" in loaded
     assert set(heavy.split()).isdisjoint(loaded)

@@ -22,8 +22,9 @@ Names = Annotated[
 def fetch(names: Names = None) -> None:
     """Download what the cache lacks.
 
-    GAUGEBENCH_DATA is the cache folder, GAUGEBENCH_MIRROR names a mirror of your own, and
-    GAUGEBENCH_OFFLINE=1 switches downloads off.
+    GAUGEBENCH_DATA is the cache folder, GAUGEBENCH_MIRROR names a mirror of your own,
+    GAUGEBENCH_TIMEOUT is the seconds to wait for an answer, and GAUGEBENCH_OFFLINE=1 switches
+    downloads off.
     """
     from gaugebench.datasets import download
     from gaugebench.datasets.catalogue import DATASETS
