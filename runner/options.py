@@ -30,7 +30,7 @@ class Options:
     max_time : float, optional
         Replaces the time limit of every solve.
     jobs : int, optional
-        Local worker processes; by default one for each physical core that may be used.
+        Local worker processes; by default one for each fast physical core that may be used.
     memory_limit : int or str, optional
         The resident bytes a worker may hold, or a size such as ``"4GB"``. By default, four fifths
         of the machine's memory.

@@ -28,6 +28,7 @@ from gaugebench.runner.store.store import Store
 from gaugebench.runner.tasks import Planner
 from gaugebench.runner.workers import provenance
 from gaugebench.runner.workers.cluster import run_on_cluster
+from gaugebench.runner.workers.cores import usable_cores
 from gaugebench.runner.workers.local import OnChanged, run_locally
 from gaugebench.solvers.registry import load_plugins
 from gaugebench.solvers.result import Status
@@ -157,7 +158,7 @@ def _do_missing(
 
 
 def _jobs(options: Options) -> int:
-    return options.jobs or provenance.usable_cores()
+    return options.jobs or usable_cores()
 
 
 def _write_manifest(store: Store, contents: Folder) -> None:

@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from gaugebench.runner.errors import RunnerError, log
+from gaugebench.runner.errors import RunnerError
 from gaugebench.runner.files import to_json, write_atomically
+from gaugebench.runner.store.lock import acquire
 from gaugebench.runner.store.outcome import Damaged, Outcome
 
 FORMAT = 1
@@ -41,15 +40,11 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Wait for other commands on the folder. The system frees a killed command's lock."""
+        """Wait for other commands on the folder, and keep them out meanwhile."""
         self.current()  # refuses a newer format before anything is written
-        lock = FileLock(self._root / "lock")
         try:
             self._root.mkdir(parents=True, exist_ok=True)
-            lock.acquire(blocking=False)
-        except Timeout:
-            log.warning("Another command is using %s; waiting for it to finish.", self.folder)
-            lock.acquire()
+            lock = acquire(self._root)
         except OSError as error:
             raise RunnerError(f"cannot write to {self.folder}: {error.strerror}") from error
         try:

@@ -1,8 +1,9 @@
 """Running tasks on this machine."""
 
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from queue import LifoQueue
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, LifoQueue, SimpleQueue
 
 from gaugebench.runner.held_modules import held_modules
 from gaugebench.runner.options import Limits
@@ -12,6 +13,8 @@ from gaugebench.runner.workers.supervisor import Supervisor
 
 Save = Callable[[str, bytes], Outcome]
 OnChanged = Callable[[str, list[str]], object]
+
+_LONGEST_WAIT = 0.1  # seconds: on Windows, Ctrl-C takes effect only once a wait has ended
 
 
 def run_locally(
@@ -37,9 +40,18 @@ def run_locally(
             held = held_modules(work.pickles.values(), work.core)
             for module, names in supervisors[-1].check_modules(held, work.pickles).items():
                 on_changed(module, names)
-        for future in as_completed([threads.submit(run, task) for task in work.tasks]):
-            yield future.result()
+        finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+        for task in work.tasks:
+            threads.submit(run, task).add_done_callback(finished.put)
+        for _ in work.tasks:
+            yield _next(finished).result()
     finally:
         for supervisor in supervisors:
             supervisor.stop()
         threads.shutdown(cancel_futures=True)
+
+
+def _next(finished: SimpleQueue[Future[Outcome]]) -> Future[Outcome]:
+    while True:
+        with suppress(Empty):
+            return finished.get(timeout=_LONGEST_WAIT)

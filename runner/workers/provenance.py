@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import platform
 import shlex
 import subprocess
@@ -14,20 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import psutil
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is listed)
 from threadpoolctl import threadpool_info
 
-
-def usable_cores() -> int:
-    """Count the physical cores, less those that an affinity mask or a container withholds."""
-    counts = [psutil.cpu_count(logical=False) or os.cpu_count() or 1]
-    if hasattr(os, "sched_getaffinity"):
-        counts.append(len(os.sched_getaffinity(0)))
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(int(quota) // int(period))
-    return max(1, min(counts))
+from gaugebench.runner.workers.cores import usable_cores
 
 
 def machine() -> dict[str, Any]:
