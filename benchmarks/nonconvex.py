@@ -12,7 +12,7 @@ from gaugebench.datasets.real import set12
 from gaugebench.datasets.wavelets import SparseImage, stand_in
 
 from .baselines.nonconvex import hybrid
-from .measure import seconds, sized, timed
+from .measure import ratio, seconds, sized, timed
 from .private import lp_ball, operators
 
 
@@ -114,3 +114,14 @@ class GlobalProjection:
         problem, _ = lp_ball.projection(np.random.default_rng(0), sized(1_000_000, 1000), p)
         solver_time = min(gb.solve(problem, "lp-global").time for _ in range(sized(5, 1)))
         return solver_time / min(seconds(partial(np.sort, problem.loss.y)) for _ in range(5))
+
+    def track_sorts_with_certificate(self, p: float) -> float:
+        """The whole call, from a new problem."""
+        drawn, _ = lp_ball.projection(np.random.default_rng(0), sized(1_000_000, 1000), p)
+        y = drawn.loss.y
+
+        def project() -> None:
+            problem = gb.Problem(gb.SquaredDistance(y), drawn.penalty, sparsifier=gb.Lp(p))
+            gb.solve(problem, "lp-global")
+
+        return ratio(project, partial(np.sort, y))

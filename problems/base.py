@@ -76,15 +76,15 @@ class BaseProblem(ABC):
         Certificate
         """
 
-    def as_point(self, name: str, x: ArrayLike | Point) -> Point:
-        """Check that x can stand for the unknown; an array comes back as a writable copy."""
+    def as_point(self, name: str, x: ArrayLike | Point, copy: bool = True) -> Point:
+        """Check that x can stand for the unknown. Without ``copy``, an array may be read-only."""
         point = x if isinstance(x, Factored) else checks.finite_array(name, x, copy=False)
         point = self._shaped(name, point)
         if isinstance(point, Factored):
             return point
         if np.iscomplexobj(point) and self.loss.dtype.kind != "c":
             raise ValueError(f"{name} is complex, but the problem is real")
-        return np.array(point, self.loss.dtype, order="C")
+        return np.array(point, self.loss.dtype, order="C", copy=copy or None)
 
     def _shaped(self, name: str, x: ArrayLike | Point) -> Point:
         """Check the shape of x, which NumPy might otherwise broadcast."""

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Factored, Gradient, Point
+from gaugebench.numerics.points import Factored, Gradient, Point, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.base import FLOOR_SHARE, BaseProblem
-from gaugebench.problems.certificates import duality, lengths, stationarity
+from gaugebench.problems.certificates import duality, lengths, projection, stationarity
 from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.lengths import Lengths
 from gaugebench.problems.losses.base import Loss
@@ -69,7 +69,9 @@ class Problem(BaseProblem):
 
     def level(self, x: Point) -> float:
         """Return sum_a gamma(c_a)."""
-        x = self._shaped("x", x)
+        return self._level(self._shaped("x", x))
+
+    def _level(self, x: Point) -> float:
         if self.sparsifier is not None and isinstance(self.atoms, Blocks):
             magnitudes = self.atoms.magnitudes(x)
             if np.isinf(magnitudes).any():  # x has no decomposition, however bounded gamma is
@@ -85,20 +87,21 @@ class Problem(BaseProblem):
     @np.errstate(over="ignore", invalid="ignore")
     def certify(self, x: ArrayLike | Point, dual: Array | None = None) -> Certificate:
         """Judge x from x alone: by a duality gap where there is one, else by stationarity."""
-        point = self.as_point("x", x)
-        level = self.level(point)
+        point = self.as_point("x", x, copy=False)
         bound: float | None
         slope_left = 0.0
         if self._has_duality_gap:
+            level = self._level(point)
             value, bound, slope_left = self._value_and_bound(point, level)
             objective = value + self.penalty.value(level)
             gap = max(objective - bound, 0.0)
             scale = self._objective_scale(objective)
         else:
-            value, gradient = self.loss.value_and_gradient(point)
+            value, point, z = self._value_and_descent(point)
+            level = self._level(point)
             objective = value + self.penalty.value(level)
             bound = self._global_bound
-            gap, scale = self._residual_and_scale(point, -gradient, level, objective)
+            gap, scale = self._residual_and_scale(point, z, level, objective)
 
         radius = self.penalty.max_level
         excess = np.inf if level == np.inf else max(level - radius, 0.0)
@@ -154,6 +157,14 @@ class Problem(BaseProblem):
         assert isinstance(baseline, RowLoss)
         most = float(np.linalg.norm(baseline.fit_gradient(np.zeros_like(baseline.targets))))
         return self._steepest_slope(z) / most if most > 0 else 0.0
+
+    def _value_and_descent(self, x: Point) -> tuple[float, Point, Gradient]:
+        """Return f(x), x and z = -gradient(x); of an lp projection, the entries that count."""
+        if self._projected_sizes is None:
+            value, gradient = self.loss.value_and_gradient(x)
+            return value, x, -gradient
+        assert isinstance(self.loss, SquaredDistance)
+        return projection.on_support(self.loss.y.ravel(), self._projected_sizes, dense(x).ravel())
 
     def _residual_and_scale(
         self, x: Point, z: Gradient, level: float, objective: float
@@ -223,7 +234,7 @@ class Problem(BaseProblem):
 
     @cached_property
     def _lengths(self) -> Lengths:
-        if self._is_factored:
+        if self._is_factored or self._projected_sizes is not None:
             return Lengths(1.0, 1.0, 1.0)
         return lengths.measure(self.loss, self.atoms)
 
@@ -239,18 +250,28 @@ class Problem(BaseProblem):
 
     @cached_property
     def _slope_at_origin(self) -> float:
+        if self._projected_sizes is not None:
+            return float(self._projected_sizes.max())
         slope = self._steepest_slope(-self._baseline.gradient(self.loss.origin()))
         return slope if np.isfinite(slope) else 0.0
 
     @cached_property
+    def _projected_sizes(self) -> Array | None:
+        """|y| if the problem is to project y onto an lp ball, and otherwise None."""
+        loss, atoms = self.loss, self.atoms
+        is_plain_l1 = isinstance(atoms, L1) and atoms.weights is None
+        is_lp_ball = isinstance(self.penalty, Ball) and isinstance(self.sparsifier, Lp)
+        if isinstance(loss, SquaredDistance) and is_plain_l1 and is_lp_ball:
+            return np.abs(loss.y).ravel()
+        return None
+
+    @cached_property
     def _global_bound(self) -> float | None:
         """The bound that is known for projections onto an lp ball."""
-        loss, atoms, sparsifier = self.loss, self.atoms, self.sparsifier
-        is_projection = isinstance(loss, SquaredDistance) and isinstance(self.penalty, Ball)
-        is_unweighted = isinstance(atoms, L1) and atoms.weights is None
-        if not (is_projection and is_unweighted and isinstance(sparsifier, Lp)):
+        if self._projected_sizes is None:
             return None
         from gaugebench.problems.prox import lp_projection  # SciPy's optimisers load slowly
 
-        sizes = np.abs(loss.gradient(loss.origin())).ravel()
-        return lp_projection.lower_bound(sizes, sparsifier.p, self.penalty.max_level)
+        assert isinstance(self.sparsifier, Lp)
+        radius = self.penalty.max_level
+        return lp_projection.lower_bound(self._projected_sizes, self.sparsifier.p, radius)

@@ -4,11 +4,13 @@ Measuring x_j in other units multiplies its column of A, and the gradient's j-th
 same factor. Their ratio stays as it was.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.operators import Dense, Identity, Operator, Sparse
 from gaugebench.numerics.points import Gradient, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
@@ -45,9 +47,11 @@ def largest_ratio(amounts: Array, lengths: Array | float) -> float:
 
 
 def measure(loss: Loss, atoms: Atoms) -> Lengths:
-    """Estimate the lengths. Only products are used, so no cached property of A is filled."""
-    columns = _column_lengths(loss) if isinstance(loss, RowLoss) else _root_curvatures(loss)
-    columns = columns.ravel()
+    """Find or estimate the lengths, filling no cached property of A: a solver pays for those."""
+    if isinstance(loss, RowLoss):
+        columns = _column_lengths(loss.operator).ravel()
+    else:
+        columns = _root_curvatures(loss).ravel()
 
     blocks: Array | float
     if isinstance(atoms, L1):
@@ -69,13 +73,15 @@ def _shortest(lengths: Array) -> float:
     return float(lengths[lengths > 0].min()) if lengths.any() else 0.0
 
 
-def _column_lengths(loss: RowLoss) -> Array:
-    """Use that entry j of A*v has the mean square ||A e_j||^2, if v holds random signs."""
+def _column_lengths(operator: Operator) -> Array:
+    """Read the lengths off a stored matrix. Else sample A*v, whose mean squares they are."""
+    if isinstance(operator, Dense | Sparse | Identity):
+        return np.sqrt(copy(operator).squared_column_norms)
     rng = np.random.default_rng(0)
-    squares = np.zeros(loss.shape)
+    squares = np.zeros(operator.shape)
     for _ in range(_SAMPLES):
-        signs = rng.choice([-1.0, 1.0], loss.operator.n_rows)
-        squares += np.abs(dense(loss.operator.adjoint(signs))) ** 2
+        signs = rng.choice([-1.0, 1.0], operator.n_rows)
+        squares += np.abs(dense(operator.adjoint(signs))) ** 2
     return np.sqrt(squares / _SAMPLES)
 
 

@@ -5,7 +5,6 @@ global minimiser keeps the k largest |y_i|, each on the larger root of x + m p x
 except perhaps the last. So only a few k near the dual's count, and one unknown, remain.
 """
 
-from bisect import bisect_right
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise
@@ -23,6 +22,8 @@ from gaugebench.problems.sparsifiers import Lp
 
 # Where to look for a last entry on the smaller root, as shares of that branch's length.
 _BRANCH_GRID = np.concatenate([[0], np.geomspace(1e-12, 0.03, 14), np.linspace(0.05, 1, 20)])
+_SAMPLE_SIZE = 8192  # entries that suffice to estimate a quantile
+_MOST_SECANTS = 8  # then bisection, which uneven entries cannot slow
 
 
 def project(y: Array, p: float, radius: float) -> Array:
@@ -31,7 +32,7 @@ def project(y: Array, p: float, radius: float) -> Array:
         return y.copy()
     if p == 1 or radius == 0:
         return np.sign(y) * project_magnitudes(np.abs(y), np.ones(y.size), radius)
-    dual = _Dual(y, p, radius)
+    dual = _Dual(np.abs(y), p, radius)
     magnitudes = _Search(dual).minimiser()
     support = dual.order[: magnitudes.size]
     x = np.zeros(y.size)
@@ -39,14 +40,15 @@ def project(y: Array, p: float, radius: float) -> Array:
     return x
 
 
-def lower_bound(y: Array, p: float, radius: float) -> float:
-    """Return the Lagrangian dual's bound on ||x - y||^2 / 2 over the ball, for 0 < p < 1."""
-    if is_in_ball(Lp(p).compiled(), frozen(y), radius):
+def lower_bound(sizes: Array, p: float, radius: float) -> float:
+    """Return the dual's bound on ||x - y||^2 / 2 over the ball, for sizes = |y| and 0 < p < 1."""
+    if is_in_ball(Lp(p).compiled(), frozen(sizes), radius):
         return 0.0
     if radius == 0:
-        return float(y @ y) / 2
-    dual = _Dual(y, p, radius)
-    rest = np.delete(y, dual.order)
+        return float(sizes @ sizes) / 2
+    dual = _Dual(sizes, p, radius)
+    rest = sizes.copy()
+    rest[dual.order] = 0
     bound = dual.bound + float(rest @ rest) / 2
     # What rounding may have added to the objective, and to the level that the multiplier weighs.
     rounding = 1e-14 * bound + 2.3e-16 * (dual.count + 8) * dual.multiplier * radius
@@ -54,14 +56,12 @@ def lower_bound(y: Array, p: float, radius: float) -> float:
 
 
 @kernel
-def _level(sizes: Array, multiplier: float, p: float, roots: Array, limit: float) -> float:
-    """Move ``roots`` to the larger roots for the multiplier; sum their levels, up to a limit."""
+def _level(sizes: Array, multiplier: float, p: float, roots: Array) -> float:
+    """Move ``roots`` to the larger roots for the multiplier, and sum their levels."""
     level = 0.0
     for i in range(sizes.size):
         roots[i], power = larger_root(sizes[i], multiplier, p, roots[i])
         level += power
-        if level > limit:
-            break
     return level
 
 
@@ -90,10 +90,10 @@ class _Dual:
         How far from ``count`` the search for the support's size may go.
     """
 
-    def __init__(self, y: Array, p: float, radius: float) -> None:
+    def __init__(self, magnitudes: Array, p: float, radius: float) -> None:
         self.p = p
         self.radius = radius
-        self._sort_enough(np.abs(y))
+        self._sort_enough(magnitudes)
         self.multiplier = self._best_multiplier()
         level = self.level(self.count, self.multiplier)
         self.point = self.roots[: self.count].copy()
@@ -101,19 +101,46 @@ class _Dual:
 
     def _sort_enough(self, magnitudes: Array) -> None:
         """Sort more and more of the largest entries, until they hold the count and its window."""
-        wanted = max(magnitudes.size // 64, 256)
+        stride = max(magnitudes.size // _SAMPLE_SIZE, 1)
+        sample = np.sort(magnitudes[::stride])
+        wanted = max(sample.size // 64, 256)
         while True:
-            least = np.partition(magnitudes, -wanted)[-wanted] if wanted < magnitudes.size else 0.0
+            least = sample[-wanted] if wanted < sample.size else 0.0
             top = np.flatnonzero(magnitudes >= least if least > 0 else magnitudes)
             self.order = top[np.argsort(-magnitudes[top])]
             self.sizes = magnitudes[self.order]
             self.roots = self.sizes.copy()
-            # How many entries fit in the ball when the cutoff has just let the last in.
-            self.count = bisect_right(range(1, top.size + 1), self.radius, key=self._level_on_entry)
+            self.count = self._count_that_fits()
             self.window = max(4, 5000 // (self.count + 1))  # each size tried costs `count` roots
             if least == 0 or self.count + self.window < top.size:
                 return
             wanted *= 4
+
+    def _count_that_fits(self) -> int:
+        """Return how many entries fit in the ball when the cutoff has just let the last in.
+
+        The level is nearly proportional to the count, so secants find it in a few steps.
+        """
+        fits, too_many = 0, self.sizes.size + 1
+        previous, previous_level = 0, 0.0
+        unshrunk_levels = np.cumsum(self.sizes**self.p)
+        guess = float(np.searchsorted(unshrunk_levels, self.radius))
+        secants_left = _MOST_SECANTS
+        while too_many > fits + 1:
+            count = int(min(max(guess, fits + 1), too_many - 1))
+            level = self.level(count, self._entry_multiplier(count))
+            if level <= self.radius:
+                fits = count
+            else:
+                too_many = count
+            slope = (level - previous_level) / (count - previous)
+            if secants_left and slope > 0:
+                secants_left -= 1
+                guess = count + (self.radius - level) / slope
+            else:
+                guess = (fits + too_many) / 2
+            previous, previous_level = count, level
+        return fits
 
     def _best_multiplier(self) -> float:
         low = self._entry_multiplier(self.count + 1)
@@ -127,12 +154,9 @@ class _Dual:
         """The multiplier below which the entry numbered ``count`` is nonzero."""
         return lp_multiplier(self.sizes[count - 1], self.p) if count <= self.sizes.size else 0.0
 
-    def _level_on_entry(self, count: int) -> float:
-        return self.level(count, self._entry_multiplier(count), self.radius)
-
-    def level(self, count: int, multiplier: float, limit: float = np.inf) -> float:
+    def level(self, count: int, multiplier: float) -> float:
         """Put the first ``count`` entries on their larger roots, and return their level."""
-        return _level(self.sizes[:count], multiplier, self.p, self.roots, limit)
+        return _level(self.sizes[:count], multiplier, self.p, self.roots)
 
     def objective(self, x: Array) -> float:
         """Return half the squared distance to the point that starts with x and ends with zeros."""
