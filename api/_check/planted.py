@@ -187,7 +187,8 @@ def _nonconvex() -> Iterator[Planted]:
             label = f"projection{'' if factor == 1 else f' times {factor:g}'}, {name}"
             projection = gb.SquaredDistance(factor * (x + descent))
             yield from _ball_and_linear(label, projection, sparsifier, factor * x)
-            if is_homogeneous:  # with a flatter one, conditional gradient's first steps overflow
+            # With these two, the first steps of open-loop conditional gradient pass 1e270.
+            if name not in ("exp", "Geman"):
                 yield _squared(label, projection, sparsifier, factor * x)
 
 

@@ -23,7 +23,8 @@ from gaugebench.solvers.requirements import needs, needs_no_rays
 from gaugebench.solvers.shared.screening import missing_screening
 
 _READMIT_PERIOD = 10  # heuristic screening scores every atom again this often, so atoms can return
-_REFRESH_PERIOD = 100  # Ax is recomputed this often, to shed the rounding left by huge early steps
+_REFRESH_PERIOD = 100  # Ax is recomputed this often, to shed the rounding that updates leave
+_STALE_SHARE = 1e-3  # and at once if x has shrunk to this share of its peak, as after huge steps
 _RUNNING, _STATIONARY, _DIVERGED = range(3)
 
 
@@ -85,12 +86,14 @@ class ReweightedCgm(Solver):
 
 
 @formula
-def _rp_cgm_iteration(x: Any, phi: CompiledPenalty, options: "_Options", t: int) -> int:
+def _rp_cgm_iteration(
+    x: Any, phi: CompiledPenalty, options: "_Options", t: int, peak: Array
+) -> int:
     """Do iteration t = 1, 2, ... of Sun and Bach (2022), and return the state of the run.
 
     The numbers are the lines of their Algorithm 1, for l1 atoms, and of Algorithm 2, for any.
-    x is updated in place. With a `ColumnIterate` this function runs compiled, and with an
-    `OracleIterate` as Python.
+    x is updated in place, and so is ``peak[0]``, its largest size since Ax was last recomputed.
+    With a `ColumnIterate` this function runs compiled, and with an `OracleIterate` as Python.
     """
     # The gap is the whole problem's only if no atom that may matter has been screened out.
     gap_is_valid = not options.heuristic or t % _READMIT_PERIOD == 1
@@ -102,6 +105,11 @@ def _rp_cgm_iteration(x: Any, phi: CompiledPenalty, options: "_Options", t: int)
 
     # Reweight (1: lines 5-7; 2: line 6): w_a = gamma'(c_a), and r0 = r(x) - sum w_a c_a.
     tangent = x.reweight()
+
+    # The running Ax keeps the rounding error of a far larger x, and its gap then proves nothing.
+    peak[0] = max(peak[0], tangent.linear)
+    is_stale = tangent.linear < _STALE_SHARE * peak[0]
+    gap_is_valid = gap_is_valid and not is_stale
 
     # Next atom (1: lines 8-11; 2: lines 7-9; equation 5). The atom a has the highest score
     # nu = <a, z> / w_a, its length is xi = max((phi*)'(nu) - r0, 0), and s = xi a / w_a.
@@ -124,7 +132,9 @@ def _rp_cgm_iteration(x: Any, phi: CompiledPenalty, options: "_Options", t: int)
         theta = x.line_search(s, phi, tangent)
     if gap_is_valid and (gap <= 0 or theta == 0):
         return _STATIONARY
-    refresh = t % _REFRESH_PERIOD == 0
+    refresh = is_stale or t % _REFRESH_PERIOD == 0
+    if refresh:
+        peak[0] = 0.0
     x.merge(s, theta, refresh)
     return _RUNNING
 
@@ -147,8 +157,9 @@ class _Options(NamedTuple):
 def _oracle_steps(problem: Problem, x0: Point, options: _Options) -> Iterator[Step]:
     x = OracleIterate(problem, x0, options.screening)
     phi = problem.penalty.compiled()
+    peak = np.zeros(1)
     for t in count(1):
-        state = _rp_cgm_iteration(x, phi, options, t)
+        state = _rp_cgm_iteration(x, phi, options, t, peak)
         point = np.full(problem.shape, np.nan) if state == _DIVERGED else x.point
         yield Step(point, kept=x.kept, screening=options.screening_kind)
         if state != _RUNNING:
@@ -158,11 +169,12 @@ def _oracle_steps(problem: Problem, x0: Point, options: _Options) -> Iterator[St
 def _compiled_steps(problem: Problem, x0: Array, options: _Options) -> Generator[Batch, int, None]:
     x, places = column_iterate.start(problem, x0, options.screening)
     phi = problem.penalty.compiled()
+    peak = np.zeros(1)
     done = 0
     size = 1
     state = _RUNNING
     while state == _RUNNING:
-        n_iter, state = _run_batch(x, phi, options, done, size)
+        n_iter, state = _run_batch(x, phi, options, peak, done, size)
         done += n_iter
         point = np.full(x0.shape, np.nan) if state == _DIVERGED else lambda: x.entries[places]
         kept = column_iterate.kept_mask(x)[places.ravel()] if options.screening else None
@@ -171,7 +183,7 @@ def _compiled_steps(problem: Problem, x0: Array, options: _Options) -> Generator
 
 @kernel(inline=True)
 def _run_batch(
-    x: ColumnIterate, phi: CompiledPenalty, options: _Options, done: int, size: int
+    x: ColumnIterate, phi: CompiledPenalty, options: _Options, peak: Array, done: int, size: int
 ) -> tuple[int, int]:
     """Do up to ``size`` more iterations; return how many were done, and the state of the run.
 
@@ -179,7 +191,7 @@ def _run_batch(
     of x, which costs about a fifth of an iteration on a 100 x 100 matrix.
     """
     for n_iter in range(1, size + 1):
-        state = _rp_cgm_iteration(x, phi, options, done + n_iter)
+        state = _rp_cgm_iteration(x, phi, options, done + n_iter, peak)
         if state != _RUNNING:
             return n_iter, state
     return size, _RUNNING

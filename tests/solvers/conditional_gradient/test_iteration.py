@@ -148,6 +148,17 @@ def test_divergence_is_a_status(storage, screening):
     assert gb.solve(problem, "p-cgm", line_search=True, max_iter=200).objective < 0.1
 
 
+@pytest.mark.parametrize("storage", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize("weight", [0.006, 0.011, 0.013])
+def test_a_blow_up_leaves_no_rounding_behind(weight, storage):
+    y = np.array([2.0, -1.5, 1.0])
+    problem = gb.Problem(gb.LeastSquares(storage(np.eye(3)), y), gb.Power(weight, 2))
+    result = gb.solve(problem, "p-cgm", max_iter=int(4 / weight), tol=0)
+    assert result.trace.objective.max() > 1e80
+    threshold = weight * 4.5 / (1 + 3 * weight)
+    np.testing.assert_allclose(result.x, y - threshold * np.sign(y), atol=0.1)
+
+
 def test_a_run_recovers_from_huge_first_steps():
     problem = gb.Problem(gb.LeastSquares(*regression()), gb.Power(0.02, 2))
     result = gb.solve(problem, "p-cgm", tol=1e-3, max_iter=100_000)
