@@ -1,5 +1,7 @@
 """Cones given by rays of length one, which are stacked on the first axis."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from gaugebench.numerics.checks import Array
@@ -50,14 +52,17 @@ def nearest_in_cone(directions: Array | None, rays: Array | None, x: Array) -> A
 
 
 def nonnegative_fit(columns: Array, target: Array) -> Array:
-    """Return the weights >= 0 with which columns of length one come nearest to a target."""
+    """Return the weights >= 0 with which columns, none of them zero, come nearest to a target."""
     from scipy.optimize import lsq_linear, nnls  # slow to load, and a first Lasso imports this
 
-    weights, _ = nnls(columns, target, maxiter=30 * columns.shape[1])
-    gains = (target - columns @ weights) @ columns
-    violations = np.where(weights > 0, np.abs(gains), gains)
-    if violations.max() <= _ROUNDING * (np.linalg.norm(target) + weights.sum()):
-        return weights
+    lengths = np.linalg.norm(columns, axis=0)
+    most_steps = 30 * lengths.size
+    with suppress(RuntimeError):  # it ran out of steps
+        weights, _ = nnls(columns, target, maxiter=most_steps)
+        gains = (target - columns @ weights) @ columns / lengths
+        violations = np.where(weights > 0, np.abs(gains), gains)
+        if violations.max() <= _ROUNDING * (np.linalg.norm(target) + weights @ lengths):
+            return weights
     # SciPy's nnls can go wrong where many gains are zero, as on a face of the polar cone.
-    fit = lsq_linear(columns, target, (0, np.inf), "bvls", tol=1e-15, max_iter=30 * weights.size)
-    return np.maximum(fit.x, 0)
+    fit = lsq_linear(columns / lengths, target, (0, np.inf), "bvls", tol=1e-15, max_iter=most_steps)
+    return np.maximum(fit.x, 0) / lengths

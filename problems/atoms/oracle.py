@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.cones import nearest_in_cone, unit_rays
+from gaugebench.numerics.cones import nearest_in_cone, nonnegative_fit, unit_rays
 from gaugebench.numerics.points import dense
 from gaugebench.numerics.subspaces import along
 from gaugebench.problems.atoms.combinations import AtomicSet, Combination
@@ -85,8 +85,6 @@ class _Hull:
 
     def fit(self, level: float) -> Combination | None:
         """Write x with coefficients that sum to at most ``level``, or prove it impossible."""
-        from scipy.optimize import nnls
-
         target = np.append(self.target, 1.0)
         previous_distance = np.inf
         while self.lower < level and self.can_go_on:
@@ -98,7 +96,7 @@ class _Hull:
             system = np.vstack([points, np.arange(points.shape[1]) <= n_atoms])
             self.rounds += 1
             self.work += system.size * system.shape[1]
-            shares = nnls(system, target, maxiter=30 * system.shape[1])[0]
+            shares = nonnegative_fit(system, target)
             residual = _orthogonal(target - system @ shares, system[:, shares > 0])
             used = np.flatnonzero(shares[:n_atoms])
             self.members = [self.members[k] for k in used]

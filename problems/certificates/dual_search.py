@@ -15,6 +15,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.cones import nonnegative_fit
 from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
@@ -65,8 +66,6 @@ def _by_cutting_planes(loss: LeastSquares, atoms: Atoms, x: Point, noise: float)
     Under these constraints y is the point nearest to t b. At t = 0 that is the shortest, which
     solves the dual if the atoms fit b exactly. With noise, the solution has t = ||y|| / noise.
     """
-    from scipy.optimize import nnls  # SciPy's optimisers load slowly
-
     basis, shortest, unfitted = _face_equations(loss, atoms, x, noise)
     cuts = np.empty((shortest.size, 0))  # the images Aa
     most_new_cuts = 16 + shortest.size // 8
@@ -100,10 +99,7 @@ def _by_cutting_planes(loss: LeastSquares, atoms: Atoms, x: Point, noise: float)
         excesses = (y @ cuts - 1 - _ROUNDING) / norm(y)
         system = np.vstack([-normals, excesses]) / norm(cuts, axis=0)
         last_unit = np.eye(1, len(system), len(system) - 1)[0]
-        try:
-            multipliers, _ = nnls(system, last_unit)
-        except RuntimeError:  # its limit on iterations
-            return
+        multipliers = nonnegative_fit(system, last_unit)
         residual = system @ multipliers - last_unit
         if residual[-1] > -_ROUNDING:  # no y meets them all, so x is not optimal
             return

@@ -93,3 +93,25 @@ def test_nothing_is_searched_far_from_feasible_or_beside_a_good_offer(monkeypatc
     problem = gb.MinimumGauge(gb.LeastSquares(A, A @ SPARSE), 0)
     monkeypatch.delattr(dual_search, "searches")
     assert gb.solve(problem, "level-set").status == "converged"
+
+
+def gives_up(columns, target, maxiter):
+    raise RuntimeError("Maximum number of iterations reached.")
+
+
+def stops_short(columns, target, maxiter):
+    return np.eye(columns.shape[1])[0], 0.0
+
+
+@pytest.mark.parametrize("nnls", [gives_up, stops_short])
+def test_a_fault_in_scipys_nnls_spoils_neither_a_bound_nor_a_searched_gauge(nnls, monkeypatch):
+    monkeypatch.setattr("scipy.optimize.nnls", nnls)
+    A = np.random.default_rng(0).standard_normal((25, 60))
+    bound = gb.MinimumGauge(gb.LeastSquares(A, A @ SPARSE), 0).certify(SPARSE).lower_bound
+    assert bound == pytest.approx(abs(SPARSE).sum(), rel=1e-10)
+
+    class Signs(gb.Atoms):
+        def expose(self, z):
+            return np.where(z < 0, -1.0, 1.0)
+
+    assert Signs().gauge(SPARSE[:8]) == pytest.approx(abs(SPARSE).max(), rel=1e-9)
