@@ -16,6 +16,7 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Batch, Restart, Solver, Step, UnsupportedProblem, refusal
 from gaugebench.solvers.clock import Clock, running_clock
+from gaugebench.solvers.plugin_errors import blamed_on
 from gaugebench.solvers.products import ProductCounter
 from gaugebench.solvers.result import Iterate, Result, Status, make_result
 from gaugebench.solvers.schedule import next_judgement
@@ -166,7 +167,8 @@ class _Driver:
 
     def _loop(self, start: Point, clock: Clock) -> Status:
         """Take iterates until a verdict, a limit or the method ends the run; judge the last."""
-        iterates = self._start_method(start)
+        with blamed_on(type(self.method)):
+            iterates = self._start_method(start)
         item: Point | Step | None = None
         n_iter = 0
         judged = True
@@ -241,13 +243,10 @@ class _Driver:
 
     def _judge(self, step: Step, n_iter: int, time: float) -> Status | None:
         """Certify a step and add it to the trace. Return CONVERGED, DIVERGED, or None to go on."""
-        x: Any = step.x
-        if x is None:
-            raise ValueError("the solver yielded None in place of an iterate")
-        is_array = not isinstance(x, Factored) and np.shape(x) == self.problem.shape
-        if is_array and not np.isfinite(x).all():
+        with blamed_on(type(self.method)):
+            point = self._as_point(step.x)
+        if point is None:
             return Status.DIVERGED
-        point = self.problem.as_point("the solver's iterate", x)
         products = self._products(step, point)
         certificate = self.problem.certify(point, step.dual)
         if np.isnan([certificate.objective, certificate.gap]).any():
@@ -271,6 +270,15 @@ class _Driver:
         self.due = next_judgement(previous, iterate, self.tol, self.judge_at)
         self.trace.append(self._trace_row(iterate))
         return Status.CONVERGED if certificate.confirms(self.tol) else None
+
+    def _as_point(self, x: Any) -> Point | None:
+        """Check an iterate, and return it as the problem's kind of point; None if not finite."""
+        if x is None:
+            raise ValueError("the solver yielded None in place of an iterate")
+        is_array = not isinstance(x, Factored) and np.shape(x) == self.problem.shape
+        if is_array and not np.isfinite(x).all():
+            return None
+        return self.problem.as_point("the solver's iterate", x)
 
     def _products(self, step: Step, point: Point) -> float | None:
         """Return the products up to a step that is about to be judged, if they are known."""

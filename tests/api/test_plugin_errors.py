@@ -72,6 +72,14 @@ def test_wherever_it_arises(command, verb, place):
     assert f"mine.py, line {LINES[place]}" in said
 
 
+@pytest.mark.parametrize("iterate", ["x0[1:]", "None", "x0 + 1j", "['a', 'b']", "[1, [2, 3]]"])
+@pytest.mark.parametrize("verb", ["solve", "check-solver"])
+def test_a_malformed_iterate_is_blamed_on_its_class(command, verb, iterate):
+    status, said = command(verb, step=f"yield {iterate}")
+    assert status == 1
+    assert "mine.py, line 2, in Mine" in said
+
+
 def test_a_syntax_error_and_a_helper_are_located(command, tmp_path):
     (tmp_path / "my_helper.py").write_text("def step():\n    return 1 / 0\n")
     status, said = command("solve", step="import my_helper; my_helper.step()")
