@@ -166,7 +166,7 @@ def _minimise_along(basis: Array, loss: RowLoss, prediction: Array) -> tuple[Arr
         if not 0 < curvatures.min() <= curvatures.max() < np.inf:
             break
         # The Hessian is R*R. Forming it would lose the least curvatures in rounding.
-        R = np.linalg.qr(np.sqrt(curvatures)[:, None] * basis, mode="r")
+        R = np.asarray(np.linalg.qr(np.sqrt(curvatures)[:, None] * basis, mode="r"))
         newton = -basis @ np.linalg.solve(R, np.linalg.solve(R.conj().T, gradient))
         is_small = np.abs(newton).max() * largest_curvature <= _SMALL_STEP * np.abs(u).max()
         if is_small and damping == _LEAST_DAMPING:
