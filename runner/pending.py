@@ -12,7 +12,7 @@ from gaugebench.runner.plan import Case, Study
 from gaugebench.runner.store.folder import planned_runs, read_outcomes, still_to_do
 from gaugebench.runner.store.store import Store
 from gaugebench.runner.tasks import Planner
-from gaugebench.runner.workers.heartbeat import GRACE
+from gaugebench.solvers.clock import GRACE
 
 
 @dataclass(frozen=True)

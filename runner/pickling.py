@@ -23,6 +23,8 @@ from gaugebench.numerics.checks import frozen
 from gaugebench.runner.files import to_json
 from gaugebench.runner.sources import Fingerprint, Sources
 from gaugebench.solvers.plugin_errors import describe
+from gaugebench.solvers.programs.command import resolve
+from gaugebench.solvers.programs.program import Program
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,9 @@ def pickle_with_code(thing: Any, sources: Sources) -> Pickled:
     modules = pickler.modules | {cls.__module__ for cls in type(thing).__mro__}
     own_package = type(thing).__module__.partition(".")[0]
     fingerprint, user_files = sources.fingerprint(modules, own_package)
+    if isinstance(thing, Program):  # so that a report notices when one of them has changed
+        scripts = (f"file:{path}" for path in resolve(thing).scripts.values())
+        fingerprint |= {script: sources.state(script) for script in scripts}
     files = {module: (str(path), sources.read(path)) for module, path in user_files.items()}
 
     # Paths are left out of the identity, so that a plugin can be moved.

@@ -11,10 +11,15 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.problem import Problem
 
 Screening = Literal["safe", "heuristic"]
+Timing = Literal["cumulative", "last-call", "self-reported"]
 
 
 class UnsupportedProblem(ValueError):
     """The solver does not apply to the problem; the message says why."""
+
+
+class OutOfTime(Exception):
+    """A solver ended a step unfinished, because it overran the time limit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,14 +61,16 @@ class Batch(Step):
     __slots__ = ()
 
 
+@dataclass(frozen=True, slots=True)
 class Restart(Step):
     """The end of a run from scratch, by a solver that cannot be paused and resumed.
 
     It is always judged, and its time is that run's alone. ``max_time`` covers all the runs.
-    Its products are unknown.
+    Its products are unknown. If it has ``seconds`` by its own clock, those are its time, unless
+    they are more than the run took by ours.
     """
 
-    __slots__ = ()
+    seconds: float | None = None
 
 
 class Solver(ABC):

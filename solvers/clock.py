@@ -3,14 +3,19 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from math import inf
 from time import perf_counter
 from typing import Any
 
 from numba.core import event
 
+GRACE = 1.5  # the seconds by which a step may overrun the time limit
+
 
 class Clock(event.Listener):
     """Counts seconds, except while it is paused or numba compiles or loads a kernel."""
+
+    limit = inf  # the driver's max_time
 
     def __init__(self) -> None:
         self._origin = self._paused_at = perf_counter()
@@ -46,6 +51,10 @@ class Clock(event.Listener):
         """Leave uncounted a block of solving, which a worker's clock holds to the time limit."""
         return self.paused()
 
+    def patience(self) -> float:
+        """Return the seconds after which a step that can be ended is to be."""
+        return self.limit - self.read() + GRACE
+
 
 _current: ContextVar[Clock] = ContextVar("clock")
 
@@ -69,3 +78,8 @@ def untimed() -> AbstractContextManager[None]:
 def rehearsal() -> AbstractContextManager[None]:
     """Pause the running clock for a peer's first call, which only warms it up."""
     return _current.get(Clock()).rehearsing()
+
+
+def patience() -> float:
+    """Return the seconds that a program's next call may take under the running clock."""
+    return _current.get(Clock()).patience()

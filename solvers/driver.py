@@ -1,5 +1,6 @@
 """The one loop that runs every solver: it owns the clock, the budgets, stopping and the trace."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf, isfinite, nan
@@ -14,7 +15,17 @@ from gaugebench.numerics.foreign import copied
 from gaugebench.numerics.points import Factored, Point, dense
 from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
-from gaugebench.solvers.base import Batch, Restart, Solver, Step, UnsupportedProblem, refusal
+from gaugebench.solvers.base import (
+    Batch,
+    OutOfTime,
+    Restart,
+    Solver,
+    Step,
+    Timing,
+    UnsupportedProblem,
+    refusal,
+)
+from gaugebench.solvers.black_box import BlackBox
 from gaugebench.solvers.clock import Clock, running_clock
 from gaugebench.solvers.plugin_errors import blamed_on
 from gaugebench.solvers.products import ProductCounter
@@ -158,17 +169,29 @@ class _Driver:
         # A stationary start may be a poor local solution, so only a proved optimum ends the run.
         if verdict is Status.CONVERGED and self.latest.certificate.kind == "duality":
             return verdict
-        status = Status.MAX_ITER if self.max_iter == 0 else self._loop(start, clock)
+        status = Status.MAX_ITER if self.max_iter == 0 else self._run_method(start, clock)
         if status is not Status.DIVERGED and self.latest.certificate.confirms(self.tol):
             return Status.CONVERGED
         ceiling = _BLOW_UP * abs(self.trace[0]["objective"])
         blown_up = 0 < ceiling < self.latest.objective < inf
         return Status.DIVERGED if blown_up else status
 
-    def _loop(self, start: Point, clock: Clock) -> Status:
-        """Take iterates until a verdict, a limit or the method ends the run; judge the last."""
+    def _run_method(self, start: Point, clock: Clock) -> Status:
+        """Run the method, and leave no program of its running."""
+        clock.limit = self.max_time
         with blamed_on(type(self.method)):
             iterates = self._start_method(start)
+        try:
+            return self._loop(iterates, clock)
+        except OutOfTime as error:
+            warnings.warn(str(error), stacklevel=5)  # a result has no place for its last output
+            return Status.MAX_TIME
+        finally:
+            if isinstance(self.method, BlackBox):
+                iterates.close()
+
+    def _loop(self, iterates: Any, clock: Clock) -> Status:
+        """Take iterates until a verdict, a limit or the method ends the run; judge the last."""
         item: Point | Step | None = None
         n_iter = 0
         judged = True
@@ -233,7 +256,7 @@ class _Driver:
             now = clock.read()
             time = now
             if isinstance(step, Restart):
-                time = now - self.restarted_at
+                time = min(now - self.restarted_at, inf if step.seconds is None else step.seconds)
                 self.restarted_at = now
             if callable(step.x):  # building the point counts for this iterate, not for later ones
                 with running_clock() as building:
@@ -263,7 +286,15 @@ class _Driver:
         if kept is not None:
             screening = step.screening or "heuristic"
         iterate = Iterate(
-            point, int(n_iter), time, certificate, dual, kept, screening, products=products
+            point,
+            int(n_iter),
+            time,
+            certificate,
+            dual,
+            kept,
+            screening,
+            products=products,
+            timing=_timing(step),
         )
         previous = iterate if is_start else self.latest
         self.latest = iterate
@@ -303,6 +334,12 @@ class _Driver:
                 row.setdefault(name, copied(value))  # the driver's own columns stay
         row.setdefault("products", nan if iterate.products is None else iterate.products)
         return row
+
+
+def _timing(step: Step) -> Timing:
+    if not isinstance(step, Restart):
+        return "cumulative"
+    return "last-call" if step.seconds is None else "self-reported"
 
 
 def _copy_of(iterate: Iterate) -> Iterate:

@@ -1,5 +1,7 @@
 """The usual reasons why a solver does not apply. Each returns a reason or None: chain with or."""
 
+from typing import Any
+
 from gaugebench.problems.base import BaseProblem
 
 
@@ -25,3 +27,8 @@ def needs_real_vector(problem: BaseProblem) -> str | None:
     if len(problem.shape) != 1:
         return f"needs a vector unknown, not one of shape {problem.shape}"
     return "needs real data, not complex" if problem.loss.dtype.kind == "c" else None
+
+
+def needs_stored_matrix(problem: Any) -> str | None:
+    """Require that the A of a `RowLoss` is an array or a sparse matrix."""
+    return "needs A as a dense or sparse matrix" if problem.loss.A.matrix is None else None

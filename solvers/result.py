@@ -12,7 +12,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.certificates.certificate import Certificate
-from gaugebench.solvers.base import Screening
+from gaugebench.solvers.base import Screening, Timing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +56,8 @@ class Iterate:
         The iterations up to this point.
     time : float
         The solver's seconds up to this point, without judging or compilation.
+    timing : "cumulative", "last-call" or "self-reported"
+        As in `Result`.
     products : float or None
         The solver's products with A and its adjoint up to this point; None if they are unknown.
     certificate : Certificate
@@ -72,6 +74,7 @@ class Iterate:
     kept: Array | None = field(repr=False)
     screening: Screening | None
     products: float | None = field(default=None, kw_only=True)
+    timing: Timing = field(default="cumulative", kw_only=True)
 
     @cached_property
     def x(self) -> Array:
@@ -104,6 +107,9 @@ class Result(Iterate):
         The iterations up to x.
     time : float
         The solver's seconds up to x, without judging or compilation.
+    timing : "cumulative", "last-call" or "self-reported"
+        What ``time`` covers: all the iterations, a `BlackBox`'s last call, or what a `Program`
+        says that its last call took.
     wall_time : float
         The seconds that the whole call of `solve` took, judging and compilation included.
     products : float or None

@@ -125,6 +125,9 @@ def assemble(plan: Mapping[str, Any], outcomes: Mapping[str, Outcome]) -> Folder
             mixed.append(experiment)
         if any(o.machine and o.jobs > o.machine["cores"] for o in found):
             notes.append(f"{experiment}: more jobs than cores were running, so times are inflated.")
+        own = [r for r in records if r.experiment == experiment and r.timing == "self-reported"]
+        if solvers := ", ".join(dict.fromkeys(record.solver for record in own)):
+            notes.append(f"{experiment}: the times of {solvers} are self-reported.")
         machines.update(used)
     if len(machines) > 1:
         notes.append(_mixed_times(machines, mixed))

@@ -15,7 +15,7 @@ from gaugebench.solvers.result import Status
 _NAMING_COLUMNS = "experiment", "case", "solver", "trial"
 LEADING_COLUMNS = *_NAMING_COLUMNS, "status", "objective", "gap", "infeasibility", "n_iter", "time"
 _PROVENANCE_COLUMNS = "relative_gap", "spec", "reason", "cut_by_time", "machine"
-_COMPARISON_COLUMNS = "solved", "products", "wall_time", "gap_kind"
+_COMPARISON_COLUMNS = "solved", "products", "wall_time", "gap_kind", "timing"
 TRAILING_COLUMNS = *_PROVENANCE_COLUMNS, *_COMPARISON_COLUMNS
 NO_DUALITY_GAP = "stationarity", "unknown"  # the gap kinds under which converged means stationary
 _FEASIBLE = 1e-6  # the relative infeasibility up to which an objective counts as reached
@@ -30,8 +30,8 @@ class Record:
     solver was asked for by the user, and is not one of the case's own.
 
     ``products``, ``wall_time`` and ``start_objective`` are NaN where they are unknown. ``gap_kind``
-    is the certificate's kind. ``near_best`` is not stored: `mark_solved` derives it from all the
-    runs on an instance.
+    is the certificate's kind and ``timing`` the result's, or empty where unknown. ``near_best`` is
+    not stored: `mark_solved` derives it from all the runs on an instance.
     """
 
     experiment: str
@@ -59,6 +59,7 @@ class Record:
     gap_kind: str = ""
     start_objective: float = nan
     near_best: bool = True
+    timing: str = ""
 
     @property
     def ran(self) -> bool:

@@ -9,14 +9,14 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from numba.core import event
 
-from gaugebench.solvers.clock import Clock
+from gaugebench.solvers.clock import GRACE, Clock
 
-GRACE = 1.5  # the seconds by which a step may overrun the time limit
 _COMPILE_LIMIT = 1800.0  # seconds
 _LAYOUT = struct.Struct("qdq")  # the fields of a Beat
 
@@ -116,6 +116,10 @@ class HeartbeatClock(Clock):
             else:
                 self._heartbeat.beat(self._max_time - self.read() + GRACE, Phase.LIMITED)
         super().on_end()
+
+    def patience(self) -> float:
+        """The supervisor ends a step that overruns, and makes its record."""
+        return inf
 
     @contextmanager
     def rehearsing(self) -> Iterator[None]:

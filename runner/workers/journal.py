@@ -13,7 +13,7 @@ import numpy as np
 from gaugebench.runner.files import to_json
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task
-from gaugebench.runner.workers.heartbeat import GRACE
+from gaugebench.solvers.clock import GRACE
 from gaugebench.solvers.result import Iterate, Status
 
 _NAME = "journal"
@@ -42,14 +42,14 @@ class Journal:
         self._file.write(to_json([row, iterate.certificate.kind]) + b"\n")
 
 
-def out_of_time(scratch: Path, task: Task) -> Outcome:
+def out_of_time(scratch: Path, task: Task, remark: str = "") -> Outcome:
     """Return the outcome of a run that is still inside one step after its time limit."""
     header, *points = map(json.loads, (scratch / _NAME).read_bytes().split(b"\n")[:-1])
     machine, jobs = header
     limit = task.case.budget.max_time
     values: dict[str, Any] = {
         "status": Status.MAX_TIME,
-        "reason": f"still inside one step {GRACE:g} s after the time limit of {limit:g} s",
+        "reason": f"still inside one step {GRACE:g} s after the time limit of {limit:g} s{remark}",
         "cut_by_time": True,
         "time": limit,  # the last point's time would make the slowest run look the fastest
     }

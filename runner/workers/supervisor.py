@@ -8,7 +8,6 @@ import json
 import os
 import pickle
 import shutil
-import signal
 import struct
 import subprocess
 import sys
@@ -30,8 +29,10 @@ from gaugebench.runner.pickling import Pickled
 from gaugebench.runner.sources import Fingerprint
 from gaugebench.runner.store.outcome import Outcome
 from gaugebench.runner.tasks import Task
+from gaugebench.runner.workers.family import Family
 from gaugebench.runner.workers.heartbeat import BeatFile, Phase
 from gaugebench.runner.workers.journal import out_of_time
+from gaugebench.solvers.programs.process import ending, last_words
 
 ANSWER_HEADER = struct.Struct(">Q?")  # the outcome's length, and whether the worker is unfit
 
@@ -49,6 +50,9 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
     "RAYON_NUM_THREADS",
+    "JULIA_NUM_THREADS",
+    "RCPP_PARALLEL_NUM_THREADS",
+    "MC_CORES",  # R's parallel package
 )
 
 
@@ -93,7 +97,7 @@ class Supervisor:
                 try:
                     content, unfit = worker.wait(self._stopping)
                 except _OutOfTime:
-                    outcome = out_of_time(worker.scratch, task)
+                    outcome = out_of_time(worker.scratch, task, worker.last_output())
                     self._end_worker()
                     return outcome.encode()
                 except _WorkerLost as reason:
@@ -148,6 +152,7 @@ class _WorkerProcess:
             self.process = _spawn(self.scratch, limits.hang, jobs)
         except OSError as error:
             raise RunnerError(f"cannot start a worker: {error}") from error
+        self._family = Family(self.process.pid)
         self._delivered: set[str] = set()
         self._requests: SimpleQueue[bytes] = SimpleQueue()
         self._answers: SimpleQueue[tuple[bytes, bool] | None] = SimpleQueue()
@@ -179,8 +184,9 @@ class _WorkerProcess:
                     return answer
             if self.process.poll() is not None:
                 raise _WorkerLost(self._cause_of_death())
-            if self._resident_bytes() > self._memory_limit:
-                raise _WorkerLost(f"exceeded the memory limit of {self._memory_limit / 1e6:.0f} MB")
+            if self._family.resident_bytes() > self._memory_limit:
+                limit = f"{self._memory_limit / 1e6:.0f} MB"
+                raise _WorkerLost(f"exceeded the memory limit of {limit}{self.last_output()}")
             now = monotonic()
             silence += min(now - checked_at, _LONGEST_TICK)
             checked_at = now
@@ -195,38 +201,27 @@ class _WorkerProcess:
 
     def kill(self) -> None:
         """End the worker and whatever it started."""
-        for process in self._family():
-            with suppress(psutil.Error):
-                process.kill()
+        self._family.kill()
         self.process.wait()
         self._requests.put(b"")  # ends the thread that writes them
         shutil.rmtree(self.scratch, ignore_errors=True)
 
-    def _family(self) -> list[psutil.Process]:
-        with suppress(psutil.Error):
-            if self.process.poll() is None:
-                worker = psutil.Process(self.process.pid)
-                return [worker, *worker.children(recursive=True)]
-        return []
-
-    def _resident_bytes(self) -> int:
-        with suppress(psutil.Error):
-            return psutil.Process(self.process.pid).memory_info().rss
-        return 0
+    def last_output(self) -> str:
+        """Return a remark for the end of a reason, if the run has printed anything."""
+        words = last_words(self._output)
+        return f"; its last output: {words}" if words else ""
 
     def _overdue(self, phase: int) -> _WorkerHung:
         if phase == Phase.LIMITED:
             return _OutOfTime()
         if phase == Phase.COMPILING:
             return _WorkerHung("hung: numba never finished compiling")
-        return _WorkerHung(f"hung: no sign of life within the hang limit of {self._hang_limit:g} s")
+        limit = f"the hang limit of {self._hang_limit:g} s"
+        return _WorkerHung(f"hung: no sign of life within {limit}{self.last_output()}")
 
     def _cause_of_death(self) -> str:
         self._threads[-1].join(timeout=1)  # let the last output arrive
-        code = self.process.returncode
-        cause = f"the worker exited with code {code}"
-        with suppress(ValueError):  # a negative code is a signal's number
-            cause = f"the worker was killed by {signal.Signals(-code).name}"
+        cause = f"the worker {ending(self.process.returncode)}"
         text = self._output.decode(errors="replace").strip()
         _, marker, crash = text.rpartition("Fatal Python error: ")
         lines = crash.splitlines()

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from math import inf, nan
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numba.core import event
@@ -17,7 +17,7 @@ from gaugebench.runner.plan import Budget, Case, Study
 from gaugebench.runner.workers.heartbeat import Heartbeat, HeartbeatClock
 from gaugebench.runner.workers.journal import Journal
 from gaugebench.runner.workers.problem_state import Snapshot, forget_cached, parts_of
-from gaugebench.solvers.base import Solver
+from gaugebench.solvers.base import Solver, Timing
 from gaugebench.solvers.driver import Callback, solve_on_clock
 from gaugebench.solvers.result import Iterate, Result, Status
 
@@ -142,6 +142,7 @@ class TimedRun:
             "time": sum(result.time for result in results),
             # What is compiled here depends on the worker's earlier runs, so it is left out.
             "wall_time": sum(result.wall_time for result in results) - sum(self._compile_times),
+            "timing": max((result.timing for result in results), key=get_args(Timing).index),
             "products": sum(products),
             "gap_kind": "duality" if has_duality_gap else "stationarity",
             "start_objective": sum(result.trace["objective"][0] for result in results),

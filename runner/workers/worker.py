@@ -7,6 +7,7 @@ import pickle
 import queue
 import signal
 import sys
+import tempfile
 import threading
 import warnings
 from collections import defaultdict
@@ -32,6 +33,7 @@ from gaugebench.runner.workers.supervisor import ANSWER_HEADER
 from gaugebench.runner.workers.timed_run import TimedRun
 from gaugebench.solvers.base import UnsupportedProblem
 from gaugebench.solvers.plugin_errors import describe
+from gaugebench.solvers.programs.process import ECHO
 from gaugebench.solvers.result import Status
 
 _PR_SET_PDEATHSIG = 1  # Linux's prctl option: the signal to receive when the parent dies
@@ -111,6 +113,8 @@ def main(scratch: Path, hang_limit: float, jobs: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     requests, answers = _take_standard_streams()
     faulthandler.enable()
+    ECHO.set(True)
+    tempfile.tempdir = str(scratch)  # the supervisor removes it, however this process ends
     heartbeat = Heartbeat(BeatFile(scratch / "heartbeat"), hang_limit)
     worker = Worker(scratch, heartbeat, jobs)
     if sys.platform != "win32":

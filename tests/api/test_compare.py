@@ -68,7 +68,8 @@ def test_doing_nothing_does_not_win(tmp_path):
     assert {"objective-time", "convergence-products"} < set(runs.figures)
     products = gb.solve(problem, "ista").products
     for frame in runs, pd.read_csv(tmp_path / "runs.csv"):
-        assert list(frame)[14:] == ["machine", "solved", "products", "wall_time", "gap_kind"]
+        last = ["machine", "solved", "products", "wall_time", "gap_kind", "timing"]
+        assert list(frame)[14:] == last
         assert frame["status"].tolist() == ["converged", "converged"]
         assert frame["solved"].tolist() == [False, True]
         assert frame["products"].tolist() == [0, products]
