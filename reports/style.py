@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from io import BytesIO
 from itertools import chain, product
 from math import ceil
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ _COLOURS = (*PALETTE, _INDIGO, _WINE, _OLIVE)
 _MARKERS = "os^vDPX*<>ph"
 _LINES = ("-", "--", "-.", ":")
 _MOST_MARKERS = 25  # a curve with more points than this marks only some of them
+_SCREEN_DPI = 110
 
 
 class _Style(NamedTuple):
@@ -134,10 +136,25 @@ class _Panel(Axes):
         return super().add_line(line)
 
 
+class _Picture(Figure):
+    """A figure that Jupyter shows. It shows a plain one only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return screen_png(self)
+
+
+def screen_png(figure: Figure) -> bytes:
+    """Return a figure as a picture for a notebook."""
+    picture = BytesIO()
+    with house_style():  # ticks take their font as they are drawn
+        figure.savefig(picture, format="png", dpi=_SCREEN_DPI)
+    return picture.getvalue()
+
+
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, np.ndarray]:
     """Return a figure and its two-dimensional array of axes; options go to ``subplots``."""
     inches = (3.4 * columns + 0.8, 2.7 * rows + 0.5)  # the panels, and a margin for their labels
-    figure = Figure(figsize=inches, layout="constrained")
+    figure = _Picture(figsize=inches, layout="constrained")
     kind = {"axes_class": _Panel}
     look: Any = {
         "axes.prop_cycle": cycler(color=_COLOURS),

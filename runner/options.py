@@ -8,6 +8,7 @@ from typing import get_args
 
 from gaugebench.numerics import checks
 from gaugebench.runner.plan import Scale
+from gaugebench.solvers import registry
 
 _HANG_LIMITS = {"smoke": 120.0, "standard": 600.0, "paper": 3600.0}
 _POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
@@ -24,7 +25,7 @@ class Options:
     trials : int, optional
         Replaces the number of trials of every case.
     solvers : sequence of str
-        Specs added to every case. Where one does not apply, its runs are skipped.
+        Specs or grids added to every case. Where one does not apply, its runs are skipped.
     plugins : sequence of paths
         Files that define solvers.
     max_time : float, optional
@@ -55,6 +56,8 @@ class Options:
     def __post_init__(self) -> None:
         checks.one_of("scale", self.scale, get_args(Scale))
         checks.store(self, seed=checks.count("seed", self.seed))
+        specs = tuple(spec for grid in self.solvers for spec in registry.expand(grid))
+        checks.store(self, solvers=specs)
         for name in "trials", "jobs":
             number = getattr(self, name)
             if number is not None:

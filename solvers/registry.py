@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import fields, is_dataclass, replace
+from itertools import product
 from typing import Any, TypeVar
 
 from gaugebench.problems.atoms.groups import Groups
@@ -25,6 +26,7 @@ _BEST_FIRST = (
     "fc-cg",
 )
 _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
+_ALTERNATIVE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^|])+""")  # a bar within quotes is text
 
 SOLVERS: Registry[Solver] = Registry("gaugebench.solvers", Solver)
 find = SOLVERS.find
@@ -62,6 +64,26 @@ def names() -> list[str]:
 
 def parse(spec: str) -> tuple[str, dict[str, Any]]:
     """Split ``name[option=value, ...]`` into the name and the options."""
+    name, settings = _split(spec)
+    return name, {option: _literal(text) for option, text in settings.items()}
+
+
+def expand(spec: str) -> list[str]:
+    """Return a spec for each combination of the values in ``name[option=first|second, ...]``."""
+    name, settings = _split(spec)
+    axes = []
+    for option, text in settings.items():
+        values = _ALTERNATIVE.findall(text)
+        if "|".join(values) != text or any(map(str.isspace, values)):
+            raise ValueError(f"the option {option!r} in {spec!r} has an empty value beside a |")
+        axes.append([f"{option}={value.strip()}" for value in values or [text]])
+    if all(len(axis) == 1 for axis in axes):
+        return [spec]
+    return list(dict.fromkeys(f"{name}[{', '.join(choice)}]" for choice in product(*axes)))
+
+
+def _split(spec: str) -> tuple[str, dict[str, str]]:
+    """Return the name, and the text of each option's value."""
     match = re.fullmatch(r"([^\[\]]+?)\s*(?:\[(.*)\])?", spec.strip())
     if match is None:
         raise ValueError(f"cannot read the solver {spec!r}: write name or name[option=value]")
@@ -73,7 +95,7 @@ def parse(spec: str) -> tuple[str, dict[str, Any]]:
         option, equals, text = map(str.strip, setting.partition("="))
         if not equals:
             raise ValueError(f"cannot read the option {setting!r} in {spec!r}: write option=value")
-        options[option] = _literal(text)
+        options[option] = text
     return name, options
 
 

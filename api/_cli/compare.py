@@ -7,20 +7,21 @@ import typer
 
 from gaugebench._cli.options import Plugins
 from gaugebench._cli.plugins import load_solvers
-from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_request
+from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_requests
 
 _DEFAULT_OUT = Path("comparison")
 
 
-@takes_request
+@takes_requests
 def command(
-    request: Request,
+    requests: list[Request],
     solvers: Annotated[
         list[str] | None,
         typer.Option(
             "--solver",
             metavar="NAME",
-            help="name or name[option=value]. Repeatable. [default: all that apply]",
+            help="name, name[option=value] or a grid, name[option=a|b]. Repeatable. "
+            "[default: all that apply]",
         ),
     ] = None,
     plugins: Plugins = None,
@@ -32,17 +33,15 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The report's folder.")] = _DEFAULT_OUT,
 ) -> None:
     """Compare solvers on your own data, and write a report."""
-    from gaugebench._cli.model import build
+    from gaugebench._cli.model import build_all
     from gaugebench._compare import compare
     from gaugebench.reports import terminal
 
     load_solvers(plugins)
-    model = build(request)
-    settings = [f"{name}={value:.6g}" for name, value in model.settings.items()]
-    flags = [name for name in ("intercept", "standardise") if getattr(request, name)]
-    case = f"{request.file.name}: {', '.join([request.problem, *settings, *flags])}"
+    models = build_all(requests)
+    names = _case_names(requests, [model.settings for model in models])
     section = compare(
-        {case: model.problem},
+        {name: model.problem for name, model in zip(names, models, strict=True)},
         solvers or None,
         tol=tol,
         max_iter=max_iter,
@@ -55,3 +54,22 @@ def command(
     terminal.say(f"The report is {out / 'index.html'}")
     if section.faults or section.records.where(status="failed") or not section.records.ran():
         raise typer.Exit(1)
+
+
+def _case_names(requests: list[Request], settings: list[dict[str, float]]) -> list[str]:
+    """Name each problem by its settings, with as many digits as it takes to tell them apart."""
+    if len({request.fraction for request in requests}) > 1:
+        settings = [
+            {"fraction": request.fraction or 0.0, **posed}
+            for request, posed in zip(requests, settings, strict=True)
+        ]
+    first = requests[0]
+    flags = [name for name in ("intercept", "standardise") if getattr(first, name)]
+    for digits in range(6, 18):  # 17 tell any two floats apart
+        names = []
+        for posed in settings:
+            numbers = [f"{name}={value:.{digits}g}" for name, value in posed.items()]
+            names.append(f"{first.file.name}: {', '.join([first.problem, *numbers, *flags])}")
+        if len(set(names)) == len(names):
+            break
+    return names

@@ -1,8 +1,9 @@
 """From a request to its problem, and from a solution back to the user's terms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -67,6 +68,16 @@ def build(request: Request) -> Model:
         names = {"rows": labels[0], "columns": labels[1]} if labels else {}
         return replace(_pose(request, gb.ObservedEntries(matrix), gb.Nuclear()), names=names)
     return _regression(request, read.read_samples(source, request.problem is Kind.LOGISTIC))
+
+
+def build_all(requests: Sequence[Request]) -> list[Model]:
+    """Pose the problems of a grid. They share one loss, so the file is read and held once."""
+    for request in requests:
+        _check_options(request)
+    first = build(requests[0])
+    loss, atoms = cast(RowLoss, first.problem.loss), first.problem.atoms
+    others = [_pose(request, loss, atoms) for request in requests[1:]]
+    return [first, *(replace(first, problem=m.problem, settings=m.settings) for m in others)]
 
 
 def _check_options(request: Request) -> None:

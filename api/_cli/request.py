@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gaugebench._cli import grid
+
 
 class Kind(StrEnum):
     """The problems that can be posed on a file."""
@@ -78,13 +80,36 @@ MaxTime = Annotated[float | None, Option("--max-time", help="The limit on a solv
 def takes_request(function: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of a `Request` in place of the function's first parameter."""
 
+    def last_request(values: dict[str, Any]) -> Request:
+        for axis in grid.AXES:
+            values[axis] = grid.last(axis, values[axis])
+        return Request(**values)
+
+    return _with_request_options(function, last_request, is_grid=False)
+
+
+def takes_requests(function: Callable[..., None]) -> Callable[..., None]:
+    """Like `takes_request`, but pass a list: one for each combination of the repeated options."""
+
+    def all_requests(values: dict[str, Any]) -> list[Request]:
+        return [Request(**combination) for combination in grid.combinations(values)]
+
+    return _with_request_options(function, all_requests, is_grid=True)
+
+
+def _with_request_options(
+    function: Callable[..., None], first_argument: Callable[[dict[str, Any]], Any], is_grid: bool
+) -> Callable[..., None]:
     @wraps(function)
     def command(**values: Any) -> None:
-        request = Request(**{field.name: values.pop(field.name) for field in fields(Request)})
-        function(request, **values)
+        described = {field.name: values.pop(field.name) for field in fields(Request)}
+        function(first_argument(described), **values)
 
-    own = list(signature(function).parameters.values())[1:]
-    parameters: list[Parameter] = [*signature(Request).parameters.values(), *own]
+    parameters: list[Parameter] = [
+        grid.repeatable(parameter, advertised=is_grid) if name in grid.AXES else parameter
+        for name, parameter in signature(Request).parameters.items()
+    ]
+    parameters += list(signature(function).parameters.values())[1:]
     command.__signature__ = signature(function).replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from gaugebench._cli import grid
 from gaugebench._cli.options import Plugins
 from gaugebench._cli.plugins import load_solvers
 from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_request
@@ -19,9 +20,11 @@ _MOST_SHOWN = 20  # entries of x, without --json
 @takes_request
 def command(
     request: Request,
-    solver: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="name or name[option=value]. [default: the best]"),
+    solvers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solver", metavar="NAME", help="name or name[option=value]. [default: the best]"
+        ),
     ] = None,
     plugins: Plugins = None,
     tol: Tolerance = 1e-8,
@@ -38,6 +41,8 @@ def command(
 
     with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
         load_solvers(plugins)
+        specs = [spec for given in solvers or () for spec in registry.expand(given)]
+        solver = grid.last("solver", specs)
         method = None if solver is None else registry.create(solver)
         model = build(request)
         result = gb.solve(model.problem, method, tol=tol, max_iter=max_iter, max_time=max_time)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gaugebench.numerics import checks
+from gaugebench.runner.store import solution
 from gaugebench.runner.store.records import Record, Records
 
 _MACHINE_WORDS = {"time", "times", "seconds", "speedup", "memory"}  # in names that are no results
@@ -115,7 +116,9 @@ def _certificate_scale(record: Record, name: str) -> float:
 def _quantities(record: Record) -> dict[str, Any]:
     names = "objective", "gap", "relative_gap", "infeasibility", "n_iter"
     fixed = {name: getattr(record, name) for name in names}
-    return {**fixed, **record.parameters, **record.measurements, **record.arrays}
+    # Not every record of `compare` has its solution, and a matrix's factors are not unique.
+    arrays = {name: array for name, array in record.arrays.items() if name not in solution.NAMES}
+    return {**fixed, **record.parameters, **record.measurements, **arrays}
 
 
 def _differing_entries(x: Any, y: Any, rtol: float, atol: float, least_scale: float) -> Any:

@@ -3,9 +3,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import gaugebench as gb
+from gaugebench import _compare
 from gaugebench._cli import main
+from gaugebench.reports import plots
+from tests.runner.support import planned
 
 PROBLEM = gb.Problem(gb.SquaredDistance([3.0, -0.5]), gb.Linear(1))
 
@@ -74,3 +78,54 @@ def test_doing_nothing_does_not_win(tmp_path):
         assert frame["solved"].tolist() == [False, True]
         assert frame["products"].tolist() == [0, products]
         assert (frame["wall_time"] > frame["time"]).all()
+
+
+def test_starts_repeats_and_solutions_which_also_come_from_the_store(tmp_path, monkeypatch):
+    monkeypatch.setattr(plots, "COMPARISON", {"profile": plots.COMPARISON["profile"]})  # for speed
+
+    def compare():
+        entries = gb.ObservedEntries(sparse.coo_array([[3.0, 1e-300], [1e-300, 0.5]]))
+        problems = {
+            "vector": gb.Problem(gb.SquaredDistance([3.0, -0.5]), gb.Linear(1)),
+            "matrix": gb.Problem(entries, gb.Linear(1), gb.Nuclear()),
+        }
+        solvers = ["fista", "lp-global"]
+        return gb.compare(problems, solvers, x0={"vector": [2, 0]}, trials=2, out=tmp_path)
+
+    first, stored = compare(), compare()
+    assert first["time"].dropna().tolist() == stored["time"].dropna().tolist()
+    ran = first[first["solver"] == "fista"].groupby("case")
+    assert ran["n_iter"].max()["vector"] == 0  # it starts at the optimum
+    assert ran["time"].nunique()["matrix"] == 2
+    optima = {"vector": [2, 0], "matrix": [[2, 0], [0, 0]]}
+    for runs in first, stored:
+        assert set(runs.solutions) == {(case, "fista", k) for case in optima for k in (0, 1)}
+        for (case, _, _), x in runs.solutions.items():
+            np.testing.assert_allclose(x, optima[case], atol=1e-6)
+    assert "the given x0 on vector" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+    assert first.figures["profile"]._repr_png_().startswith(b"\x89PNG")
+    assert first.figures._repr_html_().count("data:image/png") == len(first.figures)
+
+
+def test_another_start_is_another_run():
+    def keys(x0):
+        starts = _compare._starts(x0, {"p": PROBLEM})
+        solvers = _compare._labelled_solvers("fista")
+        return planned([_compare.OwnProblems({"p": PROBLEM}, starts, solvers, gb.Budget(), 1)])
+
+    assert keys([1, 0]) == keys({"p": np.array([1.0, 0.0])})
+    assert keys([1, 0]) != keys([0, 1]) != keys(None)
+
+
+@pytest.mark.parametrize(
+    ("x0", "message"),
+    [
+        ([1, 2, 3], "x0 for 'problem 1' has shape"),
+        ([1, np.nan], "x0 for 'problem 1'"),
+        ({"typo": [1, 2]}, "x0 names 'typo', but the problems are: problem 1"),
+    ],
+)
+def test_a_bad_start_is_refused_before_any_run(x0, message):
+    with pytest.raises(ValueError, match=message):
+        gb.compare(PROBLEM, "fista", x0=x0)
