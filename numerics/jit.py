@@ -10,14 +10,18 @@ from typing import Any, TypeVar, overload
 
 import numba
 from numba import extending
+from numba.core import event
 from numba.core.types import BaseNamedTuple
 from numba.core.typing.templates import make_overload_method_template
+
+from gaugebench.numerics.compile_notice import CompileNotice
 
 F = TypeVar("F", bound=Callable[..., Any])
 C = TypeVar("C", bound=type)
 
 _compiled_modules: set[str] = set()
 _formulas: set[Callable[..., Any]] = set()
+event.register("numba:compile", CompileNotice(_compiled_modules))
 
 
 @overload
@@ -35,6 +39,7 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"} if reorder else False,
         "forceinline": inline,
+        "no_cfunc_wrapper": True,  # it serves only kernels that are passed as values
     }
 
     def decorate(function: Any) -> Any:
