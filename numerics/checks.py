@@ -25,6 +25,16 @@ def double_type(*dtypes: DTypeLike) -> np.dtype[Any]:
     return np.dtype(complex if any(np.dtype(dtype).kind == "c" for dtype in dtypes) else float)
 
 
+def all_finite(array: Array) -> bool:
+    """Whether no entry is NaN or infinite. A finite sum of squares shows it in one fast pass."""
+    if array.flags.forc:
+        flat = array.ravel(order="K")
+        with np.errstate(all="ignore"):
+            if np.isfinite(np.vdot(flat, flat)):
+                return True
+    return bool(np.isfinite(array).all())
+
+
 def finite_array(name: str, values: ArrayLike, ndim: int | None = None, copy: bool = True) -> Array:
     """Return ``values`` as a read-only array of finite float64 or complex128 numbers."""
     if np.ma.is_masked(values):
@@ -43,7 +53,7 @@ def finite_array(name: str, values: ArrayLike, ndim: int | None = None, copy: bo
         raise ValueError(f"{name} must be {ndim}-dimensional, but its shape is {array.shape}")
     if array.ndim == 0 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty array, but its shape is {array.shape}")
-    if not np.isfinite(array).all():
+    if not all_finite(array):
         where = np.argwhere(~np.isfinite(array))[0]
         found = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
         if found == "infinite" and abs(given[tuple(where)]) != np.inf:
@@ -59,7 +69,7 @@ def finite_sparse(name: str, matrix: Any, form: Any = sparse.csc_array) -> Any:
     with np.errstate(over="ignore"):  # the type first, so that entries stored twice add up in it
         stored = form(matrix.astype(double_type(matrix.dtype), copy=False), copy=True)
     stored.sum_duplicates()
-    if not np.isfinite(stored.data).all():
+    if not all_finite(stored.data):
         raise ValueError(
             f"{name} must be finite, but it holds a NaN or infinite entry, or one {_TOO_LARGE}"
         )
