@@ -62,6 +62,16 @@ class Batch(Step):
 
 
 @dataclass(frozen=True, slots=True)
+class Estimated(Step):
+    """A step whose solver has computed a relative duality gap for its own ends.
+
+    While that is well above ``tol``, judging would be wasted, and happens only on request.
+    """
+
+    relative_gap: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
 class Restart(Step):
     """The end of a run from scratch, by a solver that cannot be paused and resumed.
 

@@ -17,6 +17,7 @@ from gaugebench.problems.base import BaseProblem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import (
     Batch,
+    Estimated,
     OutOfTime,
     Restart,
     Solver,
@@ -36,6 +37,7 @@ Callback = Callable[[Iterate], Mapping[str, Any] | None]
 
 _START_SLACK = 1e-9  # the relative infeasibility that rounding may leave in a start
 _BLOW_UP = 1e10  # a run that ends this many times above its first objective has diverged
+_ESTIMATE_SLACK = 2  # a solver's own gap may differ from the certificate's by rounding
 _CLOCK_RESOLUTION = 1e-9  # in seconds
 _CERTIFICATE_COLUMNS = "objective", "gap", "relative_gap", "infeasibility", "relative_infeasibility"
 _SEARCH_HINT = (
@@ -214,13 +216,19 @@ class _Driver:
             if clock.read() >= self.max_time:
                 ending = Status.MAX_TIME
                 break
-            if n_iter >= self.due or isinstance(item, Restart):
+            if self._is_due(item, n_iter):
                 verdict = self._judge_off_clock(item, n_iter, clock)
                 if verdict is not None:
                     return verdict
                 judged = True
         verdict = None if judged else self._judge_off_clock(item, n_iter, clock)
         return ending if verdict is None else verdict
+
+    def _is_due(self, item: Point | Step | None, n_iter: int) -> bool:
+        """Whether to judge what was just yielded."""
+        if isinstance(item, Estimated) and self.callback is None and n_iter not in self.judge_at:
+            return not item.relative_gap > _ESTIMATE_SLACK * self.tol
+        return n_iter >= self.due or isinstance(item, Restart)
 
     def _check_start(self, verdict: Status | None) -> None:
         if verdict is Status.DIVERGED:

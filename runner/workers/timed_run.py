@@ -105,15 +105,17 @@ class TimedRun:
         clock = partial(HeartbeatClock, self.heartbeat, self.case.budget.max_time)
         self.journal.clear()
         is_only_solve = self.case.solves == 1 and not self._results  # else no point is the run's
-        if self.case.budget.max_time is not None and is_only_solve:
-            arguments["callback"] = partial(self._note_and_call, arguments.get("callback"))
+        notes = self.case.budget.max_time is not None and is_only_solve
+        # There is always a callback, as without one the driver may leave points out of the curve.
+        arguments["callback"] = partial(self._note_and_call, notes, arguments.get("callback"))
         try:
             return solve_on_clock(clock, problem, self.solver, {}, **asdict(budget), **arguments)
         finally:
             self.heartbeat.beat(self.heartbeat.hang_limit)
 
-    def _note_and_call(self, callback: Callback | None, iterate: Iterate) -> Any:
-        self.journal.note(iterate)
+    def _note_and_call(self, notes: bool, callback: Callback | None, iterate: Iterate) -> Any:
+        if notes:
+            self.journal.note(iterate)
         return callback(iterate) if callback else None
 
     def _seed_global_generators(self) -> None:
