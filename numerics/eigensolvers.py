@@ -28,18 +28,8 @@ def leading_singular(z: Gradient, count: int = 1, tol: float = 1e-13) -> LowRank
     Each value is within the relative distance ``tol`` of the truth; far nearer if it is isolated.
     """
     wide = z.shape[0] < z.shape[1]
-    forward, backward = z.__matmul__, _adjoint(z)
-    if wide:  # work with z^H, whose Gram matrix is the smaller
-        forward, backward = backward, forward
-    rows = None if wide else _stored_rows(z)
-
-    def gram(v: Array) -> Array:
-        if rows is None or v.ndim > 1:
-            return backward(forward(v))
-        return _gram_product(rows, np.array(v))
-
-    _, basis = _leading(gram, min(z.shape), z.dtype, count, tol)
-    image = forward(basis)
+    _, basis = _leading(gram_product(z), min(z.shape), z.dtype, count, tol)
+    image = adjoint_product(z)(basis) if wide else z @ basis
     if np.isfinite(image).all():
         long, values, rotation = np.linalg.svd(image, full_matrices=False)
         short = basis @ rotation.conj().T
@@ -55,9 +45,25 @@ def leading_eigen(z: Gradient, count: int = 1, tol: float = 1e-13) -> tuple[Arra
     return _leading(hermitian_part(z), z.shape[0], z.dtype, count, tol)
 
 
+def gram_product(z: Gradient) -> Product:
+    """Return the product with the smaller of z^H z and z z^H; with the first if z is square."""
+    wide = z.shape[0] < z.shape[1]
+    forward, backward = z.__matmul__, adjoint_product(z)
+    if wide:
+        forward, backward = backward, forward
+    rows = None if wide else _stored_rows(z)
+
+    def gram(v: Array) -> Array:
+        if rows is None or v.ndim > 1 or np.iscomplexobj(v):
+            return backward(forward(v))
+        return _gram_product(rows, np.array(v))
+
+    return gram
+
+
 def hermitian_part(z: Gradient) -> Product:
     """Return the product with (z + z^H) / 2. A random vector tells whether z is Hermitian."""
-    adjoint = _adjoint(z)
+    adjoint = adjoint_product(z)
     sample = np.random.default_rng(0).standard_normal(z.shape[0])
     image = z @ sample
     try:
@@ -84,7 +90,8 @@ def _gram_product(rows: Columns, v: Array) -> Array:
     return image
 
 
-def _adjoint(z: Gradient) -> Product:
+def adjoint_product(z: Gradient) -> Product:
+    """Return the product with z^H."""
     if isinstance(z, LinearOperator):
         return z.H.__matmul__
     transpose = z.T

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.l1 import L1
@@ -16,6 +17,7 @@ from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate, orthogonal_part
 from gaugebench.problems.certificates.rays import without_descent
+from gaugebench.problems.certificates.spectral import support_bound
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
@@ -79,7 +81,7 @@ class MinimumGauge(BaseProblem):
         point = self.as_point("x", x)
         objective = self.objective(point)
         offset, support, _ = self.half_space_at(point)
-        offered_bound = 0.0 if dual is None else self._bound_from(dual)
+        offered_bound = 0.0 if dual is None else self._bound_from(dual, point)
         bound = max(self.lower_bound(offset, support), offered_bound)
         if not objective < inf:
             return Certificate(objective, inf, inf, "duality", bound, inf, inf)
@@ -87,7 +89,9 @@ class MinimumGauge(BaseProblem):
         value = self.loss.value(point)
         excess = max(value - self.level, 0.0)
         relative_excess = self._relative_excess(value)
-        if relative_excess <= _ABOUT_FEASIBLE and objective > 0:
+        # The search multiplies x out, so a solver that holds factors is left to improve its own y.
+        may_search = not (isinstance(point, LowRank) and offered_bound > 0)
+        if may_search and relative_excess <= _ABOUT_FEASIBLE and objective > 0:
             # A gap below the infeasibility changes no verdict.
             harmless_gap = max(relative_excess, _LEAST_SOUGHT_GAP) * objective
             offer_is_close = objective - offered_bound <= _OFFER_ALLOWANCE * harmless_gap
@@ -112,8 +116,11 @@ class MinimumGauge(BaseProblem):
         """Return c / sigma(z), the least gauge in a half-space; infinite if it holds no point."""
         return relative(offset, support) if offset > 0 else 0.0
 
-    def half_space(self, y: Array) -> tuple[float, float]:
-        """Return c and sigma(z), where z = A*y and every feasible point has <z, x> >= c."""
+    def half_space(self, y: Array, near: Point | None = None) -> tuple[float, float]:
+        """Return c and sigma(z), where z = A*y and every feasible point has <z, x> >= c.
+
+        A point ``near`` the solution can speed up sigma(z), which is then a close bound above.
+        """
         loss = self.loss
         assert isinstance(loss, RowLoss)
         if isinstance(loss, LeastSquares):  # the best multiple of y, in closed form
@@ -122,13 +129,13 @@ class MinimumGauge(BaseProblem):
             offset = inner(y, loss.targets) - (self._noise + rounding) * float(np.linalg.norm(y))
         else:
             offset = -loss.fit_conjugate(-y) - self.level
-        return offset, self.atoms.penalised_support(loss.operator.adjoint(y))
+        return offset, support_bound(self.atoms, loss.operator.adjoint(y), near)
 
     def half_space_at(self, x: Point) -> tuple[float, float, Array | None]:
         """Return c and sigma(z) for z = -gradient(x), and y with z = A*y if the loss has an A."""
         if has_conjugate(self.loss):
             y = -feasible_slopes(self.loss, self.atoms, self.loss.operator.apply(x))
-            offset, support = self.half_space(y)
+            offset, support = self.half_space(y, x)
             return offset, support, y
         if self.atoms.has_free_part(self.shape):
             return 0.0, 0.0, None
@@ -142,7 +149,7 @@ class MinimumGauge(BaseProblem):
         assert isinstance(self.loss, LeastSquares)
         return sqrt(2 * self.level / self.loss.scale)
 
-    def _bound_from(self, dual: Array) -> float:
+    def _bound_from(self, dual: Array, near: Point | None = None) -> float:
         """Return what any y proves, once it is orthogonal to the free directions' images.
 
         Only least squares can do without a gradient, and only its conjugate is finite everywhere.
@@ -157,7 +164,7 @@ class MinimumGauge(BaseProblem):
             y = y.real
         y = orthogonal_part(y.astype(loss.dtype), self._free_images)
         y = -without_descent(-y, loss, self.atoms, self._free_images, loss.targets)
-        offset, support = self.half_space(y)
+        offset, support = self.half_space(y, near)
         return self.lower_bound(offset, support)
 
     def _searched_bound(self, x: Point, goal: float) -> float:

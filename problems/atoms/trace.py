@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.eigensolvers import hermitian_part, leading_eigen
+from gaugebench.numerics.eigensolvers import Product, hermitian_part, leading_eigen
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.operators import Implicit, as_operator
 from gaugebench.numerics.points import Gradient, Point, dense
@@ -152,6 +152,27 @@ class Trace(RankOne):
             return None
         coupling = (image[:, negative] / values[negative]).conj().T @ self._whitening
         return self._whitening - self._null_space @ vectors[:, negative] @ coupling
+
+
+class Whitening:
+    """The change of variables u = W p that gives the atoms of a bounded `Trace` ||p|| = 1."""
+
+    def __init__(self, atoms: Trace) -> None:
+        self._weight = atoms.weight
+        self._basis = None if atoms.weight is None else atoms._whitening
+
+    def whiten(self, u: Array) -> Array:
+        """Return p, for which W^H L is the inverse of W."""
+        return u if self._basis is None else self._basis.conj().T @ (self._weight @ u)
+
+    def restore(self, p: Array) -> Array:
+        """Return u."""
+        return p if self._basis is None else self._basis @ p
+
+    def pencil(self, z: Gradient) -> Product:
+        """Return the Hermitian map H with <u u^H, z> = p^H H p."""
+        product, basis = hermitian_part(z), self._basis
+        return product if basis is None else lambda p: basis.conj().T @ product(basis @ p)
 
 
 def _psd_eigenpairs(matrix: Array) -> tuple[Array, Array] | None:

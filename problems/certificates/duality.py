@@ -13,6 +13,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.certificates.rays import without_descent
+from gaugebench.problems.certificates.spectral import support_bound
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
@@ -56,7 +57,7 @@ def bound_from_conjugate(
     u = without_descent(u, loss, atoms, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
     z = loss.operator.adjoint(-u)
-    support = atoms.penalised_support(z)
+    support = support_bound(atoms, z, x)
     if penalty.is_linear and support > penalty.linear_weight:
         u = u * (penalty.linear_weight / support)
         support = penalty.linear_weight
