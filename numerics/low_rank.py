@@ -50,6 +50,15 @@ class LowRank(Factored):
     def inner(self, z: Gradient) -> float:
         return inner(z @ self.right, self.left * self.weights) if self.rank else 0.0
 
+    def entries(self, rows: Array, columns: Array) -> Array:
+        """Return the entries at some pairs of indices, with memory for a few numbers a pair."""
+        dtype = np.result_type(self.left, self.weights, self.right, float)
+        zero = np.broadcast_to(np.zeros((), dtype), self.shape)
+        total = zero[rows, columns]  # which checks the indices, even at rank zero
+        for u, weight, v in zip(self.left.T, self.weights, self.right.T, strict=True):
+            total += weight * u[rows] * v[columns].conj()
+        return total
+
     def svd(self) -> "LowRank":
         """Return the singular value decomposition, without the values that are only rounding."""
         left, left_core = np.linalg.qr(self.left)

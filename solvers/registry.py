@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
@@ -19,6 +20,7 @@ _BEST_FIRST = (
     "lp-global",
     "working-set",
     "hybrid-fw-gp[line_search=True]",
+    "low-rank",
     "fista",
     "level-set",
     "pairwise-cg",
@@ -137,6 +139,8 @@ def best_for(problem: BaseProblem) -> Solver:
     if _has_costly_prox(problem):  # FISTA needs one in every iteration, so it comes last
         specs.remove("fista")
         specs.append("fista")
+    if isinstance(problem.loss, SquaredDistance):  # a single prox, which is one SVD, is exact
+        specs.remove("low-rank")
     reasons = []
     for spec in specs:
         solver = create(spec)

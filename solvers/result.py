@@ -7,10 +7,12 @@ from math import nan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.atoms.combinations import as_low_rank
 from gaugebench.problems.certificates.certificate import Certificate
 from gaugebench.solvers.base import Screening, Timing
 
@@ -81,6 +83,32 @@ class Iterate:
         """The point as an array, built on first use."""
         return np.require(dense(self.point), requirements="W")  # factors lend theirs read-only
 
+    def entries(self, rows: ArrayLike, columns: ArrayLike) -> Array:
+        """Return ``x[rows, columns]`` of a matrix, without multiplying its factors out.
+
+        Parameters
+        ----------
+        rows, columns : integers or arrays of them
+            They count from zero, and are broadcast against each other.
+
+        Returns
+        -------
+        array
+            One entry for each pair.
+
+        Raises
+        ------
+        ValueError
+            If x is not a matrix.
+        IndexError
+            If an index is not an integer, or is out of range.
+        """
+        if len(self.point.shape) != 2:
+            raise ValueError(f"entries needs a matrix, but x has shape {self.point.shape}")
+        rows, columns = np.broadcast_arrays(_indices("rows", rows), _indices("columns", columns))
+        factors = as_low_rank(self.point)
+        return self.x[rows, columns] if factors is None else factors.entries(rows, columns)
+
     @property
     def objective(self) -> float:
         """The objective according to the certificate."""
@@ -133,6 +161,13 @@ class Result(Iterate):
         import pandas as pd  # slow to import, and many solves never need it
 
         return pd.DataFrame(vars(self)["_rows"])  # left there by make_result
+
+
+def _indices(name: str, values: ArrayLike) -> Array:
+    indices = np.asarray(values)
+    if indices.size and indices.dtype.kind not in "iu":
+        raise IndexError(f"{name} must be integers, but their type is {indices.dtype}")
+    return indices.astype(np.intp, copy=False)
 
 
 def make_result(

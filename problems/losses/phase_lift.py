@@ -48,13 +48,17 @@ class PhaseLift(Operator):
         return np.einsum("ik,ik->i", sense(left), sense(right).conj())
 
     def adjoint(self, u: Array) -> Gradient:
+        z = self.implicit_adjoint(u)
+        return z @ np.eye(self.shape[0]) if self.shape[0] <= _LARGEST_DENSE_SIDE else z
+
+    def implicit_adjoint(self, u: Array) -> LinearOperator:
+        """Return F^H diag(u) F as an operator, the cheaper form for a few products."""
+
         def product(v: Array, weights: Array = u) -> Array:
             return self._sensing.adjoint((weights * self._sensing.apply(v).T).T)
 
         def reverse(v: Array) -> Array:
             return product(v, u.conj())
 
-        if self.shape[0] <= _LARGEST_DENSE_SIDE:
-            return product(np.eye(self.shape[0]))
         dtype = np.result_type(self.dtype, u)
         return LinearOperator(self.shape, product, reverse, product, dtype, reverse)

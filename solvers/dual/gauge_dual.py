@@ -19,8 +19,8 @@ from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, Step
-from gaugebench.solvers.dual.quasi_newton import Evaluation, Lbfgs
 from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared.quasi_newton import Evaluation, Lbfgs
 from gaugebench.solvers.shared.recovery import recover
 
 

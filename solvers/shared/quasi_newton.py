@@ -27,10 +27,14 @@ E = TypeVar("E", bound=Evaluation)
 
 
 class Lbfgs(Generic[E]):
-    """The last ``memory`` pairs of a step s and the change g in the gradient along it."""
+    """The last ``memory`` pairs of a step s and the change g in the gradient along it.
 
-    def __init__(self, memory: int) -> None:
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=memory)
+    ``precondition`` multiplies by an estimate of the inverse Hessian, which the pairs then correct.
+    """
+
+    def __init__(self, memory: int, precondition: Callable[[Array], Array] | None = None) -> None:
+        self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)  # s, g and <s, g>
+        self._precondition = precondition
 
     def step(self, evaluate: Callable[[Array], E], current: E) -> E | None:
         """Return a better point, or None if rounding leaves none to be found."""
@@ -38,25 +42,30 @@ class Lbfgs(Generic[E]):
         if better is not None:
             s = better.y - current.y
             g = better.gradient - current.gradient
-            if inner(s, g) > 0:
-                self._pairs.append((s, g))
+            if (overlap := inner(s, g)) > 0:
+                self._pairs.append((s, g, overlap))
         return better
 
     def _direction(self, current: E) -> Array:
         """Return the quasi-Newton direction, by the two-loop recursion."""
         direction = -current.gradient
-        if not self._pairs:  # a first step in the units of y
+        if not self._pairs and self._precondition is None:  # a first step in the units of y
             return direction * (inner(current.y, current.y) / current.value)
         alphas = []
-        for s, g in reversed(self._pairs):
-            alphas.append(inner(s, direction) / inner(s, g))
-            direction = direction - alphas[-1] * g
-        s, g = self._pairs[-1]
-        direction = direction * (inner(s, g) / inner(g, g))
-        for s, g in self._pairs:
-            beta = inner(g, direction) / inner(s, g)
+        for s, g, overlap in reversed(self._pairs):
+            alphas.append(inner(s, direction) / overlap)
+            direction -= alphas[-1] * g
+        direction = self._preconditioned(direction)
+        if self._pairs:
+            s, g, overlap = self._pairs[-1]
+            direction *= overlap / inner(g, self._preconditioned(g))
+        for s, g, overlap in self._pairs:
+            beta = inner(g, direction) / overlap
             direction += (alphas.pop() - beta) * s
         return direction
+
+    def _preconditioned(self, gradient: Array) -> Array:
+        return gradient if self._precondition is None else self._precondition(gradient)
 
 
 def _wolfe_search(evaluate: Callable[[Array], E], current: E, direction: Array) -> E | None:

@@ -1,0 +1,1 @@
+"""The method that keeps a matrix in factors, and finds its rank."""
