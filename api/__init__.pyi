@@ -18,11 +18,13 @@ from .problems.atoms.trace import Trace as Trace
 from .problems.atoms.transformed import Transformed as Transformed
 from .problems.certificates.certificate import Certificate as Certificate
 from .problems.losses.cauchy import Cauchy as Cauchy
+from .problems.losses.huber import Huber as Huber
 from .problems.losses.least_squares import LeastSquares as LeastSquares
 from .problems.losses.least_squares import SquaredDistance as SquaredDistance
 from .problems.losses.logistic import Logistic as Logistic
 from .problems.losses.observed_entries import ObservedEntries as ObservedEntries
 from .problems.losses.phase_lift import PhaseLift as PhaseLift
+from .problems.losses.poisson import Poisson as Poisson
 from .problems.losses.row_loss import RowLoss as RowLoss
 from .problems.losses.smooth import Smooth as Smooth
 from .problems.minimum_gauge import MinimumGauge as MinimumGauge

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Factored, Gradient, Point, dense
+from gaugebench.numerics.points import Factored, Gradient, Point, dense, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
@@ -115,13 +115,19 @@ class Problem(BaseProblem):
             relative_infeasibility=relative(excess, radius),
         )
 
+    @property
+    def _ridge(self) -> float:
+        """The ridge of a loss that has a conjugate, and otherwise zero."""
+        return self.loss.linear_model.ridge if duality.has_conjugate(self.loss) else 0.0
+
     @cached_property
     def _has_duality_gap(self) -> bool:
         """Whether there is a dual point for every x, whose bound is tight at a solution."""
         if not self.convex:
             return False
         if self.penalty.is_zero:
-            return self._least_loss is not None and self._atoms_reach_everything()
+            has_bound = self._ridge > 0 or self._least_loss is not None
+            return has_bound and self._atoms_reach_everything()
         dual_is_constrained = self.penalty.is_linear or self.atoms.has_free_part(self.shape)
         return duality.has_conjugate(self.loss) or not dual_is_constrained
 
@@ -136,8 +142,11 @@ class Problem(BaseProblem):
             value, bound, _ = duality.bound_from_tangent(loss, penalty, atoms, x)
             return value, bound, 0.0
         if penalty.is_zero:
-            assert self._least_loss is not None
             value, gradient = loss.value_and_gradient(x)
+            if self._ridge > 0:  # f is that strongly convex
+                least = max(value - inner(gradient, gradient) / (2 * self._ridge), loss.infimum)
+                return value, least, self._relative_slope(gradient)
+            assert self._least_loss is not None
             return value, self._least_loss, self._relative_slope(gradient)
         value, bound, z = duality.bound_from_conjugate(loss, penalty, atoms, x, self._free_images)
 
@@ -259,7 +268,7 @@ class Problem(BaseProblem):
     def _projected_sizes(self) -> Array | None:
         """|y| if the problem is to project y onto an lp ball, and otherwise None."""
         loss, atoms = self.loss, self.atoms
-        is_plain_l1 = isinstance(atoms, L1) and atoms.weights is None
+        is_plain_l1 = isinstance(atoms, L1) and atoms.weights is None and not atoms.nonnegative
         is_lp_ball = isinstance(self.penalty, Ball) and isinstance(self.sparsifier, Lp)
         if isinstance(loss, SquaredDistance) and is_plain_l1 and is_lp_ball:
             return np.abs(loss.y).ravel()

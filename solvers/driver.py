@@ -14,6 +14,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.foreign import copied
 from gaugebench.numerics.points import Factored, Point, dense
 from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.losses.row_loss import intercept_of
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import (
     Batch,
@@ -141,7 +142,9 @@ def solve_on_clock(
     # Overflow is not warned of, as it becomes a status.
     with np.errstate(all="ignore"), counter, running_clock(make_clock) as clock:
         status = driver.run(start, clock)
-    return make_result(driver.latest, method.name, status, driver.trace, perf_counter() - called_at)
+        intercept = intercept_of(problem.loss, driver.latest.point)
+    wall_time = perf_counter() - called_at
+    return make_result(driver.latest, method.name, status, driver.trace, wall_time, intercept)
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.base import BaseProblem
 
 
@@ -15,6 +16,13 @@ def needs(problem: BaseProblem, part: str, *kinds: type | None) -> str | None:
     wanted = " or ".join("none" if kind is None else kind.__name__ for kind in kinds)
     given = "none" if found is None else type(found).__name__
     return f"needs {part} {wanted}, not {given}"
+
+
+def needs_signed_l1(problem: BaseProblem) -> str | None:
+    """Require `L1` atoms of both signs."""
+    if isinstance(problem.atoms, L1) and problem.atoms.nonnegative:
+        return "takes no nonnegative atoms"
+    return needs(problem, "atoms", L1)
 
 
 def needs_no_rays(problem: BaseProblem) -> str | None:

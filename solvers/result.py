@@ -125,6 +125,8 @@ class Result(Iterate):
         The point.
     point : array or factored point
         The same as the solver holds it. Pass this as ``x0`` to go on from here.
+    intercept : float or array
+        The constant that goes with x, as from ``loss.intercept(x)``; zero if the loss has none.
     objective : float
         The objective at x.
     certificate : Certificate
@@ -154,6 +156,7 @@ class Result(Iterate):
     solver: str
     status: Status
     wall_time: float = field(default=nan, kw_only=True)
+    intercept: Any = field(default=0.0, kw_only=True)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
@@ -171,11 +174,18 @@ def _indices(name: str, values: ArrayLike) -> Array:
 
 
 def make_result(
-    last: Iterate, solver: str, status: Status, trace: list[dict[str, Any]], wall_time: float
+    last: Iterate,
+    solver: str,
+    status: Status,
+    trace: list[dict[str, Any]],
+    wall_time: float,
+    intercept: Any,
 ) -> Result:
     """Return the result of a run that ended at ``last``."""
     values = {part.name: getattr(last, part.name) for part in fields(Iterate)}
-    result = Result(**values, solver=solver, status=status, wall_time=wall_time)
+    result = Result(
+        **values, solver=solver, status=status, wall_time=wall_time, intercept=intercept
+    )
     checks.store(result, _rows=trace)  # not a field, so that the public signature is clean
     return result
 

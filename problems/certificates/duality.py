@@ -81,7 +81,7 @@ def least_loss(loss: RowLoss) -> float | None:
     columns = np.empty((loss.operator.n_rows, prod(loss.shape)), loss.dtype, order="F")
     for j in range(columns.shape[1]):
         columns[:, j] = loss.operator.column(j)
-    basis = _range_basis(columns)
+    basis = _range_basis(_with_flat_direction(columns, loss))
     if basis.shape[1] == loss.operator.n_rows:  # A is onto, so u = 0 is all that there is
         return loss.infimum if np.isfinite(loss.infimum) else None
     if isinstance(loss, LeastSquares):
@@ -107,10 +107,15 @@ def feasible_slopes(loss: RowLoss, atoms: Atoms, prediction: Array) -> Array:
 
 
 def free_image_basis(loss: RowLoss, atoms: Atoms) -> Array | None:
-    """Return orthonormal columns that span the images of the free directions, if there are any."""
+    """Return orthonormal columns that span the images of the free directions, if there are any.
+
+    They span the intercept's direction too, so that no move of a dual point leaves its sum nonzero.
+    """
     directions = atoms.free_directions(loss.shape)
     if directions is None:
-        return None
+        if atoms.free_rays(loss.shape) is None or loss.flat_direction is None:
+            return None
+        directions = np.empty((0, *loss.shape))
     images = np.empty((loss.operator.n_rows, len(directions)), loss.dtype)
     random = np.random.default_rng(0).standard_normal(loss.shape)
     for k, direction in enumerate(directions):
@@ -120,7 +125,12 @@ def free_image_basis(loss: RowLoss, atoms: Atoms) -> Array | None:
             without_cancellation = loss.operator.apply(random * direction)
             if np.linalg.norm(images[:, k]) <= 1e-13 * np.linalg.norm(without_cancellation):
                 images[:, k] = 0
-    return _range_basis(images)
+    return _range_basis(_with_flat_direction(images, loss))
+
+
+def _with_flat_direction(columns: Array, loss: RowLoss) -> Array:
+    flat = loss.flat_direction
+    return columns if flat is None else np.column_stack([columns, flat])
 
 
 def orthogonal_part(u: Array, basis: Array | None) -> Array:

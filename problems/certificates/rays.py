@@ -34,15 +34,16 @@ def without_descent(
     directions = orthonormal(list(free_images.T * roots), 0.0)
     rays = unit_rays(list(images * roots), 0.0)
 
-    # By Moreau's decomposition, what the cone leaves of -u lies in its polar. If it leaves
-    # little, that is mostly rounding, so the projection is repeated.
-    scaled = u / roots
+    # By Moreau's decomposition, what the cone leaves of -u / roots lies in its polar. That vector
+    # is huge where h is straight, so the shortest with the same inner products stands in for it.
+    # If the cone leaves little, that is mostly rounding, so the projection is repeated.
+    spanning = np.vstack([free_images.T, images])
     for _ in range(4):
-        move = nearest_in_cone(directions, rays, -scaled)
-        scaled = scaled + move
-        if np.abs(move).max() <= _SMALL_STEP * np.abs(scaled).max():
+        scaled = np.linalg.lstsq(spanning * roots, spanning @ u)[0]
+        move = roots * nearest_in_cone(directions, rays, -scaled)
+        u = u + move
+        if np.abs(move).max() <= _SMALL_STEP * np.abs(u).max():
             break
-    u = scaled * roots
     descents = np.concatenate([-images @ u, np.abs(u @ free_images)])
     return u if descents.max() <= _ROUNDING * np.linalg.norm(u) else np.zeros_like(u)
 

@@ -9,6 +9,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import formula
 from gaugebench.numerics.operators import as_operator
+from gaugebench.problems.losses.linear_model import LinearModel
 from gaugebench.problems.losses.row_loss import RowLoss
 
 _LARGEST_EXPONENT = 700.0  # exp overflows soon after
@@ -23,12 +24,22 @@ class Logistic(RowLoss):
     labels : array of shape (m,)
         Two classes: numbers, booleans or strings. The one that sorts last has b = +1;
         ``classes`` holds them in the order -1, +1.
+    intercept, weights, ridge
+        As in `RowLoss`; the mean is weighted.
     """
 
     curvature_bound = 0.25
     infimum = 0.0
 
-    def __init__(self, A: Any, labels: ArrayLike) -> None:
+    def __init__(
+        self,
+        A: Any,
+        labels: ArrayLike,
+        *,
+        intercept: bool = False,
+        weights: ArrayLike | None = None,
+        ridge: float = 0.0,
+    ) -> None:
         if checks.missing(labels).any():
             raise ValueError("labels must not be missing, but one is NaN, None or masked")
         labels = np.asarray(labels)
@@ -42,7 +53,12 @@ class Logistic(RowLoss):
                 f"{self.classes[:5].tolist()}"
             )
         signs = checks.frozen(np.where(labels == self.classes[1], 1.0, -1.0))
-        self._hold(as_operator("A", A), signs, 1 / signs.size, "labels")
+        if signs.ndim != 1:
+            raise ValueError(f"labels must be 1-dimensional, but their shape is {signs.shape}")
+        model = LinearModel.checked(as_operator("A", A), signs, "labels", intercept, weights, ridge)
+        if intercept and model.weights is not None and np.ptp(signs[model.weights > 0]) == 0:
+            raise ValueError("one class has no weight, so no finite intercept is best")
+        self._pose(model, 1 / model.total_weight)
 
     @formula
     def row_value(self, t: Any, b: Any) -> Any:
@@ -65,6 +81,8 @@ class Logistic(RowLoss):
 
     def fit_conjugate(self, u: Array) -> float:
         """The same sum as two inner products, since every certificate needs it."""
+        if not self.linear_model.is_plain:
+            return super().fit_conjugate(u)
         q = -self.targets * u / self.scale
         q = q[~((q <= 0) | (q >= 1))]
         return self.scale * float(q @ np.log(q) + (1 - q) @ np.log1p(-q))

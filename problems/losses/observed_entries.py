@@ -98,9 +98,6 @@ class ObservedEntries(LeastSquares):
         left, right = (np.zeros((size, 0), self.dtype) for size in self.shape)
         return LowRank(left, np.zeros(0), right)
 
-    def through(self, operator: Operator) -> Any:
-        return LeastSquares(operator, self.targets)
-
 
 def _stored_entries(observed: Any) -> sparse.csr_array:
     """Return a checked copy in canonical CSR form."""

@@ -176,7 +176,8 @@ def applies(problem: Problem) -> bool:
     if not (isinstance(loss, RowLoss) and type(atoms) is L1 and loss.compiles):
         return False
     all_penalised = atoms.weights is None or bool(atoms.weights.all())
-    return all_penalised and loss.convex and loss.operator.columns is not None
+    is_signed = not atoms.nonnegative
+    return is_signed and all_penalised and loss.convex and loss.operator.columns is not None
 
 
 def start(problem: Problem, x0: Array, screening: bool) -> tuple[ColumnIterate, Array]:

@@ -14,14 +14,14 @@ from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.base import Solver, Step
-from gaugebench.solvers.requirements import needs, needs_real_vector
+from gaugebench.solvers.requirements import needs, needs_real_vector, needs_signed_l1
 
 
 class BallSolver(Solver):
     """A method that minimises f(x) subject to sum gamma(|x_i|) <= radius."""
 
     def unsupported(self, problem: Problem) -> str | None:
-        if reason := needs(problem, "penalty", Ball) or needs(problem, "atoms", L1):
+        if reason := needs(problem, "penalty", Ball) or needs_signed_l1(problem):
             return reason
         if isinstance(problem.atoms, L1) and problem.atoms.weights is not None:
             return "takes no weights on the atoms"

@@ -17,7 +17,7 @@ from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.black_box import BlackBox
 from gaugebench.solvers.peers.rescaled import Rescaled, rescale
-from gaugebench.solvers.requirements import needs, needs_real_vector
+from gaugebench.solvers.requirements import needs, needs_real_vector, needs_signed_l1
 
 Run = Callable[[float], tuple[Array | None, bool]]
 """From a tolerance to the peer's answer, if it has one, and whether it met that tolerance."""
@@ -107,7 +107,7 @@ def needs_l1(problem: Any) -> str | None:
     """Require an l1 gauge that leaves no coordinate free."""
     if isinstance(problem.atoms, L1) and not problem.atoms.flat_weights(1).all():
         return "needs every weight to be positive"
-    return needs(problem, "atoms", L1)
+    return needs_signed_l1(problem)
 
 
 def needs_lasso(problem: Problem) -> str | None:

@@ -36,6 +36,8 @@ class Cvxpy(Peer):
         reason = None
         if isinstance(problem, Problem):
             reason = needs(problem, "penalty", Linear, Power, Ball)
+        if isinstance(problem.atoms, L1) and problem.atoms.nonnegative:
+            return "takes no nonnegative atoms"
         return reason or needs(problem, "atoms", L1, Groups)
 
     def prepare(self, data: Rescaled) -> Run:

@@ -8,7 +8,6 @@ from math import ceil
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.atoms.groups import Groups
-from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.penalties import Ball, Linear
 from gaugebench.problems.problem import Problem
 from gaugebench.problems.prox.geometry import euclidean_step
@@ -16,7 +15,7 @@ from gaugebench.problems.prox.latent_groups import cyclic_projections
 from gaugebench.problems.sparsifiers import Lp
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.prox import euclidean
-from gaugebench.solvers.requirements import needs, needs_real_vector
+from gaugebench.solvers.requirements import needs, needs_real_vector, needs_signed_l1
 from gaugebench.solvers.shared import irbp
 from gaugebench.solvers.shared.evaluation import Evaluation, evaluate
 from gaugebench.solvers.shared.proximal_gradient import StepSearch
@@ -64,7 +63,7 @@ class Ista(ProximalSolver):
             reason = (
                 needs(problem, "sparsifier", Lp)
                 or needs(problem, "penalty", Ball)
-                or needs(problem, "atoms", L1)
+                or needs_signed_l1(problem)
                 or needs_real_vector(problem)
             )
         elif self.projection != "exact":

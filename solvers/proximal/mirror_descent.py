@@ -6,11 +6,10 @@ from functools import partial
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.proximal.base import ProximalSolver
 from gaugebench.solvers.proximal.prox import mirror
-from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.requirements import needs, needs_signed_l1
 from gaugebench.solvers.shared.evaluation import evaluate
 
 
@@ -42,7 +41,7 @@ class MirrorDescent(ProximalSolver):
 
     def unsupported(self, problem: Problem) -> str | None:
         return (
-            needs(problem, "atoms", L1)
+            needs_signed_l1(problem)
             or needs(problem, "sparsifier", None)
             or self.missing_step(problem)
         )

@@ -113,6 +113,8 @@ def _not_polyhedral(problem: Problem) -> str | None:
         return "needs real data, not complex, in the 1- or inf-norm"
     if not (problem.penalty.is_linear or isinstance(problem.penalty, Ball)):
         return "needs a Linear or Ball penalty in the 1- or inf-norm"
+    if isinstance(problem.atoms, L1) and problem.atoms.nonnegative:
+        return "takes no nonnegative atoms in the 1- or inf-norm"
     if not is_polyhedral(problem.atoms):
         return "needs L1, Dictionary, TotalVariation or inf-norm Groups in the 1- or inf-norm"
     return None

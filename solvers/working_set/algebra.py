@@ -70,6 +70,22 @@ def gram(columns: Columns) -> Array:
     return rows @ rows.T
 
 
+def less_means(matrix: Array, means: Array, intercepts: Array) -> Array:
+    """Return B'B - M'M from B'B, where column j of M has ``means[j]`` in row ``intercepts[j]``."""
+    if not means.any():
+        return matrix
+    return matrix - np.outer(means, means) * np.equal.outer(intercepts, intercepts)
+
+
+def spread_over_tasks(columns: Columns, tasks: Array, n_tasks: int) -> Columns:
+    """Move each entry of column j from row i to row i * n_tasks + tasks[j]."""
+    if columns.is_dense:
+        rows = np.add.outer(tasks, n_tasks * np.arange(columns.n_rows)).ravel()
+    else:
+        rows = n_tasks * columns.rows + np.repeat(tasks, np.diff(columns.starts))
+    return pack(columns.values, rows, columns.starts, n_tasks * columns.n_rows, columns.tally)
+
+
 @kernel(reorder=True)
 def squared_norms(columns: Columns) -> Array:
     """Return ||B_j||^2 for every j."""

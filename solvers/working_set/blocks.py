@@ -12,12 +12,14 @@ class Partition(NamedTuple):
     """Block b holds the coordinates ``starts[b]:starts[b + 1]``, and has the gauge w_b ||x_b||.
 
     ``inverse_norms`` is 1 / ||A_b||. Every violation is multiplied by it, so that columns of any
-    scale compare and share one rounding error.
+    scale compare and share one rounding error. If ``nonnegative``, blocks are single coordinates
+    that may not fall below zero.
     """
 
     starts: Array
     weights: Array
     inverse_norms: Array
+    nonnegative: bool
 
     def take(self, blocks: Array) -> tuple["Partition", Array]:
         """Return the partition of some blocks, and the coordinates that it covers."""
@@ -25,7 +27,8 @@ class Partition(NamedTuple):
         sizes = self.starts[blocks + 1] - firsts
         starts = np.concatenate(([0], np.cumsum(sizes)))
         coordinates = np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])
-        return Partition(starts, self.weights[blocks], self.inverse_norms[blocks]), coordinates
+        part = Partition(starts, self.weights[blocks], self.inverse_norms[blocks], self.nonnegative)
+        return part, coordinates
 
 
 @kernel(inline=True)
@@ -55,7 +58,9 @@ def largest_violation(blocks: Partition, thresholds: Array, x: Array, gradient: 
     worst = 0.0
     for b in range(thresholds.size):
         norm = segment_norm(x, starts[b], starts[b + 1])
-        if norm == 0:
+        if norm == 0 and blocks.nonnegative:
+            distance = -gradient[starts[b]] - thresholds[b]
+        elif norm == 0:
             distance = segment_norm(gradient, starts[b], starts[b + 1]) - thresholds[b]
         else:
             total = 0.0

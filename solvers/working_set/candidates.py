@@ -1,5 +1,7 @@
 """The blocks of the whole problem: which should enter the working set, and which never will."""
 
+from math import prod
+
 import numpy as np
 
 from gaugebench.numerics.checks import Array
@@ -17,7 +19,8 @@ class Candidates:
     """The blocks of a problem, scored by the gradient g of f.
 
     Block b has the *score* ||g_b|| / w_b. If it is zero and its score exceeds the penalty's slope,
-    the *entry score*, it violates the optimality conditions.
+    the *entry score*, it violates the optimality conditions. Under nonnegative atoms only the
+    negative part of g counts. ``loss`` is the problem's without its ridge, which is added here.
 
     Attributes
     ----------
@@ -31,30 +34,38 @@ class Candidates:
         How many blocks outside the working set should not be zero, as of the last `rank`.
     """
 
-    def __init__(self, problem: Problem, loss: RowLoss, prediction: Array) -> None:
+    def __init__(
+        self, problem: Problem, loss: RowLoss, ridge: float, x: Array, prediction: Array
+    ) -> None:
         self._loss = loss
+        self._ridge = ridge
+        self._x = x
         self._penalty = problem.penalty
         self._atoms = problem.atoms
+        self._nonnegative = isinstance(self._atoms, L1) and self._atoms.nonnegative
         if isinstance(self._atoms, Groups):
             self.order = self._atoms.indices
             starts = self._atoms.starts.copy()
             weights = np.ones(starts.size - 1)
         else:
             assert isinstance(self._atoms, L1)
-            starts = np.arange(loss.shape[0] + 1)
+            starts = np.arange(prod(loss.shape) + 1)
             self.order = starts[:-1]
-            weights = self._atoms.flat_weights(loss.shape[0])
+            weights = self._atoms.flat_weights(self.order.size)
         self.n_columns = self.order.size
         self.n_blocks = weights.size
 
         self._slopes = loss.fit_gradient(prediction)
-        self.design = Design(loss.operator, self._slopes)
-        self.gradient = self.design.first_correlations
-        self._gradient_norms = self._block_norms(self.gradient, starts)
+        self.design = Design(loss.linear_model, self._slopes)
+        self._take_gradient(self.design.first_correlations, starts)
         self._column_norms = self._block_norms(self.design.norms, starts)  # ||A_b||, Frobenius
+        lengths = self._column_norms
+        if ridge > 0:  # it lengthens each column by a row of its own
+            curvature = loss.curvature_scale(prediction) or loss.scale
+            lengths = np.sqrt(lengths**2 + ridge / curvature)
         with np.errstate(divide="ignore", invalid="ignore"):
-            self.blocks = Partition(starts, weights, 1 / self._column_norms)
-            self._atom_norms = self._column_norms / weights  # at least ||Aa|| for b's atoms a
+            self.blocks = Partition(starts, weights, 1 / lengths, self._nonnegative)
+            self._atom_norms = lengths / weights  # at least ||Aa|| for b's atoms a
 
         self.kept = self._column_norms > 0
         self.n_violators = 0
@@ -68,7 +79,7 @@ class Candidates:
         loss = self._loss
         return loss.has_conjugate and loss.curvature is not None and bool(self.blocks.weights.all())
 
-    def update_gradient(self, prediction: Array, skip_below: float) -> None:
+    def update_gradient(self, x: Array, prediction: Array, skip_below: float) -> None:
         """Compute the gradient, except on blocks whose score is sure to be below ``skip_below``.
 
         ||g_b|| moves by at most ||A_b|| times the move of h'. Where that bound is low enough, the
@@ -82,8 +93,8 @@ class Candidates:
         if isinstance(self._atoms, Groups):
             wanted = self._atoms.coordinates(wanted, self._loss.shape)
         self._slopes = slopes
-        self.gradient = self.design.correlations(slopes, wanted)
-        self._gradient_norms = self._block_norms(self.gradient, self.blocks.starts)
+        self._x = x
+        self._take_gradient(self.design.correlations(slopes, wanted), self.blocks.starts)
         _fill_in_bounds(self._gradient_norms, self._is_exact, bounds, self.kept)
 
     def rank(self, entry_score: float) -> float:
@@ -119,7 +130,9 @@ class Candidates:
         shrink = 1.0
         if penalty.is_linear and top_score > penalty.linear_weight:
             shrink = penalty.linear_weight / top_score
-        loss_conjugate = loss.fit_conjugate(shrink * loss.fit_gradient(prediction))
+        loss_conjugate = loss.fit_conjugate(shrink * self._slopes)
+        if self._ridge > 0:
+            loss_conjugate += shrink**2 * self._ridge / 2 * (self._x @ self._x)
         penalty_conjugate = 0.0 if penalty.is_linear else penalty.conjugate(top_score)
         gap = objective + loss_conjugate + penalty_conjugate
         if not np.isfinite(gap):  # the dual point is outside the domain of h*
@@ -133,6 +146,11 @@ class Candidates:
         else:  # the least that the top score can be at the optimum
             threshold = np.max(scores - self._atom_norms * radius)
         self.kept &= ~is_ruled_out(scores, self._atom_norms, radius / shrink, threshold / shrink)
+
+    def _take_gradient(self, correlations: Array, starts: Array) -> None:
+        self.gradient = correlations + self._ridge * self._x if self._ridge > 0 else correlations
+        felt = np.minimum(self.gradient, 0) if self._nonnegative else self.gradient
+        self._gradient_norms = self._block_norms(felt, starts)
 
     def _block_norms(self, vector: Array, starts: Array) -> Array:
         if isinstance(self._atoms, Groups):
@@ -153,7 +171,7 @@ def _fill_violations(
     blocks: Partition, gradient_norms: Array, entry_score: float, eligible: Array, violations: Array
 ) -> None:
     """Write (||g_b|| - entry_score w_b) / ||A_b||, which is negative where zero is optimal."""
-    _, weights, inverse_norms = blocks
+    _, weights, inverse_norms, _ = blocks
     for b in range(violations.size):
         violation = (gradient_norms[b] - entry_score * weights[b]) * inverse_norms[b]
         violations[b] = violation if eligible[b] else -np.inf

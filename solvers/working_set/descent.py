@@ -66,8 +66,8 @@ def _sweep(
     <y, D y> / 2 - <c, y> + t ||y||, where c = D x_b - grad_b q(x) and t is its threshold.
     """
     # Handing q to a helper inside the loop would cost more in reference counts than the work.
-    columns, is_gram, scale, _, gradient, partition = q
-    starts, _, inverse_norms = partition
+    columns, is_gram, scale, anchor, gradient, partition, ridge, means, slots = q
+    starts, _, inverse_norms, nonnegative = partition
     linear_terms = np.empty(x.size)  # c
     worst = 0.0
     for b in blocks:
@@ -75,12 +75,17 @@ def _sweep(
         threshold = thresholds[b]
         square = 0.0
         for j in range(start, stop):
-            partial = gradient[j] + scale * (image[j] if is_gram else column_dot(columns, j, image))
+            if is_gram:
+                product = image[j]
+            else:
+                product = column_dot(columns, j, image) - means[j] * image[slots[j]]
+            partial = gradient[j] + scale * product + ridge * (x[j] - anchor[j])
             term = curvatures[j] * x[j] - partial
             linear_terms[j] = term
             square += term * term
         is_group = stop > start + 1
-        excess = (np.sqrt(square) if is_group else abs(term)) - threshold
+        pull = term if nonnegative else abs(term)
+        excess = (np.sqrt(square) if is_group else pull) - threshold
         norm = 0.0
         if is_group and excess > 0:
             norm = _prox_norm(linear_terms[start:stop], curvatures[start:stop], threshold, excess)
@@ -93,6 +98,7 @@ def _sweep(
                 value = np.copysign(excess, term) / curvatures[j]
             if value != x[j]:
                 add_column(columns, j, value - x[j], image)
+                image[slots[j]] += (value - x[j]) * means[j]
                 worst = max(worst, abs(value - x[j]) * curvatures[j] * inverse_norms[b])
                 x[j] = value
     return worst

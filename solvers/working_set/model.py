@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.solvers.working_set.algebra import as_rows, gram, select
+from gaugebench.solvers.working_set.algebra import as_rows, gram, less_means, select
 from gaugebench.solvers.working_set.blocks import block_norms
 from gaugebench.solvers.working_set.costs import column_cost, newton_cost
 from gaugebench.solvers.working_set.descent import SWEEPS_PER_ROUND, descend
@@ -26,11 +26,14 @@ class Model:
 
     def __init__(self, q: Quadratic, diagonal: Array) -> None:
         self.q = q
-        self._curvatures = diagonal_bound(q, diagonal) / _OVER_RELAXATION
+        self._image_size = int(q.slots.max(initial=q.columns.n_rows)) + 1
+        self._curvatures = (
+            diagonal_bound(q, diagonal, np.zeros(self._image_size)) / _OVER_RELAXATION
+        )
 
     def start(self) -> tuple[Array, Array]:
         """Return a copy of the anchor, and its image."""
-        return self.q.anchor.copy(), np.zeros(self.q.columns.n_rows)
+        return self.q.anchor.copy(), np.zeros(self._image_size)
 
     def minimise(self, thresholds: Array, x: Array, image: Array, goal: float) -> None:
         """Bring x and its image, in place, to a violation of at most ``goal``.
@@ -69,11 +72,16 @@ class Model:
             hessian = as_rows(q.columns).take(support, axis=0).take(support, axis=1)
         else:
             hessian = gram(select(q.columns, support))
+            hessian = less_means(hessian, q.means[support], q.slots[support])
         hessian *= q.scale
-        gradient = partials(q, support, image)
+        hessian.flat[:: support.size + 1] += q.ridge
+        gradient = partials(q, support, x, image)
         value = model_value(q, thresholds, x, image)
         ceiling = value + 1e-14 * abs(value)  # allows for rounding
-        for point in newton_points(hessian, gradient, x[support], blocks.starts, thresholds[used]):
+        points = newton_points(
+            hessian, gradient, x[support], blocks.starts, thresholds[used], blocks.nonnegative
+        )
+        for point in points:
             trial, trial_image = x.copy(), image.copy()
             move(q, support, point, trial, trial_image)
             if model_value(q, thresholds, trial, trial_image) <= ceiling:

@@ -16,7 +16,12 @@ _MAX_HALVINGS = 20  # of the plain Newton step
 
 
 def newton_points(
-    hessian: Array, gradient: Array, x: Array, starts: Array, thresholds: Array
+    hessian: Array,
+    gradient: Array,
+    x: Array,
+    starts: Array,
+    thresholds: Array,
+    nonnegative: bool = False,
 ) -> Iterator[Array]:
     """Yield points to try in place of x, none of whose blocks is zero, the boldest first.
 
@@ -32,9 +37,11 @@ def newton_points(
     rhs = _forward_substitute(factor.T, gradient)
     step = np.empty(x.size)
     _back_substitute(factor.T, rhs, step)
-    yield _active_set_path(factor.T, rhs, x.copy(), starts, thresholds)
+    floor = 0.0 if nonnegative else -np.inf
+    stops_at_zero = (thresholds > 0) | nonnegative
+    yield np.maximum(_active_set_path(factor.T, rhs, x.copy(), starts, stops_at_zero), floor)
     for halvings in range(_MAX_HALVINGS):
-        yield x - step / 2**halvings
+        yield np.maximum(x - step / 2**halvings, floor)
 
 
 @kernel
@@ -52,7 +59,7 @@ def _add_penalty(
 
 @kernel
 def _active_set_path(
-    factor: Array, rhs: Array, x: Array, starts: Array, thresholds: Array
+    factor: Array, rhs: Array, x: Array, starts: Array, stops_at_zero: Array
 ) -> Array:
     """Follow the Newton step until a block crosses zero, fix it there, and go on without it.
 
@@ -60,16 +67,16 @@ def _active_set_path(
     triangular R with R'R = H, and R'rhs is the gradient. Each block that leaves is cut out of both.
     """
     step = np.empty(x.size)
-    for _ in range(thresholds.size + 1):
+    for _ in range(stops_at_zero.size + 1):
         _back_substitute(factor, rhs, step)
         share = 1.0  # of the step, up to the first crossing
         leaving = -1
-        for b in range(thresholds.size):
+        for b in range(stops_at_zero.size):
             square = inward = 0.0
             for j in range(starts[b], starts[b + 1]):
                 square += x[j] * x[j]
                 inward += x[j] * step[j]
-            if thresholds[b] > 0 and square < share * inward:
+            if stops_at_zero[b] and square < share * inward:
                 share = square / inward
                 leaving = b
         for j in range(x.size):

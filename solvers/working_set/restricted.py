@@ -1,13 +1,13 @@
 """The problem on the working set, solved through a sequence of quadratic models.
 
 A model expands the loss to second order and a sparsifier to first order: its minimiser is a
-proximal Newton step and a reweighting at once.
+proximal Newton step and a reweighting at once. An intercept is minimised out of the model, as it is
+out of the loss.
 """
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.columns import combine
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.losses.row_loss import RowLoss
@@ -17,6 +17,7 @@ from gaugebench.solvers.working_set.algebra import (
     correlate,
     from_rows,
     gram,
+    less_means,
     scale_rows,
     squared_norms,
 )
@@ -35,19 +36,29 @@ _LEAST_DECREASE = 1e-14  # the share by which a shortened step must lower it
 _LEAST_DAMPING = 1e-3  # for predictions of order one; see `Restricted._row_curvatures`
 _MAX_DOUBLINGS = 4  # of the damping after one step, which rounding alone may have cut short
 _LEAST_CURVATURE = 1e-30  # keeps a row with neither slope nor curvature from dividing by zero
+_CENTRED_SHARE = 1 - 1e-12  # of a mean that is taken out: rounding must leave a Hessian definite
 
 
 class Restricted:
-    """A point x on the working set, with its ``prediction`` Ax and the ``gradient`` of f there."""
+    """A point x on the working set, with its ``prediction`` Ax and the ``gradient`` of f there.
 
-    def __init__(self, problem: Problem, loss: RowLoss, subset: Subset, prediction: Array) -> None:
+    ``loss`` is the problem's without its ridge, which is added here.
+    """
+
+    def __init__(
+        self, problem: Problem, loss: RowLoss, ridge: float, subset: Subset, prediction: Array
+    ) -> None:
         self.loss = loss
+        self.ridge = ridge
         self.penalty = problem.penalty
         self.sparsifier = problem.sparsifier
         self.subset = subset
         self.prediction = prediction
         self.x = np.zeros(0)
         self.gradient = np.zeros(0)
+        self._shift: Array | float = 0.0  # what the intercept adds to the prediction
+        roots = subset.design.roots
+        self._row_units = 1.0 if roots is None else np.where(roots > 0, roots, 1.0)
         self._may_be_negative = loss.infimum < 0
         # Least squares needs no damping, and logistic predictions are log-odds, of order one.
         self._adapts_damping = not isinstance(loss, LeastSquares | Logistic)
@@ -97,6 +108,7 @@ class Restricted:
                 return
             slopes = self.loss.fit_gradient(self.prediction)
             self.gradient = correlate(self.subset.columns, slopes, np.arange(self.x.size))
+            self.gradient += self.ridge * self.x
             violation = self.violation()
             if violation <= goal:
                 return
@@ -116,7 +128,7 @@ class Restricted:
         level = self._level(self.x)
         if not isinstance(self.penalty, Ball):
             return self.penalty.slope(level)
-        starts, _, inverse_norms = self.subset.blocks
+        starts, _, inverse_norms, _ = self.subset.blocks
         norms = self._norms(self.x)
         weights = np.where(norms > 0, self._tangent().weights * inverse_norms, 0.0)
         if not weights.any():
@@ -138,18 +150,29 @@ class Restricted:
 
     def _model(self) -> Model:
         """Return the second-order expansion of f at x."""
-        is_gram = self.is_gram
+        subset, is_gram = self.subset, self.is_gram
+        columns, means = subset.columns, _CENTRED_SHARE * subset.means
         if isinstance(self.loss, LeastSquares):
             scale = self.loss.scale
-            diagonal = scale * self.subset.norms**2
-            columns = from_rows(self.subset.gram()) if is_gram else self.subset.columns
+            diagonal = scale * subset.norms**2
         else:
             scale = 1.0
-            weighted = scale_rows(self.subset.columns, np.sqrt(self._row_curvatures()))
-            diagonal = squared_norms(weighted)
-            columns = from_rows(gram(weighted)) if is_gram else weighted
-        quadratic = Quadratic(columns, is_gram, scale, self.x, self.gradient, self.subset.blocks)
-        return Model(quadratic, diagonal)
+            roots = np.sqrt(self._row_curvatures())
+            columns = scale_rows(columns, roots)
+            if subset.design.unit_ones is not None:  # the means under the curvatures as weights
+                ones = roots * subset.design.unit_ones
+                ones *= _CENTRED_SHARE / np.linalg.norm(ones)
+                means = correlate(columns, ones, np.arange(self.x.size))
+            diagonal = squared_norms(columns) - means**2
+        if is_gram:
+            matrix = subset.gram() if columns is subset.columns else gram(columns)
+            columns = from_rows(less_means(matrix, means, subset.tasks))
+            means = np.zeros(means.size)
+        slots = columns.n_rows + subset.tasks
+        quadratic = Quadratic(
+            columns, is_gram, scale, self.x, self.gradient, subset.blocks, self.ridge, means, slots
+        )
+        return Model(quadratic, diagonal + self.ridge)
 
     def _row_curvatures(self) -> Array:
         """Return h'', raised so that no row's own Newton step |h'| / h'' exceeds 1 / damping.
@@ -158,7 +181,9 @@ class Restricted:
         would leave the model without a minimiser.
         """
         slopes = self.loss.fit_gradient(self.prediction)
-        floor = self._damping * np.abs(slopes) + _LEAST_CURVATURE * self.loss.scale
+        floor = (
+            self._damping * np.abs(slopes) / self._row_units + _LEAST_CURVATURE * self.loss.scale
+        )
         return np.maximum(self.loss.fit_curvature(self.prediction), floor)
 
     def _line_search(self, x: Array) -> bool:
@@ -168,10 +193,12 @@ class Restricted:
         cancelled = self._cancellation()
         ceiling = before * (1 + _ROUNDING) + _ROUNDING * cancelled
         for n_halvings in range(_MAX_HALVINGS):
-            prediction = combine(self.subset.columns, x)
+            image = self.subset.image(x)
+            prediction = self.loss.settled(image + self._shift)
             if self._objective_at(x, prediction) <= ceiling:
                 self.x = x
                 self.prediction = prediction
+                self._shift = prediction - image
                 self._adapt_damping(n_halvings)
                 return True
             x = (self.x + x) / 2
@@ -190,25 +217,27 @@ class Restricted:
 
     def _prediction_scale(self) -> float:
         """Return the size of the predictions or the targets, or one if all are zero."""
-        size = max(np.abs(self.prediction).max(), np.abs(self.loss.targets).max())
+        size = max(np.abs(self.prediction / self._row_units).max(), np.abs(self.loss.targets).max())
         return float(size) if size > 0 else 1.0
 
     def _cancellation(self) -> float:
         """Return by how much the sum of the rows' absolute losses exceeds their sum."""
         if not self._may_be_negative:
             return 0.0
-        values = self.loss.row_value(self.prediction, self.loss.targets)
-        return self.loss.scale * float((np.abs(values) - values).sum())
+        terms = self.loss.fit_terms(self.prediction)
+        return float((np.abs(terms) - terms).sum())
 
     def _rounding_violation(self) -> float:
         """Return the violation that comes of merely rounding x and the gradient."""
         curvature = self.loss.fit_curvature(self.prediction).max()
         from_x = curvature * np.max(np.abs(self.x) * self.subset.norms)
-        from_gradient = np.max(self._norms(self.gradient) * self.subset.blocks.inverse_norms)
+        sizes = np.abs(self.gradient) + self.ridge * np.abs(self.x)
+        from_gradient = np.max(self._norms(sizes) * self.subset.blocks.inverse_norms)
         return 2 * _EPSILON * (from_x + from_gradient)
 
     def _objective_at(self, x: Array, prediction: Array) -> float:
-        return self.loss.fit_value(prediction) + self.penalty.value(self._level(x))
+        ridge_term = self.ridge / 2 * (x @ x) if self.ridge > 0 else 0.0
+        return self.loss.fit_value(prediction) + ridge_term + self.penalty.value(self._level(x))
 
     def _level(self, x: Array) -> float:
         """Return sum_b gamma(w_b ||x_b||)."""

@@ -32,9 +32,10 @@ class WorkingSet(Solver):
     """Screening and a growing working set, solved by coordinate descent and Newton steps.
 
     Minimises h(Ax) + phi(sum_b gamma(w_b ||x_b||)) for any real convex `RowLoss` h, over
-    coordinates or disjoint groups b. An iteration adds the blocks that most violate the
-    optimality conditions, solves the problem on the blocks held so far, and computes the gradient
-    of the rest. With a sparsifier it reweights, and so finds a stationary point.
+    coordinates or disjoint groups b, with any intercept, weights and ridge. An iteration adds the
+    blocks that most violate the optimality conditions, solves the problem on the blocks held so
+    far, and computes the gradient of the rest.
+    With a sparsifier it reweights, and so finds a stationary point.
 
     Parameters
     ----------
@@ -71,7 +72,7 @@ class WorkingSet(Solver):
             or _needs_convex_loss(problem)
             or needs(problem, "penalty", Linear, Power, Ball)
             or needs(problem, "atoms", L1, Groups)
-            or needs_real_vector(problem)
+            or _needs_real_columns(problem)
             or _needs_disjoint_groups(problem)
             or _needs_columns(problem)
         )
@@ -102,15 +103,15 @@ class WorkingSet(Solver):
                 x[restricted.subset.indices] = restricted.x
 
                 # 4. Compute the gradient of the whole problem.
-                candidates.update_gradient(restricted.prediction, skip_below)
+                candidates.update_gradient(x, restricted.prediction, skip_below)
                 restricted.gradient = candidates.gradient[restricted.subset.indices]
 
             # 5. Drop the blocks that the duality gap rules out.
             if screens:
                 candidates.screen(restricted.prediction, restricted.objective())
-                yield Step(x, kept=candidates.kept, screening="safe")
+                yield Step(x.reshape(problem.shape), kept=candidates.kept, screening="safe")
             else:
-                yield Step(x)
+                yield Step(x.reshape(problem.shape))
             if not violation > 0:
                 return
 
@@ -135,16 +136,20 @@ class _Progress:
 
 
 def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
-    """Return a feasible start, and split the blocks: its support is the first working set."""
-    loss, atoms = problem.loss, problem.atoms
-    assert isinstance(loss, RowLoss)
+    """Return a flat feasible start, and split the blocks: its support is the first working set."""
+    atoms = problem.atoms
+    assert isinstance(problem.loss, RowLoss)
+    loss, ridge = problem.loss.without_ridge(), problem.loss.linear_model.ridge
     if isinstance(atoms, Groups):
         x = atoms.synthesise(atoms.analyse(x), x.shape)  # zero outside the groups
+    elif isinstance(atoms, L1):
+        x = atoms.allowed_part(x)
     _shrink_into_ball(problem, x)
-    prediction = loss.operator.apply(x) if x.any() else np.zeros(loss.targets.size)
-    candidates = Candidates(problem, loss, prediction)
+    prediction = loss.operator.apply(x) if x.any() else np.zeros(loss.operator.n_rows)
+    x = x.ravel()
+    candidates = Candidates(problem, loss, ridge, x, prediction)
     subset = Subset(candidates.design, candidates.blocks, candidates.order)
-    restricted = Restricted(problem, loss, subset, prediction)
+    restricted = Restricted(problem, loss, ridge, subset, prediction)
     restricted.extend(candidates.take_support(x), x, candidates.gradient)
     start = np.zeros(x.size)  # without what x had on zero columns
     start[subset.indices] = restricted.x
@@ -202,9 +207,17 @@ def _needs_convex_loss(problem: Problem) -> str | None:
     return f"needs a convex loss, which {type(problem.loss).__name__} is not declared to be"
 
 
+def _needs_real_columns(problem: Problem) -> str | None:
+    """Require a real vector, or a real matrix with a column for each column of targets."""
+    assert isinstance(problem.loss, RowLoss)
+    if problem.loss.linear_model.b.ndim == 2 and problem.loss.dtype.kind == "f":
+        return None
+    return needs_real_vector(problem)
+
+
 def _needs_columns(problem: Problem) -> str | None:
     assert isinstance(problem.loss, RowLoss)
-    operator = problem.loss.operator
+    operator = problem.loss.linear_model.data
     entries = operator.n_rows * problem.shape[0]
     if isinstance(operator, Dense | Sparse) or entries <= _LARGEST_IMPLICIT:
         return None

@@ -61,7 +61,8 @@ def proximal_step(problem: Problem) -> GeneralProx:
     if overlapping and not isinstance(penalty, LogBarrier):
         return euclidean_step(WarmDykstra(problem))
     is_real_vector = len(problem.shape) == 1 and problem.loss.dtype.kind == "f"
-    is_lasso = isinstance(atoms, L1) and penalty.is_linear and problem.sparsifier is None
+    is_signed_l1 = isinstance(atoms, L1) and not atoms.nonnegative
+    is_lasso = is_signed_l1 and penalty.is_linear and problem.sparsifier is None
     if is_real_vector and is_lasso:
         assert isinstance(atoms, L1)
         weights = penalty.linear_weight * atoms.flat_weights(problem.shape[0])
@@ -122,6 +123,7 @@ def _sparsify(problem: Problem, sparsifier: Sparsifier, v: Array, step: float) -
     """Shrink the length of each entry or group, and keep its direction."""
     atoms = problem.atoms
     if isinstance(atoms, L1):
+        v = atoms.allowed_part(v)
         kept = _shrink(problem, sparsifier, np.abs(v).ravel(), atoms.flat_weights(v.size), step)
         return np.sign(v) * kept.reshape(v.shape)
     assert isinstance(atoms, Groups)

@@ -33,7 +33,9 @@ def is_polyhedral(atoms: Atoms) -> bool:
     """Whether `polyhedron` knows the atoms."""
     if isinstance(atoms, Groups):
         return atoms.norm == inf
-    return isinstance(atoms, L1 | Dictionary | TotalVariation)
+    if isinstance(atoms, L1):
+        return not atoms.nonnegative
+    return isinstance(atoms, Dictionary | TotalVariation)
 
 
 def polyhedron(atoms: Atoms, shape: tuple[int, ...]) -> Polyhedron:
