@@ -30,6 +30,7 @@ def test_links_lead_somewhere(name):
 
 
 def test_the_support_table_is_current():
+    pytest.importorskip("celer")  # it has no wheel for some machines, and the table lists it
     assert support.PAGE.read_text("utf-8") == support.page(), "run python docs/support.py"
 
 

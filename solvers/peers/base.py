@@ -47,6 +47,7 @@ class Peer(BlackBox):
     """
 
     module: ClassVar[str]
+    how_to_install: ClassVar[str] = "install gaugebench[peers]"
     needs_feasible_start = False
     max_effort = 28  # the steps of sqrt(10) from 0.1 to 1e-15
 
@@ -73,7 +74,7 @@ class Peer(BlackBox):
             reason = needs(problem, "sparsifier", None)
         reason = reason or self.outside_scope(problem)
         if reason is None and find_spec(self.module) is None:
-            return f"needs {self.module}, which is not installed: install gaugebench[peers]"
+            return f"needs {self.module}, which is not installed: {self.how_to_install}"
         return reason
 
     def set_up(self, problem: Any, x0: Array) -> _Calls:

@@ -28,6 +28,9 @@ class Celer(Peer):
     """
 
     name = module = "celer"
+    how_to_install = (
+        "install gaugebench[peers] or, from Python 3.14 on and on ARM Linux, a C compiler and celer"
+    )
 
     initial_size: int = 100
 
