@@ -60,14 +60,14 @@ def run_asv(session: nox.Session, *arguments: str, env: dict[str, str] | None = 
 @nox.session
 def reproduce(session: nox.Session) -> None:
     """Regenerate the papers' tables and figures in results/."""
-    install(session, "--editable", ".[cluster]", peers=True)
+    install(session, "--editable", ".[cluster,files]", peers=True)
     session.run("gaugebench", "reproduce", *session.posargs)
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """Run the tests."""
-    install(session, "--editable", ".[cluster]", *group("tests"), peers=True)
+    install(session, "--editable", ".[cluster,files]", *group("tests"), peers=True)
     session.run("pytest", *(session.posargs or ALL_TESTS))
 
 

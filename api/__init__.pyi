@@ -1,5 +1,8 @@
 from ._compare import compare as compare
 from ._path import path as path
+from .datasets.dataset import Dataset as Dataset
+from .datasets.named import load as load
+from .datasets.reading import read as read
 from .experiments.base import Experiment as Experiment
 from .experiments.base import Setting as Setting
 from .problems.atoms.base import Atoms as Atoms

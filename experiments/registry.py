@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 
+from gaugebench.datasets.named import DATA_SETS
 from gaugebench.experiments.base import Experiment
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Scale
@@ -31,10 +32,11 @@ def names() -> list[str]:
 
 
 def load_plugins(files: Iterable[str | os.PathLike[str]]) -> list[str]:
-    """Add the files' solvers and experiments; return a message for each plugin that is refused."""
+    """Add the files' solvers, experiments and data sets; return a message for each refused."""
     paths = list(files)
-    faults = [*SOLVERS.load_plugins(paths), *EXPERIMENTS.load_plugins(paths)]
-    faults += [*SOLVERS.installed_faults(), *EXPERIMENTS.installed_faults()]
+    registries = SOLVERS, EXPERIMENTS, DATA_SETS
+    faults = [fault for registry in registries for fault in registry.load_plugins(paths)]
+    faults += [fault for registry in registries for fault in registry.installed_faults()]
     return list(dict.fromkeys(faults))
 
 

@@ -18,14 +18,14 @@ from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.certificates.duality import feasible_slopes
 from gaugebench.problems.losses.row_loss import RowLoss
 
-_REGRESSION = {"intercept", "standardise", "target_file"}
+_REGRESSION = {"intercept", "standardise", "target_file", "categorical"}
 _PENALTY = {"weight", "fraction", "radius"}
 _OPTIONS = {
     Kind.LASSO: _PENALTY | _REGRESSION,
     Kind.LOGISTIC: _PENALTY | _REGRESSION,
     Kind.LP_BALL: {"radius", "p"} | _REGRESSION,
     Kind.PROJECTION: {"radius", "p"},
-    Kind.MATRIX_COMPLETION: _PENALTY,
+    Kind.MATRIX_COMPLETION: _PENALTY | {"layout"},
 }
 _LARGEST_DENSE = 10**7  # entries of a completed matrix that is reported in full
 
@@ -60,6 +60,10 @@ def build(request: Request) -> Model:
         request.encoding,
         request.decimal,
         request.header,
+        request.sheet,
+        request.categorical or (),
+        request.drop_incomplete,
+        request.layout,
     )
     if request.problem is Kind.PROJECTION:
         return _pose(request, gb.SquaredDistance(read.read_vector(source)), gb.L1())
@@ -81,7 +85,9 @@ def build_all(requests: Sequence[Request]) -> list[Model]:
 
 
 def _check_options(request: Request) -> None:
-    values = {name: getattr(request, name) for name in sorted({"p", *_PENALTY, *_REGRESSION})}
+    values = {
+        name: getattr(request, name) for name in sorted({"p", "layout", *_PENALTY, *_REGRESSION})
+    }
     given = {name for name, value in values.items() if value is not None and value is not False}
     inapplicable = sorted(given - _OPTIONS[request.problem])
     if inapplicable:

@@ -10,6 +10,6 @@ Plugins = Annotated[
     typer.Option(
         "--plugin",
         metavar="FILE",
-        help="A Python file that defines solvers or experiments. Repeatable.",
+        help="A Python file that defines solvers, experiments or data sets. Repeatable.",
     ),
 ]

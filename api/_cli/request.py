@@ -28,7 +28,12 @@ class Request:
     """A file, how to read it, and the problem to pose on it."""
 
     file: Annotated[
-        Path, Argument(help="CSV, TSV, LIBSVM, .npy, .npz, .mat or Matrix Market.", metavar="FILE")
+        Path,
+        Argument(
+            help="CSV, TSV, Excel, Parquet, ARFF, LIBSVM, .npy, .npz, .mat or Matrix Market; "
+            "or a data set's name.",
+            metavar="FILE",
+        ),
     ]
     problem: Annotated[Kind, Option(help="The problem to pose.", case_sensitive=False)]
     weight: Annotated[float | None, Option(help="The penalty's weight.")] = None
@@ -60,6 +65,21 @@ class Request:
     ] = None
     ignore: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Leave a column out. Repeatable.")
+    ] = None
+    categorical: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Give each of a column's values a 0/1 column. Repeatable."),
+    ] = None
+    drop_incomplete: Annotated[
+        bool, Option("--drop-incomplete", help="Leave out the rows that have a missing cell.")
+    ] = False
+    sheet: Annotated[
+        str | None,
+        Option(metavar="NAME", help="A workbook's sheet. [default: the first with numbers]"),
+    ] = None
+    layout: Annotated[
+        str | None,
+        Option(metavar="list|grid", help="How a matrix's entries are written. [default: detected]"),
     ] = None
     header: Annotated[
         bool | None, Option(help="Whether the table has a header. [default: detected]")

@@ -4,6 +4,7 @@ import json
 import sys
 from contextlib import redirect_stdout
 from math import isfinite
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -33,12 +34,19 @@ def command(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the whole result as JSON.")
     ] = False,
+    coefficients_file: Annotated[
+        Path | None,
+        typer.Option("--coefficients", metavar="FILE", help="Write x, with its names, as CSV."),
+    ] = None,
 ) -> None:
     """Solve a problem on your own data."""
     import gaugebench as gb
+    from gaugebench._cli import coefficients
     from gaugebench._cli.model import build
     from gaugebench.solvers import registry
 
+    if coefficients_file:
+        coefficients.check_destination(coefficients_file, [request.file, request.target_file])
     with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
         load_solvers(plugins)
         specs = [spec for given in solvers or () for spec in registry.expand(given)]
@@ -69,6 +77,8 @@ def command(
             summary["intercept"] = solution["intercept"]
         _print_lines(summary)
         _print_lines(_largest_entries(solution["x"], model.names.get("features")))
+    if coefficients_file:
+        coefficients.write(coefficients_file, solution, model.names, request.intercept)
     if result.status is not gb.Status.CONVERGED:
         print(f"warning: {result.solver} did not reach --tol: {result.status}", file=sys.stderr)
     if result.status is gb.Status.DIVERGED:

@@ -1,17 +1,17 @@
-"""Where the table is in a CSV or TSV file: its delimiter, its header and its rows."""
+"""Where the table is in a text or a worksheet: its delimiter, its header and its rows."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable
+from itertools import chain, pairwise
 from statistics import mode
 from typing import NamedTuple
 
 from gaugebench.datasets.files.numerals import is_missing, is_number
 from gaugebench.datasets.files.text import name_key, note
 
-_DELIMITERS = "\t;|, "  # a tie goes to the earlier
+_DOUBLE_COLON = "::"  # MovieLens's
+_DELIMITERS = "\t", ";", "|", ",", " ", _DOUBLE_COLON  # a tie goes to the earlier
 NO_DELIMITER = "\0"
 _SAMPLE = 50  # rows that decide the layout; the last are taken, as titles stand at the top
 
@@ -35,37 +35,73 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     for delimiter in _DELIMITERS:
         if decimal == delimiter and not any('"' in line for line in lines):
             continue  # a comma can be both only where the numbers are quoted
-        rows = [next(_reader(line.strip(" "), delimiter), []) for line in lines]
+        rows = [_split_line(line, delimiter) for line in lines]
         numeric = [row for row in rows if any(is_number(cell.strip()) for cell in row)]
         n_split = sum(len(row) > 1 for row in numeric)
         if n_split > len(numeric) / 2:
             numbers = [cell for row in numeric for cell in row if is_number(cell.strip())]
             scores[delimiter] = sum(map(str.isdigit, "".join(numbers)))
-    return max(scores, key=scores.__getitem__, default=NO_DELIMITER)
+    return max(scores, key=scores.__getitem__) if scores else _delimiter_of_words(tail)
 
 
-def split_rows(text: str, delimiter: str) -> list[Row]:
-    """Return the rows that are not blank."""
-    if delimiter == NO_DELIMITER:  # how an empty cell is saved where it is alone in its row
-        text = re.sub(r'(?m)^""$', "NaN", text)
-    reader = _reader(text.replace("\t", " ") if delimiter == " " else text, delimiter)
+def is_comma_column(text: str) -> bool:
+    """Whether one name stands above numbers with decimal commas, which look like two columns."""
+    lines = [line.strip() for line in text.split("\n") if line.strip()]
+    numeric = [bool(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", line)) for line in lines]
+    first = numeric.index(True) if True in numeric else 0
+    headed = first > 0 and not re.search("[,\t]", lines[first - 1])
+    body = lines[first:]
+    return headed and sum(numeric) > len(body) / 2 and "," in "".join(body)
+
+
+def single_character(delimiter: str) -> str:
+    """Return the delimiter of a text that has been through `normalise`."""
+    return "\t" if delimiter == _DOUBLE_COLON else delimiter
+
+
+def normalise(text: str, delimiter: str) -> str:
+    """Rewrite some lines so that a CSV parser can split them."""
+    if delimiter == NO_DELIMITER and '""' in text:  # an empty cell that is alone in its row
+        return re.sub(r'(?m)^""$', "NaN", text)
+    if delimiter in (" ", _DOUBLE_COLON):
+        text = text.replace("\t", " ")
+    return text.replace(delimiter, "\t") if delimiter == _DOUBLE_COLON else text
+
+
+def split_rows(
+    text: str, delimiter: str, rest: Iterable[str] = (), line: int = 0
+) -> tuple[list[Row], int]:
+    """Return the rows that are not blank, numbered on from ``line``, and the last number.
+
+    A quoted cell that is open at the end of the text goes on in the lines of ``rest``.
+    """
+    lines = [f"{part}\n" for part in text.split("\n")[:-1]]
+    reader = csv.reader(chain(lines, rest), delimiter=delimiter, skipinitialspace=True)
     rows = []
-    line = 0
     try:
-        for raw in reader:
+        while reader.line_num < len(lines):
+            raw = next(reader)
             line += 1
-            cells = list(map(str.strip, raw))
-            while cells and not cells[-1]:
-                cells.pop()
+            cells = trim(list(map(str.strip, raw)))
             if cells and not cells[0].startswith("```"):  # Markdown's fence around a pasted table
                 rows.append(Row(line, cells, len(cells if delimiter == " " else raw)))
     except csv.Error as error:
         raise ValueError(
             f"row {line + 1} cannot be read; is a quote left open? ({error})"
         ) from None
-    if rows and re.fullmatch(r"sep=.?", rows[0].cells[0], re.IGNORECASE):
-        del rows[0]
-    return rows
+    return rows, line
+
+
+def trim(cells: list[str]) -> list[str]:
+    """Drop the empty cells at the end."""
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a row begins with a comment sign that stands alone."""
+    return cells[0] == "#" or cells[0].startswith("# ")
 
 
 def split_header(
@@ -75,9 +111,13 @@ def split_header(
 
     Titles above the table are passed over. A faulty row is not: it stays, to be reported.
     """
+    if rows and re.fullmatch(r"sep=.?", rows[0].cells[0], re.IGNORECASE):
+        rows = rows[1:]
+    if not rows:
+        raise ValueError("it holds no rows")
     sample = [row.cells for row in rows[-_SAMPLE:] if any(map(is_number, row.cells))]
     if not sample:
-        raise ValueError("it holds no rows of numbers")
+        return _split_words(rows, target, header)
     width = mode(len(cells) for cells in reversed(sample))
     numeric = [j for j in range(width) if _is_mostly_numbers(sample, j)]
     first_data = next((i for i, row in enumerate(rows) if _is_data(row.cells, numeric)), len(rows))
@@ -99,8 +139,7 @@ def split_header(
         note("passed over the text above row %d", rows[min(top, len(rows) - 1)].line)
 
     start = top + 1 if header else top
-    body = [row for row in rows[start:] if not _is_comment(row.cells)]
-    _refuse_totals(body)
+    body = [row for row in rows[start:] if not is_comment(row.cells)]
     names = _names(rows[top], body, width) if header else []
     return names, body
 
@@ -111,7 +150,7 @@ def _names(top: Row, body: list[Row], width: int) -> list[str]:
     names = [name.removeprefix("# ") for name in names]
     if top.width >= width or not body:
         return names
-    if _is_comment(top.cells):
+    if is_comment(top.cells):
         return []
     labels = {row.cells[0] for row in body}
     could_be_labels = all(label.isdecimal() or not is_number(label) for label in labels)
@@ -123,15 +162,34 @@ def _names(top: Row, body: list[Row], width: int) -> list[str]:
     )
 
 
-def _refuse_totals(body: list[Row]) -> None:
-    for cell in body[-1].cells if body else ():
-        is_total = name_key(cell).rstrip(":") in ("total", "totals", "grandtotal", "sum")
-        if is_total and not any(cell in row.cells for row in body[:-1]):
-            raise ValueError(f"row {body[-1].line} holds {cell!r}: remove the row of totals")
+def _split_words(
+    rows: list[Row], target: str | None, header: bool | None
+) -> tuple[list[str], list[Row]]:
+    """Split a table without numbers. A header's names do not come again in their columns."""
+    width = mode(len(row.cells) for row in reversed(rows[-_SAMPLE:]))
+    top = next(i for i, row in enumerate(rows) if row.width >= width)
+    names, below = rows[top].cells, rows[top + 1 :]
+    if header is None:
+        recurs = any(a == b for row in below for a, b in zip(names, row.cells, strict=False))
+        header = not recurs or (target is not None and name_key(target) in map(name_key, names))
+    if top > 0:
+        note("passed over the text above row %d", rows[top].line)
+    return (names, below) if header else ([], rows[top:])
 
 
-def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _delimiter_of_words(lines: list[str]) -> str:
+    """Return the delimiter that splits most lines, in a table without numbers."""
+    if not any(is_number(line.strip(' "')) for line in lines):
+        for delimiter in "\t;|,":
+            if sum(len(_split_line(line[:2000], delimiter)) > 1 for line in lines) > len(lines) / 2:
+                return delimiter
+    return NO_DELIMITER
+
+
+def _split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == _DOUBLE_COLON:
+        return line.split(delimiter)
+    return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _is_mostly_numbers(rows: list[list[str]], column: int) -> bool:
@@ -142,17 +200,13 @@ def _is_mostly_numbers(rows: list[list[str]], column: int) -> bool:
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
     filled = [cells[j] for j in numeric if j < len(cells) and cells[j]]
     sound = all(is_number(cell) or is_missing(cell) for cell in filled)
-    return sound and bool(filled) and not _is_comment(cells)
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0] == "#" or cells[0].startswith("# ")
+    return sound and bool(filled) and not is_comment(cells)
 
 
 def _is_title(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
     begins_with_text = _is_name(filled[0]) and not is_missing(filled[0])
-    return _is_comment(cells) or (begins_with_text and len(filled) != width)
+    return is_comment(cells) or (begins_with_text and len(filled) != width)
 
 
 def _is_name(cell: str) -> bool:

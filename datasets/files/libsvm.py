@@ -7,18 +7,19 @@ from math import isfinite, nan
 import numpy as np
 from scipy import sparse
 
-from gaugebench.datasets.files.limits import MAX_SIDE
+from gaugebench.datasets.files.limits import MAX_SIDE, check_size
 from gaugebench.numerics.checks import Array
 
 
 def looks_like_libsvm(text: str) -> bool:
     """Whether an early line is a label and index:value pairs."""
     line = r"^[ \t]*[-+.\deE]+(?:[ \t]+(?:qid|\d+):[^\s:;]+)+[ \t]*(?:#.*)?$"
-    return re.search(line, text[: 2**20], re.MULTILINE) is not None
+    return re.search(line, text, re.MULTILINE) is not None
 
 
 def parse_libsvm(text: str) -> tuple[sparse.csr_array, Array]:
     """Return the features and the labels. Indices count from 1, unless one of them is 0."""
+    check_size("the table", (text.count("\n"),))
     labels, values = array("d"), array("d")  # far smaller than lists of floats
     indices, starts = array("i"), array("i", [0])  # as in compressed sparse rows
     for row, line in enumerate(text.split("\n"), 1):

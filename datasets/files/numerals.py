@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from math import nan
+from math import isfinite, nan
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?"})
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?", "n.a.", "#na", "\\n"})
+# Signs that stand for a missing number, but that may be a class or a level among words.
+_MISSING_NUMBER = frozenset({".", "..", "...", "-", "--", "\u2013", "\u2014", "missing"})
 
 _DECISIVE_VOTES = 25  # for a decimal mark, after which the other cells are not consulted
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -31,14 +33,27 @@ def parse(cell: str, mark: str = ".") -> float:
     return _TRUTHS.get(cell.lower(), nan)
 
 
+def parse_plain(cell: str, mark: str) -> float:
+    """Return a finite number that is written as programs write it, or else NaN. This is quick."""
+    if not cell or cell[0].isalpha() or "_" in cell:
+        return nan
+    if mark == ",":
+        cell = cell.replace(".", "?").replace(",", ".")  # a point would group the thousands
+    try:
+        value = float(cell)
+    except ValueError:
+        return nan
+    return value if isfinite(value) else nan
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with one decimal mark or the other."""
     return bool(_EITHER.fullmatch(cell) or _EITHER.fullmatch(cell.translate(_PLAIN).lower()))
 
 
-def is_missing(cell: str) -> bool:
+def is_missing(cell: str, among_numbers: bool = False) -> bool:
     """Whether a cell is empty, or says that its value is missing."""
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or (among_numbers and cell.lower() in _MISSING_NUMBER)
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str | None:

@@ -3,20 +3,22 @@
 import bz2
 import codecs
 import gzip
+import io
 import logging
 import lzma
-import re
 import unicodedata
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from gaugebench.datasets.files.limits import MAX_TEXT_BYTES
 
 COMPRESSIONS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+HEAD_SIZE = 2**17  # characters at the top of a file, from which its format and layout are told
 
+_HEAD_LINES = 5  # that follow those characters, so that the widest table shows a few rows
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -25,31 +27,111 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 
 note = logging.getLogger("gaugebench").warning
 """Tell the user, on standard error, how something in a file was understood."""
 
 
-def read_text(path: Path, encoding: str | None = None, expected: str | None = None) -> str:
-    """Return a file's text with plain line ends.
+class Stream:
+    """A text that is read from top to bottom in whole lines, which pass through ``rewrite``."""
+
+    def __init__(self, file: IO[str], rewrite: Callable[[str], str]) -> None:
+        self._file = file
+        self._rewrite = rewrite
+
+    def head(self) -> str:
+        """Return the first lines."""
+        return self.block(HEAD_SIZE, _HEAD_LINES)
+
+    def block(self, size: int, more_lines: int = 1) -> str:
+        """Return the next ``size`` characters and the rest of their line; nothing at the end."""
+        parts = [self._file.read(size), *(self._file.readline() for _ in range(more_lines))]
+        return self._clean("".join(parts))
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self._clean, iter(self._file.readline, ""))
+
+    def _clean(self, lines: str) -> str:
+        if lines and not lines.endswith("\n"):
+            lines += "\n"
+        for character in _INVISIBLE:
+            if character in lines:
+                lines = lines.replace(character, "")
+        return self._rewrite(lines)
+
+
+class Text:
+    """A text file whose encoding is known, and which can be read again and again.
 
     Numbers read alike in every code page, so only names depend on it: without an ``encoding``,
     the first page is taken in which the name ``expected`` occurs.
     """
-    content = _read_bytes(path)
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    try:
-        text = content.decode(marked or encoding or _guess_unicode(content))
-    except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        if marked or encoding:
-            raise ValueError(f"it is not {error.encoding} text at byte {error.start}") from None
-        text = _from_code_page(content, expected)
-    if "\0" in text:
-        raise ValueError("it is not a text file; save it as CSV, .npy, .npz, .mat or .mtx")
-    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+
+    def __init__(self, path: Path, encoding: str | None = None, expected: str | None = None):
+        self._path = path
+        self._held = _hold(path)
+        self._errors = "strict"
+        with self._bytes() as file:
+            start = file.read(2**20)
+        marked = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+        try:
+            self._encoding = marked or _with_byte_order(encoding or _guess_unicode(start))
+            self.n_lines = self._count_lines()
+        except LookupError:
+            raise ValueError(f"unknown encoding {encoding!r}") from None
+        except UnicodeError:
+            if marked or encoding:
+                raise
+            self.n_lines = self._count_lines_in_code_page(start, expected)
+        with self.open() as stream:
+            self.head = stream.head()
+
+    @contextmanager
+    def open(self, rewrite: Callable[[str], str] = str) -> Iterator[Stream]:
+        """Start at the top. Line ends become plain, and invisible characters are dropped."""
+        with self._bytes() as raw, self._decode(raw) as file:
+            yield Stream(file, rewrite)
+
+    def whole(self) -> str:
+        """Return all the text."""
+        with self.open() as stream:
+            return stream.block(-1)
+
+    def _bytes(self) -> IO[bytes]:
+        return self._path.open("rb") if self._held is None else io.BytesIO(self._held)
+
+    def _decode(self, raw: IO[bytes]) -> IO[str]:
+        return io.TextIOWrapper(raw, self._encoding, self._errors)
+
+    def _count_lines(self) -> int:
+        """Decode the whole file, which shows whether it is text in this encoding."""
+        n_lines, last = 0, "\n"
+        with self._bytes() as raw, self._decode(raw) as file:
+            try:
+                while part := file.read(2**16):
+                    if "\0" in part:
+                        raise ValueError("it is not a text file, nor named as another format")
+                    n_lines += part.count("\n")
+                    last = part[-1]
+            except UnicodeDecodeError as error:
+                byte = raw.tell() - len(error.object) + error.start
+                raise UnicodeError(f"it is not {error.encoding} text at byte {byte}") from None
+        return n_lines + (last != "\n")
+
+    def _count_lines_in_code_page(self, start: bytes, expected: str | None) -> int:
+        if expected and not expected.isascii():
+            for page in *_CODE_PAGES, "cp850", "mac-roman":
+                if name_key(expected) in name_key(start.decode(page, "replace")):
+                    self._encoding = page
+                    with suppress(UnicodeError):
+                        return self._count_lines()
+        self._encoding, self._errors = "cp1252", "backslashreplace"
+        n_lines = self._count_lines()
+        note(
+            "the file is not UTF-8, so its names are read as Windows-1252; --encoding changes that"
+        )
+        return n_lines
 
 
 def name_key(name: str) -> str:
@@ -57,17 +139,22 @@ def name_key(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).lstrip("#")
 
 
-def _read_bytes(path: Path) -> bytes:
+def _hold(path: Path) -> bytes | None:
+    """Return the bytes of a pipe or a compressed file. Any other is cheap to read twice."""
     opener = COMPRESSIONS.get(path.suffix.lower(), open)
-    with opener(path, "rb") as file:
-        try:
-            too_large = path.stat().st_size > MAX_TEXT_BYTES
-            content = b"" if too_large else file.read(MAX_TEXT_BYTES + 1)
-        except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-            raise ValueError(f"it is damaged: {error}") from None
-    if too_large or len(content) > MAX_TEXT_BYTES:
+    content = None
+    size = path.stat().st_size
+    if size <= MAX_TEXT_BYTES and (opener is not open or not path.is_file()):
+        with opener(path, "rb") as file:
+            try:
+                content = file.read(MAX_TEXT_BYTES + 1)
+            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+                raise ValueError(f"it is damaged: {error}") from None
+        size = len(content)
+    if size > MAX_TEXT_BYTES:
         raise ValueError(
-            f"it is too large: the limit for text is {MAX_TEXT_BYTES >> 20} MiB; save it as .npz"
+            f"it is too large: the limit for text is {MAX_TEXT_BYTES >> 20} MiB; "
+            f"save it as Parquet or .npz"
         )
     return content
 
@@ -81,11 +168,7 @@ def _guess_unicode(content: bytes) -> str:
     return "utf-8"
 
 
-def _from_code_page(content: bytes, expected: str | None) -> str:
-    if expected and not expected.isascii():
-        for page in *_CODE_PAGES, "cp850", "mac-roman":
-            if name_key(expected) in name_key(content[: 2**20].decode(page, "replace")):
-                with suppress(UnicodeDecodeError):
-                    return content.decode(page)
-    note("the file is not UTF-8, so its names are read as Windows-1252; --encoding changes that")
-    return content.decode("cp1252", "backslashreplace")
+def _with_byte_order(encoding: str) -> str:
+    """A file without a mark has the byte order of Windows, unless the encoding names another."""
+    name = codecs.lookup(encoding).name
+    return f"{name}-le" if name in ("utf-16", "utf-32") else encoding

@@ -18,15 +18,6 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return Source(tmp_path / name, **options)
-
-    return save
-
-
 def assert_samples(source):
     samples = read_samples(source)
     assert_array_equal(dense(samples.matrix), A)

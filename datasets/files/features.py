@@ -1,0 +1,98 @@
+"""From a table's columns to a design matrix, in which each level of a text has a 0/1 column."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from gaugebench.datasets.files.limits import check_size
+from gaugebench.datasets.files.sheets import Sheet, Words
+from gaugebench.datasets.files.text import name_key, note
+
+MOST_LEVELS = 100  # of a text column that the user has not called categorical
+
+# An amount such as $5, 12% or (0.5), or a spreadsheet's error such as #DIV/0!.
+_SPOILED_NUMBER = re.compile(r"[\W_]*\d[\d.,' ]*[\W_]*|#\w.*[!?]|[+-]?inf(inity)?", re.IGNORECASE)
+_RANGE_SIGNS = re.compile(r"[<>\u2264\u2265]|\+$")  # as in the levels <50 and 65+
+_MOST_SHOWN = 8  # levels in a note
+
+
+def design_matrix(
+    sheet: Sheet, columns: Sequence[int], categorical: Collection[int]
+) -> tuple[Any, list[str] | None]:
+    """Return the matrix, and its columns' names unless their numbers say as much.
+
+    A categorical column gives way to one column for each level but the first in sorted order.
+    """
+    factors = sorted({*sheet.text_columns(columns), *categorical})
+    if not factors:
+        return sheet.numbers(columns), [sheet.name(j) for j in columns] if sheet.names else None
+    if sheet.is_sparse:
+        raise ValueError("--categorical does not apply to a sparse matrix")
+    levels = {j: _levels(sheet, j, j in categorical) for j in factors}
+    width = len(columns) + sum(len(words.distinct) - 2 for words in levels.values())
+    check_size("the table with a column for each level", (sheet.n_rows, width))
+    if width == 0:
+        raise ValueError("it has no column of features that varies")
+
+    matrix = np.empty((sheet.n_rows, width), complex if sheet.is_complex else float)
+    names: list[str] = []
+    for is_factor, group in groupby(columns, levels.__contains__):
+        run = list(group)
+        if is_factor:
+            for j in run:
+                distinct, positions = levels[j]
+                indicators = positions[:, None] == np.arange(1, len(distinct))
+                matrix[:, len(names) : len(names) + len(distinct) - 1] = indicators
+                names += [f"{sheet.name(j)}={level}" for level in distinct[1:]]
+                _note_levels(sheet.name(j), distinct)
+        else:
+            sheet.copy_numbers(run, matrix[:, len(names) : len(names) + len(run)])
+            names += map(sheet.name, run)
+    return matrix, names
+
+
+def _levels(sheet: Sheet, column: int, declared: bool) -> Words:
+    """Return a column's levels in sorted order: by value if all are numbers."""
+    values = sheet.peek([column]).ravel()
+    if not np.isnan(values).any():
+        distinct, positions = np.unique(values, return_inverse=True)
+        return Words([str(value).removesuffix(".0") for value in distinct.tolist()], positions)
+    words = sheet.words(column)
+    if not declared:
+        _refuse_other_text(sheet, column, words)
+    distinct, ranks = np.unique(np.array(words.distinct, object), return_inverse=True)
+    return Words(distinct.tolist(), ranks[words.positions])
+
+
+def _refuse_other_text(sheet: Sheet, column: int, words: Words) -> None:
+    """Levels are few, and come again. Names do not, and an amount is not a level."""
+    n_levels = len(words.distinct)
+    are_few = n_levels <= min(max(sheet.n_rows / 2, 2), MOST_LEVELS) and n_levels < sheet.n_rows
+    spoiled = [
+        position
+        for position, word in enumerate(words.distinct[:MOST_LEVELS])
+        if _SPOILED_NUMBER.fullmatch(word) and not _RANGE_SIGNS.search(word)
+    ]
+    if are_few and not spoiled:
+        return
+    row = int(np.argmax(words.positions == spoiled[0])) if spoiled else 0
+    cell = words.distinct[words.positions[row]]
+    reason = "" if spoiled else f", and {n_levels:,} different words are too many for levels"
+    raise ValueError(
+        f"{sheet.place(row, column)} holds {cell[:40]!r}, which is not a finite number{reason}; "
+        f"--ignore leaves a column out, and --categorical gives each word a 0/1 column"
+    )
+
+
+def _note_levels(name: str, levels: list[str]) -> None:
+    first, *others = levels
+    if not others:
+        note("column %r holds only %r, so it is left out", name, first)
+        return
+    shown = ", ".join(map(repr, others[:_MOST_SHOWN])) + ", ..." * (len(others) > _MOST_SHOWN)
+    note("column %r becomes 0/1 columns for %s; the baseline is %r", name, shown, first)
+    if len(set(map(name_key, levels))) < len(levels):
+        note("column %r has levels that differ only in case or spaces; they are kept apart", name)
