@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from math import ceil, floor, log10
+from textwrap import fill
 from typing import Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ Cost = Literal["time", "n_iter", "products"]
 MOST_PANELS = 12
 _CONVERGENCE_MARKERS = 8  # on each curve
 _PROFILE_MARKERS = 6
+_TITLE_WIDTH = 42  # the characters that fit above a panel
 _AXIS_LABELS = {"time": "time (s)", "n_iter": "iterations", "products": "products with A or A*"}
 _COST_NAMES = {"time": "time", "n_iter": "iterations", "products": "products with A or its adjoint"}
 _LEAST_ERROR = 1e-16  # where a gap of zero is drawn
@@ -53,7 +55,7 @@ def convergence(
     cases = _first_trials(records)
     figure, grid = panels(*_grid_shape(len(cases)))
     for axes, (case, runs) in zip(grid.flat, cases.items(), strict=False):
-        axes.set(xscale="log", yscale="log", xlabel=_AXIS_LABELS[against], title=plain(case))
+        axes.set(xscale="log", yscale="log", xlabel=_AXIS_LABELS[against], title=_title(case))
         axes.grid(color="0.92")
         for run in runs:
             cost, error = _curve(run, against, column)
@@ -99,7 +101,7 @@ def objective_against_time(records: Records) -> Figure | None:
         return None
     figure, grid = panels(*_grid_shape(len(cases)))
     for axes, (case, runs) in zip(grid.flat, cases.items(), strict=False):
-        axes.set(xscale="log", xlabel=_AXIS_LABELS["time"], title=plain(case))
+        axes.set(xscale="log", xlabel=_AXIS_LABELS["time"], title=_title(case))
         axes.grid(color="0.92")
         for run in runs:
             times, objectives = run.judged_points()
@@ -123,6 +125,10 @@ def objective_against_time(records: Records) -> Figure | None:
     )
     shared_legend(figure)
     return figure
+
+
+def _title(case: str) -> str:
+    return plain(fill(case, _TITLE_WIDTH, break_on_hyphens=False))
 
 
 def _without_duality_gap(records: Records) -> Records:

@@ -15,6 +15,7 @@ AXES = "weight", "fraction", "radius", "p"  # the fields of a request that may b
 def repeatable(parameter: Parameter, advertised: bool) -> Parameter:
     """Make Typer collect every value of a number's option, where it would keep only the last."""
     option = copy(get_args(parameter.annotation)[1])
+    option.metavar = "<float>"  # each use takes one number, not a list
     if advertised:
         text, bracket, default = option.help.partition(" [")
         option.help = f"{text} Repeatable.{bracket}{default}"

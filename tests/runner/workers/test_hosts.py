@@ -3,6 +3,7 @@
 import _thread
 import json
 import os
+import shlex
 import signal
 import sys
 import threading
@@ -35,6 +36,16 @@ def test_the_benchmarks_pin_every_thread_pool_that_workers_do():
     pinned = json.loads((ROOT / "asv.conf.json").read_text())["matrix"]["env_nobuild"]
     assert "VECLIB_MAXIMUM_THREADS" in pinned  # Accelerate's
     assert pinned == {name: ["1"] for name in supervisor._THREAD_VARIABLES}
+
+
+def test_the_memory_limit_sees_past_a_launcher(tmp_path, monkeypatch):
+    """In a virtual environment on Windows, python.exe is a small parent of the real interpreter."""
+    launcher = tmp_path / "python"
+    launcher.write_text(f'#!/bin/sh\n{shlex.quote(sys.executable)} "$@"\nexit $?\n')
+    launcher.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(launcher))
+    (record,), _ = run([Toy(["[fault=hoards]"])], tmp_path, memory_limit="550MB")
+    assert (record.status, record.reason) == ("failed", "exceeded the memory limit of 550 MB")
 
 
 def test_a_ctrl_c_that_wakes_no_waiting_thread_still_ends_the_run(tmp_path, monkeypatch):
