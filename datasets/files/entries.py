@@ -45,15 +45,13 @@ def find_entries(
         raise ValueError(
             f"a list needs a row, a column and a value, but it has {len(fields)} cells"
         )
-    could_be_list = layout is None and len(fields) in (3, 4) and _hold_labels(sheet, fields[:2])
-    if layout == "list" or (could_be_list and _is_surely_list(sheet, fields)):
-        value = _named_value(sheet, fields) or fields[2]
+    value = _named_value(sheet, fields)
+    keys = [j for j in fields[:3] if j != value][:2]
+    could_be_list = layout is None and len(fields) in (3, 4) and _hold_labels(sheet, keys)
+    if layout == "list" or (could_be_list and (value is not None or _pair_up(sheet, keys))):
+        value = fields[2] if value is None else value
         hint = "" if layout else "; --layout grid reads it as the matrix itself"
-        note(
-            "it is taken for a list of entries, with the values in column %s%s",
-            sheet.name(value),
-            hint,
-        )
+        note("it is taken for a list, with the values in column %s%s", sheet.name(value), hint)
         return _listed(sheet, columns, value, drop)
     return _grid(sheet, columns, could_be_list, insist=layout == "grid")
 
@@ -84,10 +82,9 @@ def _hold_labels(sheet: Sheet, columns: Sequence[int]) -> bool:
     return n_gaps <= max(1, _MOST_GAPS * sheet.n_rows) and not (sheet.peek(columns) % 1 > 0).any()
 
 
-def _is_surely_list(sheet: Sheet, fields: Sequence[int]) -> bool:
-    """A list names its values, or has words for labels, or repeats labels but never a pair."""
-    keys = fields[:2]
-    if _named_value(sheet, fields) or sheet.text_columns(keys[1:]):
+def _pair_up(sheet: Sheet, keys: Sequence[int]) -> bool:
+    """Whether two columns surely label entries: they hold words, or repeat but never as a pair."""
+    if sheet.text_columns(keys[1:]):
         return True
     if sheet.text_columns(keys):  # a grid's rows may have names too, but no name comes twice
         return len(sheet.words(keys[0], gaps=True).distinct) < sheet.n_rows
@@ -98,7 +95,8 @@ def _is_surely_list(sheet: Sheet, fields: Sequence[int]) -> bool:
 
 
 def _named_value(sheet: Sheet, fields: Sequence[int]) -> int | None:
-    return next((j for j in fields[2:] if _VALUE_NAME.fullmatch(name_key(sheet.name(j)))), None)
+    candidates = fields if len(fields) == 3 else fields[2:]
+    return next((j for j in candidates if _VALUE_NAME.fullmatch(name_key(sheet.name(j)))), None)
 
 
 def _listed(sheet: Sheet, columns: Sequence[int], value: int, drop: bool) -> Entries:

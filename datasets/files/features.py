@@ -1,7 +1,9 @@
 """From a table's columns to a design matrix, in which each level of a text has a 0/1 column."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
+from difflib import get_close_matches
 from itertools import groupby
 from typing import Any
 
@@ -16,6 +18,7 @@ MOST_LEVELS = 100  # of a text column that the user has not called categorical
 # An amount such as $5, 12% or (0.5), or a spreadsheet's error such as #DIV/0!.
 _SPOILED_NUMBER = re.compile(r"[\W_]*\d[\d.,' ]*[\W_]*|#\w.*[!?]|[+-]?inf(inity)?", re.IGNORECASE)
 _RANGE_SIGNS = re.compile(r"[<>\u2264\u2265]|\+$")  # as in the levels <50 and 65+
+_NEARLY = 0.75  # the share of letters in which a typo agrees with its word
 _MOST_SHOWN = 8  # levels in a note
 
 
@@ -48,10 +51,18 @@ def design_matrix(
                 matrix[:, len(names) : len(names) + len(distinct) - 1] = indicators
                 names += [f"{sheet.name(j)}={level}" for level in distinct[1:]]
                 _note_levels(sheet.name(j), distinct)
+                _note_misspelling(sheet, j, levels[j])
         else:
             sheet.copy_numbers(run, matrix[:, len(names) : len(names) + len(run)])
             names += map(sheet.name, run)
     return matrix, names
+
+
+def refuse_lost_header(sheet: Sheet, columns: Sequence[int]) -> None:
+    """A first row such as shelf,2023,2024 passes for data, but its words never come again."""
+    texts = [sheet.words(j) for j in sheet.text_columns(columns)]
+    if texts and not any(words.positions[0] in words.positions[1:] for words in texts):
+        raise ValueError("its first row could be a header or data: pass --header or --no-header")
 
 
 def _levels(sheet: Sheet, column: int, declared: bool) -> Words:
@@ -63,7 +74,9 @@ def _levels(sheet: Sheet, column: int, declared: bool) -> Words:
     words = sheet.words(column)
     if not declared:
         _refuse_other_text(sheet, column, words)
-    distinct, ranks = np.unique(np.array(words.distinct, object), return_inverse=True)
+    # Unicode has several ways to write what looks like one word.
+    spellings = [unicodedata.normalize("NFKC", word) for word in words.distinct]
+    distinct, ranks = np.unique(np.array(spellings, object), return_inverse=True)
     return Words(distinct.tolist(), ranks[words.positions])
 
 
@@ -94,5 +107,20 @@ def _note_levels(name: str, levels: list[str]) -> None:
         return
     shown = ", ".join(map(repr, others[:_MOST_SHOWN])) + ", ..." * (len(others) > _MOST_SHOWN)
     note("column %r becomes 0/1 columns for %s; the baseline is %r", name, shown, first)
-    if len(set(map(name_key, levels))) < len(levels):
-        note("column %r has levels that differ only in case or spaces; they are kept apart", name)
+
+
+def _note_misspelling(sheet: Sheet, column: int, levels: Words) -> None:
+    """Point out a level that is another but for case and spaces, or that is rare and nearly so."""
+    counts = np.bincount(levels.positions)
+    commoner: dict[str, str] = {}
+    for position in np.argsort(-counts, kind="stable")[:MOST_LEVELS].tolist():
+        level = levels.distinct[position]
+        is_rare = counts[position] == 1
+        likeness = _NEARLY if is_rare else 1
+        for key in get_close_matches(name_key(level), commoner, 1, likeness):
+            place = sheet.place(int(np.argmax(levels.positions == position)), column)
+            note(
+                "%s holds %r, which is taken for another level than %r", place, level, commoner[key]
+            )
+            return
+        commoner[name_key(level)] = level

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from gaugebench.datasets.files import identifiers, variables
 from gaugebench.datasets.files.arrays import UNNAMED
 from gaugebench.datasets.files.entries import Entries, find_entries
-from gaugebench.datasets.files.features import design_matrix
+from gaugebench.datasets.files.features import design_matrix, refuse_lost_header
 from gaugebench.datasets.files.incomplete import drop_incomplete
 from gaugebench.datasets.files.sheets import MatrixSheet, Sheet
 from gaugebench.datasets.files.source import Source, naming, open_source, select
@@ -48,6 +48,8 @@ def read_samples(source: Source, classes: bool = False) -> Samples:
         targets = (target.sheet.labels if classes else target.sheet.vector)(target.column)
     with naming(source):
         matrix, names = design_matrix(sheet, columns, categorical)
+        if source.header is None and not sheet.names:
+            refuse_lost_header(sheet, columns)
     return Samples(matrix, targets, names)
 
 

@@ -104,7 +104,10 @@ class TableSheet(Sheet):
         if n_numbers > self.n_rows / 2:
             return self.vector(column)
         words = self.words(column)
-        return np.char.lower(words.distinct)[words.positions]
+        classes = np.char.lower(words.distinct)
+        if len(set(classes)) > max(self.n_rows / 2, 2):  # classes come again, unlike $5.20
+            return self.vector(column)
+        return classes[words.positions]
 
     def words(self, column: int, gaps: bool = False) -> Words:
         is_number = ~np.isnan(self._cells.numbers[:, column])

@@ -22,6 +22,7 @@ def lines(pattern, rows=LIST):
         ("", "{}\t{}\t{}\t88125{n}", "3"),
         ("userId,movieId,rating,timestamp\n", "{},{},{}.0,96498{n}", "rating"),
         ("Id,a,b,c\n", "{n},{},{},{}", "c"),
+        ("rating,user,film\n", "{2},{0},{1}", "1"),
         ("", "user{},film{},{}", "3"),
     ],
 )

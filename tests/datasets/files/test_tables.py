@@ -58,6 +58,29 @@ def test_other_text_is_an_error_that_names_the_cell(stored, cells, message):
         gb.read(stored(SHOPS.assign(shelf=cells)))
 
 
+def test_a_level_is_one_however_unicode_spells_it():
+    data = gb.read(SHOPS.assign(urban=["a", "caf\u00e9", "cafe\u0301", "\uff41", "a", "a"]))
+    assert (data.features[3:], data.A[:, 3].sum()) == (["urban=caf\u00e9", "age"], 2)
+
+
+@pytest.mark.parametrize("typo", ["GOOD", "Good.", "Godd"])
+def test_a_misspelt_level_is_pointed_out(caplog, typo):
+    gb.read(SHOPS.assign(shelf=["Good", "Bad", "Good", typo, "Bad", "Good"]))
+    assert f"row 4, column 2 ('shelf') holds {typo!r}, which is taken for another" in caplog.text
+
+
+def test_a_header_of_years_does_not_become_a_level(saved):
+    text = "shelf,2023,2024\n" + "good,1,2\nbad,3,4\n" * 3
+    with pytest.raises(ValueError, match="--header or --no-header"):
+        read_samples(saved(text))
+    assert read_samples(saved(text, header=True)).names == ["shelf=good", "2023"]
+
+
+def test_amounts_are_no_classes():
+    with pytest.raises(ValueError, match=r"row 1, column 5 \('y'\) holds '\$2.5'"):
+        gb.read(SHOPS.assign(y=[f"${y}" for y in SHOPS.y]))
+
+
 def test_any_column_can_be_declared_categorical(saved):
     source = saved("doors,g,y\n2,10,1\n5more,9,2\n2,9.0,3\n03,10,4\n", categorical=["doors", "2"])
     matrix, _, names = read_samples(source)
