@@ -14,11 +14,11 @@ from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.base import FLOOR_SHARE, BaseProblem
-from gaugebench.problems.certificates import duality, lengths, projection, stationarity
+from gaugebench.problems.certificates import descent, duality, lengths, projection, stationarity
 from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.lengths import Lengths
 from gaugebench.problems.losses.base import Loss
-from gaugebench.problems.losses.least_squares import LeastSquares, SquaredDistance
+from gaugebench.problems.losses.least_squares import SquaredDistance
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball, Penalty
 from gaugebench.problems.sparsifiers import Lp, Sparsifier
@@ -138,16 +138,16 @@ class Problem(BaseProblem):
         The slope makes ``tol`` say as much about x as it does elsewhere.
         """
         loss, penalty, atoms = self.loss, self.penalty, self.atoms
-        if not duality.has_conjugate(loss):
-            value, bound, _ = duality.bound_from_tangent(loss, penalty, atoms, x)
-            return value, bound, 0.0
         if penalty.is_zero:
             value, gradient = loss.value_and_gradient(x)
             if self._ridge > 0:  # f is that strongly convex
-                least = max(value - inner(gradient, gradient) / (2 * self._ridge), loss.infimum)
+                least = max(value - inner(gradient, gradient) / (2 * self._ridge), self._infimum)
                 return value, least, self._relative_slope(gradient)
             assert self._least_loss is not None
             return value, self._least_loss, self._relative_slope(gradient)
+        if not duality.has_conjugate(loss):
+            value, bound, _ = duality.bound_from_tangent(loss, penalty, atoms, x)
+            return value, bound, 0.0
         value, bound, z = duality.bound_from_conjugate(loss, penalty, atoms, x, self._free_images)
 
         # Where the penalty hardly acts, as deep inside a ball, that bound magnifies what is left
@@ -198,38 +198,59 @@ class Problem(BaseProblem):
         return max(abs(objective), self.loss_floor * self._floor_reduction(objective))
 
     def _floor_reduction(self, objective: float) -> float:
-        """Return the factor that keeps the floor within 1e4 times a least-squares objective.
+        """Return the factor that keeps the floor within 1e4 times the objective.
 
         The floor is there for an optimum of zero. If the optimum is known to be positive, one
         column that explains nearly all of b must not excuse a bad fit of the others.
         """
         highest_floor = objective / FLOOR_SHARE
-        if not (highest_floor < self.loss_floor and self._optimum_is_positive):
+        if not (0 < highest_floor < self.loss_floor and self._stays_positive(objective)):
             return 1.0
         return highest_floor / self.loss_floor
 
-    @cached_property
-    def _optimum_is_positive(self) -> bool:
+    def _stays_positive(self, objective: float) -> bool:
+        """Whether the optimum is above zero, judged from a point with this small objective."""
         loss = self.loss
-        if not isinstance(loss, LeastSquares):
-            return False
         is_penalised = not (self.penalty.is_zero or isinstance(self.penalty, Ball))
-        needs_atoms = not self.atoms.has_free_part(self.shape) or self._baseline is not loss
-        if is_penalised and needs_atoms:
+        pays_for_a_fit = is_penalised and (
+            not self.atoms.has_free_part(self.shape) or self._baseline is not loss
+        )
+        if pays_for_a_fit and self._infimum >= 0:
             return True
-        if not self._worth_factoring or self._least_loss is None:
+        if self._worth_factoring and self._least_loss is not None:
+            return self._least_loss > _EXACT_FIT * self._loss_at_origin
+        if self._descent is None or self._descent.share < 0:
             return False
-        return self._least_loss > _EXACT_FIT * loss.value(loss.origin())
+        share, has_settled = self._descent
+        is_least = has_settled and share * self._loss_at_origin <= 2 * objective
+        return pays_for_a_fit or (is_least and share > _EXACT_FIT)
+
+    @cached_property
+    def _loss_at_origin(self) -> float:
+        return self.loss.value(self.loss.origin())
+
+    @cached_property
+    def _infimum(self) -> float:
+        """The least that the loss can be on any data; minus infinity if that is unknown."""
+        return self.loss.infimum if isinstance(self.loss, RowLoss) else -np.inf
+
+    @cached_property
+    def _descent(self) -> descent.Descent | None:
+        """How far f falls, where no factors can tell. A wide A as a rule fits exactly."""
+        loss = self.loss
+        if isinstance(loss, RowLoss) and loss.operator.n_rows <= prod(self.shape):
+            return None
+        return descent.descend(loss, self._lengths.columns)
 
     @cached_property
     def _least_loss(self) -> float | None:
         """The least f, as a dual point proves it; None where that cannot be had."""
-        return duality.least_loss(self.loss) if duality.has_conjugate(self.loss) else None
+        return duality.least_loss(self.loss) if duality.can_factor(self.loss) else None
 
     @cached_property
     def _worth_factoring(self) -> bool:
         """Whether to seek the least loss for a better bound. A wide A is as a rule onto."""
-        if not duality.has_conjugate(self.loss) or not duality.can_factor(self.loss):
+        if not duality.can_factor(self.loss):
             return False
         m, n = self.loss.operator.n_rows, prod(self.shape)
         return m > n or m * n <= _FEW_ENTRIES

@@ -194,7 +194,7 @@ def _by_admm(
         multiplier = next_multiplier
 
         # One Newton step in y, with noise ||y|| replaced by the quadratic that touches it.
-        ridge = t * noise / norm(y) if y.any() else 0.0
+        ridge = t * noise / norm(y) if norm(y) > 0 else 0.0
         ascent = t * loss.targets - A.apply(extrapolated) - ridge * y
         if gram_vectors is None:
             y = y + ascent / (gram_values + ridge)

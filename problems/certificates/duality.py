@@ -23,6 +23,7 @@ _MOST_FACTORING_WORK = 2e9  # m n min(m, n): about a second
 _MOST_ENTRIES = 2e7
 _ROUNDING = 1e-14
 _SMALL_STEP = 1e-9  # a relative step whose square is lost in rounding
+_RESOLUTION = 1e-15  # a relative step that hardly moves a prediction
 _LEAST_DAMPING = 1e-16  # of the largest curvature
 _MOST_NEWTON_STEPS = 100
 
@@ -65,8 +66,10 @@ def bound_from_conjugate(
     return DualBound(value, bound if bound > loss.infimum else loss.infimum, z)  # u = 0 proves that
 
 
-def can_factor(loss: RowLoss) -> bool:
-    """Whether A is small enough for a dense SVD."""
+def can_factor(loss: Loss) -> TypeGuard[RowLoss]:
+    """Whether the loss is a convex h(Ax), with an A that is small enough for a dense SVD."""
+    if not (isinstance(loss, RowLoss) and loss.convex):
+        return False
     m, n = loss.operator.n_rows, prod(loss.shape)
     return m * n <= _MOST_ENTRIES and m * n * min(m, n) <= _MOST_FACTORING_WORK
 
@@ -74,10 +77,8 @@ def can_factor(loss: RowLoss) -> bool:
 def least_loss(loss: RowLoss) -> float | None:
     """Return the dual value of minimising f alone, whose constraint is A*u = 0.
 
-    None means that A is too large to factor, or that Newton's method failed.
+    The loss is one that `can_factor` accepts. None means that Newton's method failed.
     """
-    if not can_factor(loss):
-        return None
     columns = np.empty((loss.operator.n_rows, prod(loss.shape)), loss.dtype, order="F")
     for j in range(columns.shape[1]):
         columns[:, j] = loss.operator.column(j)
@@ -89,8 +90,10 @@ def least_loss(loss: RowLoss) -> float | None:
         return loss.scale * inner(residual, residual) / 2
     zero = np.zeros(loss.operator.n_rows, loss.dtype)
     u, prediction = _minimise_along(basis, loss, zero)
-    bound = float(np.fmax(-loss.fit_conjugate(u), loss.infimum))
     value = loss.fit_value(prediction)
+    if not loss.has_conjugate:  # at a slope u of h, the conjugate is <u, prediction> - h
+        return value if u.any() else None
+    bound = float(np.fmax(-loss.fit_conjugate(u), loss.infimum))
     is_tight = value - bound <= _SMALL_STEP * max(abs(value), _SMALL_STEP * loss.fit_value(zero))
     return bound if is_tight else None
 
@@ -180,8 +183,10 @@ def _minimise_along(basis: Array, loss: RowLoss, prediction: Array) -> tuple[Arr
         R = np.asarray(np.linalg.qr(np.sqrt(curvatures)[:, None] * basis, mode="r"))
         newton = -basis @ np.linalg.solve(R, np.linalg.solve(R.conj().T, gradient))
         is_small = np.abs(newton).max() * largest_curvature <= _SMALL_STEP * np.abs(u).max()
-        if is_small and damping == _LEAST_DAMPING:
-            return u + curvatures * newton, prediction  # taken in the dual, the step is exact there
+        is_rounding = np.abs(newton).max() <= _RESOLUTION * np.abs(prediction).max()
+        if (is_small or is_rounding) and damping == _LEAST_DAMPING:
+            # Taken in the dual, the step is exact there.
+            return orthogonal_part(u + curvatures * newton, basis), prediction
 
         value = loss.fit_value(prediction)
         ceiling = value + 1e-12 * abs(value)  # allows for rounding

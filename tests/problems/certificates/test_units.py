@@ -112,6 +112,54 @@ def test_a_column_that_explains_nearly_all_of_b_excuses_nothing(parts):
     assert not gb.Problem(loss, *parts).certify(x).confirms(1e-6)
 
 
+@pytest.mark.parametrize("parts", [(gb.Linear(0),), (gb.Linear(1e-6),), (gb.Ball(1e10),)])
+@pytest.mark.parametrize("unit", [1, 1e9])
+@pytest.mark.parametrize("loss", ["smooth", "huber", "too large to factor"])
+def test_nor_does_it_with_any_other_loss(loss, unit, parts, monkeypatch):
+    units = np.array([unit, 1, 1, 1])
+    data = A * units, B + 1e9 * A[:, 0]
+    made = gb.Huber(*data, delta=1e3) if loss == "huber" else gb.LeastSquares(*data)
+    if loss == "too large to factor":
+        monkeypatch.setattr(duality, "_MOST_ENTRIES", 100)
+    problem = gb.Problem(as_smooth(made) if loss == "smooth" else made, *parts, gb.L1(units))
+    shift = np.array([1e9, 0, 0, 0])
+    assert not problem.certify((FIRST_ALONE + shift) / units).confirms(1e-6)
+    if problem.penalty.is_zero:
+        assert problem.certify((SOLUTION + shift) / units).confirms(1e-7)
+
+
+def test_a_free_offset_of_1e9_leaves_hubers_loss_a_bound():
+    def problem(offset):
+        loss = gb.Huber(np.c_[np.ones(60), A], B + offset)
+        return gb.Problem(loss, gb.Linear(1), gb.L1([0, 1, 1, 1, 1]))
+
+    best = gb.solve(problem(0), "fista", tol=1e-12)
+    bound = problem(1e9).certify(best.x + np.array([1e9, 0, 0, 0, 0])).lower_bound
+    assert bound == pytest.approx(best.objective, rel=1e-5)
+
+
+def test_a_smooth_loss_that_reaches_zero_keeps_its_floor():
+    problem = gb.Problem(as_smooth(gb.LeastSquares(A, A @ SOLUTION)), gb.Linear(0))
+    assert problem.certify(SOLUTION * (1 + 1e-9)).confirms(1e-8)
+
+
+def test_a_loss_without_a_conjugate_gets_a_bound_where_nothing_is_penalised():
+    class LogCosh(gb.RowLoss):
+        convex = True
+
+        def row_value(self, t, b):
+            return np.logaddexp(t - b, b - t) - np.log(2)
+
+        def row_slope(self, t, b):
+            return np.tanh(t - b)
+
+    centred = LogCosh(np.c_[np.ones(60), A], B)
+    least = minimize(centred.value, np.zeros(5), jac=centred.gradient, tol=1e-12).fun
+    stamped = LogCosh(np.c_[np.ones(60), 1.7e9 + 10 * A[:, 0], A[:, 1:]], B)
+    bound = gb.Problem(stamped, gb.Linear(0)).certify(np.zeros(5)).lower_bound
+    assert bound == pytest.approx(least, rel=1e-6)
+
+
 def test_free_columns_that_are_nearly_parallel_count_in_full():
     M = np.c_[np.ones(60), 1.7e9 + A[:, 0], A[:, 1:]]
     problem = gb.Problem(gb.LeastSquares(M, B), gb.Linear(1e3), gb.L1([0, 0, 1, 1, 1]))
