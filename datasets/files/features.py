@@ -72,12 +72,13 @@ def _levels(sheet: Sheet, column: int, declared: bool) -> Words:
         distinct, positions = np.unique(values, return_inverse=True)
         return Words([str(value).removesuffix(".0") for value in distinct.tolist()], positions)
     words = sheet.words(column)
-    if not declared:
-        _refuse_other_text(sheet, column, words)
     # Unicode has several ways to write what looks like one word.
     spellings = [unicodedata.normalize("NFKC", word) for word in words.distinct]
     distinct, ranks = np.unique(np.array(spellings, object), return_inverse=True)
-    return Words(distinct.tolist(), ranks[words.positions])
+    levels = Words(distinct.tolist(), ranks[words.positions])
+    if not declared:
+        _refuse_other_text(sheet, column, levels)
+    return levels
 
 
 def _refuse_other_text(sheet: Sheet, column: int, words: Words) -> None:
@@ -91,7 +92,7 @@ def _refuse_other_text(sheet: Sheet, column: int, words: Words) -> None:
     ]
     if are_few and not spoiled:
         return
-    row = int(np.argmax(words.positions == spoiled[0])) if spoiled else 0
+    row = int(np.isin(words.positions, spoiled).argmax())  # the first row if none is spoiled
     cell = words.distinct[words.positions[row]]
     reason = "" if spoiled else f", and {n_levels:,} different words are too many for levels"
     raise ValueError(
