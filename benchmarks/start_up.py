@@ -1,7 +1,9 @@
 """What a new process pays: the import, and a first small Lasso with the kernels cached on disk."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from importlib.util import find_spec
 
 from .measure import seconds, sized
@@ -22,8 +24,11 @@ skglm.Lasso(weight / 50, fit_intercept=False, tol=1e-8).fit(A, b)
 """
 
 
-def _in_new_process(code: str) -> float:
-    return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True))
+def _in_new_process(code: str, **variables: str) -> float:
+    environment = os.environ | variables
+    return seconds(
+        lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment)
+    )
 
 
 class Import:
@@ -59,3 +64,17 @@ class FirstSolveOverSkglm:
     def track_ratio(self) -> float:
         rounds = [(_in_new_process(_OURS), _in_new_process(_SKGLM)) for _ in range(sized(2, 1))]
         return min(ours for ours, _ in rounds) / min(theirs for _, theirs in rounds)
+
+
+class EmptyKernelCache:
+    """The same Lasso in a process that has to compile, over its time in the next process."""
+
+    unit = "ratio"
+    timeout = 300
+
+    def track_ratio(self) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            first, next_one = (
+                _in_new_process(sized(_OURS, _DATA), NUMBA_CACHE_DIR=folder) for _ in range(2)
+            )
+        return first / next_one

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import gaugebench as gb
 
-from .measure import sized
+from .measure import seconds, sized, timed
 from .private import planted
 
 
@@ -81,3 +81,22 @@ class TenTimesTheFeatures:
 
     def track_memory(self, storage: str) -> float:
         return _peak_bytes(self.large) / _peak_bytes(self.small)
+
+
+class CallOverhead:
+    """What posing and solving a Lasso takes beyond the solver's own time, in products with A."""
+
+    params = ["rows", "columns", "sparse"]
+    param_names = ["storage"]
+    unit = "products"
+
+    def track_overhead(self, storage: str) -> float:
+        drawn = _lasso(*sized((1000, 10_000), (50, 100)), storage, 0.01)
+        A, b = drawn.loss.operator.matrix, drawn.loss.targets
+
+        def call() -> gb.Result:
+            return _solve(gb.Problem(gb.LeastSquares(A, b), drawn.penalty))
+
+        calls = [timed(call) for _ in range(sized(10, 1))]
+        overhead = min(wall_time - result.time for result, wall_time in calls)
+        return overhead / min(seconds(lambda: A.T @ b) for _ in range(10))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import inf, isfinite, isnan, nan
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -73,13 +74,13 @@ class LassoPeers(Experiment):
             "and on a Gaussian design (1,000 x 10,000, with 100 standard normal nonzeros and unit "
             "noise); l1 logistic regression on the first two. No intercept.",
             "The weight is 0.1 or 0.01 of the least weight that gives zero.",
-            "working-set is charged the wall time of the whole call of solve, from zero to a "
-            "proved relative gap of 1e-6: set-up, iterations and every certificate.",
+            "working-set is charged the wall time of posing the problem and of the whole call of "
+            "solve, from zero to a proved relative gap of 1e-6, checks and certificates included.",
             "A peer runs from scratch at tolerances that fall from 0.1 by factors of sqrt(10), and "
             "is charged the wall time of one call alone. By the true criterion that is the first "
             "whose objective is within a relative 1e-6 of the optimum, itself proved to 1e-9. By "
             "the proved criterion it is the first that our certificate confirms.",
-            "All run on one thread. Imports, compilation and checks of the input are not timed.",
+            "All run on one thread. Imports, compilation and peers' input checks are not timed.",
             "Every solver gets the same matrix stored by column, the layout that all of them "
             "prefer. Peers' other conversions (32-bit indices, rows for LIBLINEAR, dropping zero "
             "columns for skglm's Gram solver) are not timed.",
@@ -119,13 +120,16 @@ class LassoPeers(Experiment):
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         A, b = _load(case["data"], case["reduced"], rng)
         A = A if sparse.issparse(A) else np.asfortranarray(A)
-        loss = LeastSquares(A, b) if case["model"] == "Lasso" else Logistic(A, b)
-        weight = case["fraction"] * np.abs(loss.gradient(loss.origin())).max()
-        problem = Problem(loss, Linear(weight))
+        loss_class = LeastSquares if case["model"] == "Lasso" else Logistic
+        loss = loss_class(A, b)
+        penalty = Linear(case["fraction"] * np.abs(loss.gradient(loss.origin())).max())
+        problem = Problem(loss, penalty)
         result = solve(problem)
         measured: dict[str, float] = {"nonzeros": int(np.count_nonzero(result.x))}
         if result.solver in _RERUN:
             measured["accurate_call_time"] = _accurate_call_time(problem, result)
+        elif result.solver == _OURS:
+            measured["call_time"] = _call_time(lambda: Problem(loss_class(A, b), penalty))
         return measured
 
     def table(self, records: Records) -> Table:
@@ -206,6 +210,14 @@ def _load(data: str, reduced: bool, rng: np.random.Generator) -> tuple[Any, Arra
     return split.train[:150, :: 300 if data == "Dorothea" else 15], split.train_labels[:150]
 
 
+def _call_time(pose: Callable[[], Problem]) -> float:
+    """Return what a caller waits to pose the problem and have it solved, with no curve to draw."""
+    start = perf_counter()
+    result = driver.solve(pose(), _OURS, tol=_ACCURACY)
+    seconds = perf_counter() - start
+    return seconds if result.status == "converged" else inf
+
+
 def _accurate_call_time(problem: Problem, result: Result) -> float:
     """Return the time of a peer's first call whose objective is truly within `_ACCURACY`.
 
@@ -223,7 +235,10 @@ def _to_proved_gap(run: Record) -> float:
     """A peer's time is that of its last call; any other solver's is that of the whole solve."""
     if run.status != "converged":
         return inf
-    return run.time if _is_peer(run) else run.wall_time
+    if _is_peer(run):
+        return run.time
+    has_defaults = (run.spec or run.solver) == _OURS
+    return run.measurements.get("call_time", run.wall_time) if has_defaults else run.wall_time
 
 
 def _to_true_error(run: Record) -> float:

@@ -119,8 +119,11 @@ class Candidates:
         self._in_working_set = self.kept & (self._block_norms(x, self.blocks.starts) > 0)
         return np.flatnonzero(self._in_working_set)
 
-    def screen(self, prediction: Array, objective: float) -> None:
-        """Rule blocks out by the gap of the problem on those kept, which has the same solutions."""
+    def screen(self, prediction: Array, objective: float) -> float:
+        """Rule blocks out by the gap of the problem on those kept, and return that gap.
+
+        That problem has the same solutions as the whole.
+        """
         loss, penalty = self._loss, self._penalty
         assert loss.curvature is not None
         scores = self._gradient_norms / self.blocks.weights
@@ -136,7 +139,7 @@ class Candidates:
         penalty_conjugate = 0.0 if penalty.is_linear else penalty.conjugate(top_score)
         gap = objective + loss_conjugate + penalty_conjugate
         if not np.isfinite(gap):  # the dual point is outside the domain of h*
-            return
+            return gap
 
         terms = abs(objective) + abs(loss_conjugate) + abs(penalty_conjugate)
         magnitude = abs(loss.fit_value(np.zeros(prediction.size))) + terms
@@ -146,6 +149,7 @@ class Candidates:
         else:  # the least that the top score can be at the optimum
             threshold = np.max(scores - self._atom_norms * radius)
         self.kept &= ~is_ruled_out(scores, self._atom_norms, radius / shrink, threshold / shrink)
+        return gap
 
     def _take_gradient(self, correlations: Array, starts: Array) -> None:
         self.gradient = correlations + self._ridge * self._x if self._ridge > 0 else correlations

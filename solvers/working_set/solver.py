@@ -11,10 +11,11 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Dense, Sparse
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.base import Solver, Step
+from gaugebench.solvers.base import Estimated, Solver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
 from gaugebench.solvers.working_set.candidates import Candidates
 from gaugebench.solvers.working_set.costs import newton_cost
@@ -107,11 +108,8 @@ class WorkingSet(Solver):
                 restricted.gradient = candidates.gradient[restricted.subset.indices]
 
             # 5. Drop the blocks that the duality gap rules out.
-            if screens:
-                candidates.screen(restricted.prediction, restricted.objective())
-                yield Step(x.reshape(problem.shape), kept=candidates.kept, screening="safe")
-            else:
-                yield Step(x.reshape(problem.shape))
+            point = x.reshape(problem.shape)
+            yield _screened(problem, point, candidates, restricted) if screens else Step(point)
             if not violation > 0:
                 return
 
@@ -154,6 +152,16 @@ def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
     start = np.zeros(x.size)  # without what x had on zero columns
     start[subset.indices] = restricted.x
     return start, candidates, restricted
+
+
+def _screened(problem: Problem, x: Array, candidates: Candidates, restricted: Restricted) -> Step:
+    """Screen at x. Under a linear penalty the gap is the certificate's own, so it is passed on."""
+    objective = restricted.objective()
+    gap = candidates.screen(restricted.prediction, objective)
+    if not (problem.penalty.is_linear and gap < inf):
+        return Step(x, kept=candidates.kept, screening="safe")
+    relative_gap = relative(max(gap, 0.0), max(abs(objective), problem.loss_floor))
+    return Estimated(x, kept=candidates.kept, screening="safe", relative_gap=relative_gap)
 
 
 def _default_size(candidates: Candidates) -> int:
