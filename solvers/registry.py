@@ -72,6 +72,8 @@ def parse(spec: str) -> tuple[str, dict[str, Any]]:
 
 def expand(spec: str) -> list[str]:
     """Return a spec for each combination of the values in ``name[option=first|second, ...]``."""
+    if "|" not in spec:  # an experiment may read its specs in a way of its own
+        return [spec]
     name, settings = _split(spec)
     axes = []
     for option, text in settings.items():
