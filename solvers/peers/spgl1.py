@@ -7,6 +7,7 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from gaugebench.numerics.checks import Array
@@ -16,7 +17,7 @@ from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.peers.base import Peer, Run, needs_l1
 from gaugebench.solvers.peers.rescaled import Rescaled
-from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.requirements import needs, needs_signed_l1
 
 # SPGL1 overruns its history arrays when it meets an iteration limit of 10,000 or more. So products
 # limit a run, and since a step takes at least two, the same number of steps is never reached.
@@ -36,7 +37,9 @@ class Spgl1(Peer):
     forms = (Problem, MinimumGauge)
 
     def outside_scope(self, problem: Any) -> str | None:
-        reason = needs(problem, "loss", LeastSquares)
+        reason = needs(problem, "loss", LeastSquares) or needs_signed_l1(problem)
+        if problem.loss.linear_model.ridge > 0:
+            return "takes no ridge"
         if isinstance(problem, Problem):
             if problem.penalty.max_level == 0:
                 return "needs a positive radius"
@@ -51,8 +54,14 @@ class Spgl1(Peer):
         else:
             constraint = {"tau": data.penalty.max_level}
 
+        operator, targets = aslinearoperator(data.matrix), data.targets
+        if data.has_intercept:
+            weights = np.ones(targets.size) if data.row_weights is None else data.row_weights
+            roots = np.sqrt(weights)
+            means = aslinearoperator(roots[:, None]) @ aslinearoperator(data.column_means()[None])
+            operator = aslinearoperator(sparse.diags_array(roots) @ data.matrix) - means
+            targets = roots * targets
         # Without this, SPGL1's np.isreal(operator).all() fails on recent NumPy and SciPy.
-        operator = aslinearoperator(data.matrix)
         operator.imag = np.float64(0)
 
         def run(tolerance: float) -> tuple[Array, bool]:
@@ -60,7 +69,7 @@ class Spgl1(Peer):
             with redirect_stdout(io.StringIO()):  # it prints whatever its verbosity
                 y, _, _, report = spgl1(
                     operator,
-                    data.targets,
+                    targets,
                     x0=data.start.copy(),
                     iter_lim=_MAX_PRODUCTS,
                     max_matvec=_MAX_PRODUCTS,
