@@ -59,6 +59,19 @@ def samples() -> dict[str, BaseProblem]:
         "`Linear`, disjoint `Groups`": gb.Problem(squares, linear, gb.Groups(pairs)),
         "`Linear`, a `LinearOperator`": gb.Problem(gb.LeastSquares(aslinearoperator(A), b), linear),
         "`Linear`, `Logistic`": gb.Problem(gb.Logistic(A, b > 0), gb.Linear(0.05)),
+        "`Linear`, `intercept`": gb.Problem(gb.LeastSquares(A, b, intercept=True), linear),
+        "`Linear`, sparse, with `intercept`, `weights` and `ridge`": gb.Problem(
+            gb.LeastSquares(sparse.csr_array(A), b, intercept=True, weights=b**2, ridge=1), linear
+        ),
+        "`Linear`, nonnegative `L1`": gb.Problem(squares, linear, gb.L1(nonnegative=True)),
+        "`Linear`, a matrix of targets, rows as `Groups`": gb.Problem(
+            gb.LeastSquares(A[:, :4], np.c_[b, b[::-1]]), linear, gb.Groups(pairs)
+        ),
+        "`Linear`, `Logistic` with `intercept`": gb.Problem(
+            gb.Logistic(A, b > 0, intercept=True), gb.Linear(0.05)
+        ),
+        "`Linear`, `Huber`": gb.Problem(gb.Huber(A, b), linear),
+        "`Linear`, `Poisson`": gb.Problem(gb.Poisson(A, np.round(np.abs(b))), gb.Linear(0.1)),
         "`Linear`, `Cauchy`": gb.Problem(gb.Cauchy(A, b), gb.Linear(0.5)),
         "`Linear` with `MCP`": gb.Problem(squares, linear, sparsifier=gb.MCP()),
         "`Linear` with `Lp(0.5)`": gb.Problem(squares, gb.Linear(0.5), sparsifier=gb.Lp(0.5)),
