@@ -1,7 +1,9 @@
 """What the two problem classes share."""
 
+import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +12,26 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Factored, Point, in_double
 from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificates import duality
 from gaugebench.problems.certificates.certificate import Certificate
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.observed_entries import ObservedEntries
 from gaugebench.problems.losses.row_loss import RowLoss
 
 FLOOR_SHARE = 1e-4
 _ROUNDING = 1e-13
+
+
+_fresh_defaults: WeakSet[L1] = WeakSet()  # those that no problem has taken yet
+
+
+def default_atoms() -> L1:
+    """Return `L1` atoms, which the problem can tell from ones that its caller chose."""
+    atoms = L1()
+    _fresh_defaults.add(atoms)
+    return atoms
 
 
 class BaseProblem(ABC):
@@ -100,3 +114,12 @@ class BaseProblem(ABC):
             if not isinstance(part, kind):
                 raise TypeError(f"{name} must be an instance of {kind.__name__}, got {part!r}")
         self.atoms.check(self.shape, self.loss.dtype)
+        is_default = isinstance(self.atoms, L1) and self.atoms in _fresh_defaults
+        if is_default:
+            _fresh_defaults.discard(self.atoms)
+        if is_default and isinstance(self.loss, ObservedEntries):
+            warnings.warn(
+                "ObservedEntries with the default atoms, L1, leaves every unobserved entry zero: "
+                "pass gb.Nuclear() to complete the matrix, or gb.L1() if this is meant",
+                stacklevel=4,  # past __post_init__ and __init__
+            )

@@ -11,8 +11,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Point, inner
 from gaugebench.problems.atoms.base import Atoms
-from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.base import BaseProblem
+from gaugebench.problems.base import BaseProblem, default_atoms
 from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate, orthogonal_part
@@ -58,7 +57,7 @@ class MinimumGauge(BaseProblem):
 
     loss: Loss
     level: float
-    atoms: Atoms = field(default_factory=L1)
+    atoms: Atoms = field(default_factory=default_atoms)
 
     def __post_init__(self) -> None:
         self._check_parts()

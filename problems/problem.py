@@ -13,7 +13,7 @@ from gaugebench.numerics.points import Factored, Gradient, Point, dense, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.base import FLOOR_SHARE, BaseProblem
+from gaugebench.problems.base import FLOOR_SHARE, BaseProblem, default_atoms
 from gaugebench.problems.certificates import descent, duality, lengths, projection, stationarity
 from gaugebench.problems.certificates.certificate import Certificate, relative
 from gaugebench.problems.certificates.lengths import Lengths
@@ -47,7 +47,7 @@ class Problem(BaseProblem):
 
     loss: Loss
     penalty: Penalty
-    atoms: Atoms = field(default_factory=L1)
+    atoms: Atoms = field(default_factory=default_atoms)
     sparsifier: Sparsifier | None = None
 
     def __post_init__(self) -> None:

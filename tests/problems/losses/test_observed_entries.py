@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,3 +121,14 @@ def test_neither_solver_nor_certificate_forms_the_matrix(solver):
     assert peak < 8 * 3_000**2 / 4
     assert result.point.rank <= 3
     assert result.objective < problem.loss.value(problem.loss.origin())
+
+
+def test_the_default_atoms_keep_their_result_and_warn():
+    loss = gb.ObservedEntries([[3.0, np.nan], [1.0, -2.0]])
+    with pytest.warns(UserWarning, match="Nuclear") as caught:
+        problem, _ = gb.Problem(loss, gb.Linear(1)), gb.MinimumGauge(loss, 1)
+    assert [warning.filename for warning in caught] == [__file__] * 2
+    with warnings.catch_warnings(action="error"):
+        gb.Problem(loss, gb.Linear(1), gb.L1())
+        gb.Problem(loss, gb.Ball(1), problem.atoms)
+        np.testing.assert_allclose(gb.solve(problem).x, [[2, 0], [0, -1]], atol=1e-7)
