@@ -41,6 +41,8 @@ class Experiment(Study):
     needs_measurements : bool
         Whether its table and figures read what `run` returns. If so, they get no run that was
         killed at its time limit.
+    unjudged : tuple of str
+        The labels of solvers that are only shown. No claim sees their runs.
     """
 
     source: ClassVar[str] = ""
@@ -48,6 +50,7 @@ class Experiment(Study):
     optional_datasets: ClassVar[tuple[str, ...]] = ()
     compares_solvers: ClassVar[bool] = False
     needs_measurements: ClassVar[bool] = True
+    unjudged: ClassVar[tuple[str, ...]] = ()
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         """Describe the settings at a scale."""

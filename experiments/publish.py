@@ -94,7 +94,7 @@ def section(
     if records.ran():
         _draw(experiment, shown, made)
     # Marked afresh, so that an added solver's better objective changes no verdict.
-    own = mark_solved(record for record in records if not record.added)
+    own = mark_solved(r for r in records if not (r.added or r.solver in experiment.unjudged))
     cut_short = max_time is not None and any(run.cut_by_time for run in own)
     with made.guarded("the list of claims"):
         made.verdicts = [_verdict(claim, own, made, cut_short) for claim in experiment.claims()]

@@ -53,6 +53,7 @@ _BUILT_IN = {
     "acc-gpm": _Style(_RED, "X", "-."),
     "mirror-descent": _Style(_GREEN, ">", ":"),
     "working-set": _Style(_BLACK, "o", "-"),
+    "low-rank": _Style(_WINE, "*", "-."),
     "cutting-plane": _Style(_RED, "v", ":"),
     "proximal-bundle": _Style(_INDIGO, ">", "--"),
     "level-set": _Style(_OLIVE, "p", "-"),

@@ -35,6 +35,8 @@ from gaugebench.runner.store.records import Record, Records
 
 PAPERS_SOLVERS = {PRIMAL: "cgm[line_search=True]", DUAL: "dual-cg[max_atoms=1]"}
 ALL_SOLVERS = PAPERS_SOLVERS | {"dual CG, full recovery": "dual-cg"}
+OURS = "low-rank (ours)"
+_LARGEST_FOR_OURS = 1_000  # it goes on to fit the noise, at a rank that beyond this takes minutes
 
 
 class MatrixCompletion(Experiment):
@@ -43,10 +45,12 @@ class MatrixCompletion(Experiment):
     name = "matrix-completion"
     source = "Fan, Jeong, Sun and Friedlander (2020), Table 6.1"
     compares_solvers = True
+    unjudged = (OURS,)
 
     def cases(self, scale: Scale) -> Iterator[Case]:
         for size in at_scale(scale, smoke=SIZES[:2], standard=SIZES[:4], paper=SIZES):
-            yield _case(f"m={size}", ALL_SOLVERS, STATED, size, scale)
+            ours = {OURS: "low-rank"} if size <= _LARGEST_FOR_OURS else {}
+            yield _case(f"m={size}", ALL_SOLVERS | ours, STATED, size, scale)
         for size in at_scale(scale, smoke=SIZES[:1], standard=SIZES[:3], paper=SIZES):
             yield _case(f"m={size}, fitted", PAPERS_SOLVERS, FITTED, size, scale)
 
@@ -68,6 +72,11 @@ class MatrixCompletion(Experiment):
             Setting("Both methods search the line exactly, and share one sparse SVD.", "ours"),
             Setting("Full recovery, the default of dual-cg, is added for comparison.", "ours"),
             Setting(
+                f"Our solver low-rank is shown up to m = {_LARGEST_FOR_OURS:,}, and enters no "
+                "verdict. Each of its iterations adds several atoms and refits them all.",
+                "ours",
+            ),
+            Setting(
                 "Peak memory is traced over the solve and its certificates, on the clock.", "ours"
             ),
         ]
@@ -87,14 +96,16 @@ class MatrixCompletion(Experiment):
             tracked = result.dual
         else:
             tracked = loss.targets - loss.operator.apply(result.point)
-        first, second = leading_singular(loss.operator.adjoint(tracked), 2, tol=1e-8).weights
-        return {
+        measured = {
             "residual": np.sqrt(2 * result.objective),
             "iteration_residual": np.linalg.norm(tracked),
             "rank": _estimated_rank(result.point),
-            "separation": 1 - second / first,
             "peak_memory_mb": peak_bytes / 1e6,
         }
+        if result.solver != "low-rank":  # whose top values tie by design, and are slow to part
+            first, second = leading_singular(loss.operator.adjoint(tracked), 2, tol=1e-8).weights
+            measured["separation"] = 1 - second / first
+        return measured
 
     def table(self, records: Records) -> Table:
         runs = runs_of(records)
@@ -132,10 +143,12 @@ class MatrixCompletion(Experiment):
     def figures(self, records: Records) -> Mapping[str, Figure]:
         # The fitted generator gives nearly pure noise, on which every curve is flat.
         stated = Records(run for run in records if run.parameters.get("generator") != FITTED)
-        profile = performance_profile(stated, solved=_fits_as_tracked)
+        # The profile compares the cost of the same ten steps, which ours does not take.
+        same_steps = Records(run for run in stated if run.solver != OURS)
+        profile = performance_profile(same_steps or stated, solved=_fits_as_tracked)
         profile.set_label(
-            "Performance profile. Ten iterations converge nowhere, so a run counts if the residual "
-            "of its X is within 5% of the one that it tracked."
+            "Performance profile. Ten steps of CG converge nowhere, so a run counts if the "
+            "residual of its X is within 5% of the one that it tracked."
         )
         return {  # the certified bound is often still zero, so the curves show the objective
             "scaling": _scaling(records),

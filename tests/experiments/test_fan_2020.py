@@ -9,10 +9,11 @@ import pytest
 import gaugebench as gb
 from gaugebench.datasets.synthetic.low_rank import completion
 from gaugebench.experiments.fan_2020.demixing import LAYERS, Demixing
-from gaugebench.experiments.fan_2020.matrix_completion import MatrixCompletion
+from gaugebench.experiments.fan_2020.matrix_completion import OURS, MatrixCompletion
 from gaugebench.experiments.fan_2020.matrix_completion_claims import DUAL, PRIMAL, PUBLISHED
 from gaugebench.experiments.fan_2020.phase_retrieval import PhaseRetrieval
 from gaugebench.experiments.fan_2020.super_resolution import SuperResolution
+from gaugebench.experiments.publish import section
 from gaugebench.reports.verdicts import judge
 from gaugebench.runner.store.records import Record, Records
 
@@ -130,6 +131,17 @@ def test_runs_that_name_no_generator_count_as_the_stated_one():
     assert outcomes == ["reproduced", "not run", *["reproduced"] * 5]
     table = MatrixCompletion().table(unnamed).frame
     assert table["published residual"].tolist() == table["residual of X"].tolist()
+
+
+def test_our_solver_is_shown_and_enters_no_verdict_even_if_it_fails():
+    experiment, published = MatrixCompletion(), sound_records(MatrixCompletion)
+    ours = measure(experiment, next(experiment.cases("smoke")), OURS)
+    assert OURS in experiment.table(Records([*published, ours])).frame["solver"].tolist()
+
+    experiment.figures, experiment.compares_solvers = lambda records: {}, False  # slow to draw
+    failed = replace(ours, status=gb.Status.FAILED, reason="it crashed", measurements={})
+    verdicts = section(experiment, Records([*published, failed])).verdicts
+    assert [verdict.outcome for verdict in verdicts] == ["reproduced"] * 7
 
 
 def test_a_run_measures_what_dense_algebra_does():
