@@ -30,6 +30,7 @@ class Operator(ABC):
     dtype: np.dtype[Any]
     n_rows: int
     tally: Tally | None = None
+    takes_factors = False  # whether `apply` and `adjoint` do without a dense matrix unknown
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy has a new tally, which its columns must share.

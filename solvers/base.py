@@ -7,8 +7,10 @@ from typing import Any, ClassVar, Literal
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point
+from gaugebench.problems.atoms.nuclear import RankOne
 from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.problem import Problem
+from gaugebench.solvers.memory import needs_memory
 
 Screening = Literal["safe", "heuristic"]
 Timing = Literal["cumulative", "last-call", "self-reported"]
@@ -108,6 +110,7 @@ class Solver(ABC):
     needs_feasible_start: ClassVar[bool] = True
     takes_factored_start: ClassVar[bool] = False
     default_max_iter: ClassVar[int] = 10_000
+    _dense_copies: ClassVar[int] = 4  # of X at the peak, about, where the method multiplies it out
 
     def unsupported(self, problem: Any) -> str | None:
         """Say why the method does not apply to a problem. By default it always applies.
@@ -145,4 +148,6 @@ def refusal(solver: Solver, problem: BaseProblem) -> str | None:
     """Return the reason why a solver cannot take a problem of any form, or None if it can."""
     if not isinstance(problem, solver.forms):
         return f"needs a {' or '.join(form.__name__ for form in solver.forms)}"
-    return solver.unsupported(problem)
+    stays_factored = solver.takes_factored_start and isinstance(problem.atoms, RankOne)
+    copies = 0 if stays_factored else solver._dense_copies
+    return needs_memory(problem, copies) or solver.unsupported(problem)

@@ -29,6 +29,7 @@ from gaugebench.solvers.base import (
 )
 from gaugebench.solvers.black_box import BlackBox
 from gaugebench.solvers.clock import Clock, running_clock
+from gaugebench.solvers.memory import is_large_matrix
 from gaugebench.solvers.plugin_errors import blamed_on
 from gaugebench.solvers.products import ProductCounter
 from gaugebench.solvers.result import Iterate, Result, Status, make_result
@@ -125,7 +126,8 @@ def solve_on_clock(
     method = registry.create(solver, **options)
     counter = ProductCounter(problem.loss)  # from here, as `unsupported` may ask for L
     if reason := refusal(method, problem):
-        raise UnsupportedProblem(f"{method.name} does not support this problem: {reason}")
+        advice = _advice(problem) if is_large_matrix(problem) else ""
+        raise UnsupportedProblem(f"{method.name} does not support this problem: {reason}{advice}")
     if max_iter is None and max_time is None:
         max_iter = method.default_max_iter
     driver = _Driver(
@@ -145,6 +147,14 @@ def solve_on_clock(
         intercept = intercept_of(problem.loss, driver.latest.point)
     wall_time = perf_counter() - called_at
     return make_result(driver.latest, method.name, status, driver.trace, wall_time, intercept)
+
+
+def _advice(problem: BaseProblem) -> str:
+    """Name a solver that takes the problem, if there is one."""
+    try:
+        return f". Use {registry.best_for(problem).name}, which does"
+    except UnsupportedProblem:
+        return ""
 
 
 @dataclass

@@ -9,20 +9,18 @@ from scipy import sparse
 
 from gaugebench.numerics.checks import Array, finite_array, finite_sparse, frozen, missing
 from gaugebench.numerics.jit import kernel
-from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.operators import Operator
 from gaugebench.numerics.points import Point, dense
 from gaugebench.numerics.tally import Tally
 from gaugebench.problems.atoms.combinations import as_low_rank
 from gaugebench.problems.losses.least_squares import LeastSquares
 
-_LARGEST_DENSE_ORIGIN = 250_000
-
 
 class Sampling(Operator):
     """Read a matrix, row by row, at the positions that a CSR ``pattern`` stores."""
 
     tally: Tally
+    takes_factors = True
 
     def __init__(self, pattern: sparse.csr_array) -> None:
         self.shape, self.dtype, self.n_rows = pattern.shape, pattern.dtype, pattern.nnz
@@ -90,13 +88,6 @@ class ObservedEntries(LeastSquares):
         matrix = _stored_entries(observed)
         matrix.indices.flags.writeable = matrix.indptr.flags.writeable = False
         self._hold(Sampling(matrix), frozen(matrix.data), 1.0)
-
-    def origin(self) -> Point:
-        """Return zero: as an array if that is small, else as a product of rank 0."""
-        if prod(self.shape) <= _LARGEST_DENSE_ORIGIN:
-            return super().origin()
-        left, right = (np.zeros((size, 0), self.dtype) for size in self.shape)
-        return LowRank(left, np.zeros(0), right)
 
 
 def _stored_entries(observed: Any) -> sparse.csr_array:

@@ -29,6 +29,8 @@ class PhaseLift(Operator):
     Fan, Jeong, Sun and Friedlander (2020), Example 5.2.
     """
 
+    takes_factors = True
+
     def __init__(self, F: Any) -> None:
         sensing = as_operator("F", F)
         if not isinstance(sensing, Implicit):

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from math import sqrt
+from math import prod, sqrt
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.derived_operators import OverIdentity
 from gaugebench.numerics.foreign import copied, insulate
 from gaugebench.numerics.jit import is_formula
+from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.matrix_view import MatrixView
 from gaugebench.numerics.method_pointers import entrywise_pointer
 from gaugebench.numerics.operators import Operator, as_operator
@@ -25,6 +26,7 @@ from gaugebench.problems.losses.linear_model import LinearModel
 from gaugebench.problems.losses.row_sum import RowSum
 
 _DIFFERENCE_STEP = 1e-5  # near the cube root of the rounding unit, the best for central differences
+_LARGEST_DENSE_ORIGIN = 250_000  # entries
 _SUMS = "fit_value", "fit_gradient", "fit_curvature", "fit_conjugate", "value", "gradient"
 
 
@@ -302,6 +304,13 @@ class RowLoss(Loss):
     def intercept_start(self, t: Array, b: Array, weights: Array) -> float | None:
         """Return where the search for the intercept starts, if that decides where it ends."""
         return None
+
+    def origin(self) -> Point:
+        """Return zero: as a product of rank 0 if it is a large matrix that A takes in factors."""
+        if not self.operator.takes_factors or prod(self.shape) <= _LARGEST_DENSE_ORIGIN:
+            return super().origin()
+        left, right = (np.zeros((size, 0), self.dtype) for size in self.shape)
+        return LowRank(left, np.zeros(0), right)
 
     def value(self, x: Point) -> float:
         return self.fit_value(self.operator.apply(x))

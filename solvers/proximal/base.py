@@ -33,6 +33,7 @@ class ProximalSolver(Solver):
     """
 
     needs_feasible_start = False
+    _dense_copies = 10  # with the work space of an SVD
 
     backtracking: bool = True
     step_size: float | None = None
