@@ -114,10 +114,10 @@ class BaseProblem(ABC):
             if not isinstance(part, kind):
                 raise TypeError(f"{name} must be an instance of {kind.__name__}, got {part!r}")
         self.atoms.check(self.shape, self.loss.dtype)
-        is_default = isinstance(self.atoms, L1) and self.atoms in _fresh_defaults
-        if is_default:
-            _fresh_defaults.discard(self.atoms)
-        if is_default and isinstance(self.loss, ObservedEntries):
+        if not (isinstance(self.atoms, L1) and self.atoms in _fresh_defaults):
+            return
+        _fresh_defaults.discard(self.atoms)
+        if isinstance(self.loss, ObservedEntries):
             warnings.warn(
                 "ObservedEntries with the default atoms, L1, leaves every unobserved entry zero: "
                 "pass gb.Nuclear() to complete the matrix, or gb.L1() if this is meant",
