@@ -55,6 +55,7 @@ from .solvers.base import UnsupportedProblem as UnsupportedProblem
 from .solvers.black_box import BlackBox as BlackBox
 from .solvers.driver import solve as solve
 from .solvers.dual.demixing import demix as demix
+from .solvers.programs.program import Program as Program
 from .solvers.registry import register as register
 from .solvers.result import Result as Result
 from .solvers.result import Status as Status

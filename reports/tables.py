@@ -99,6 +99,9 @@ def comparison_table(records: Records) -> Table:
             caption += explanation
         else:
             del columns[name]
+    self_timed = dict.fromkeys(run.solver for run in records if run.timing == "self-reported")
+    if self_timed:
+        caption += f" The time of {', '.join(self_timed)} is self-reported."
 
     by = ["case", "solver"]
     headers = {name: header for name, (header, _) in columns.items()}

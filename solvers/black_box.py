@@ -1,12 +1,17 @@
 """Routines that cannot be stepped: how they are run, and what they are charged for."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.foreign import copied
 from gaugebench.solvers.base import Restart, Solver
 from gaugebench.solvers.clock import rehearsal, untimed
+
+Call = Callable[[int], Restart | None]
+"""From an effort to the outcome of a run from scratch, or None if the routine gives up."""
 
 
 class BlackBox(Solver):
@@ -83,16 +88,29 @@ class BlackBox(Solver):
         return answer
 
     def iterate(self, problem: Any, x0: Array) -> Iterator[Restart]:
+        with self._calls(problem, x0) as call:
+            if self._gains_from_rehearsal():
+                with rehearsal():
+                    call(0)
+            for effort in range(self.max_effort + 1):
+                if (outcome := call(effort)) is None:
+                    return
+                yield outcome
+
+    def _gains_from_rehearsal(self) -> bool:
+        return True
+
+    @contextmanager
+    def _calls(self, problem: Any, x0: Array) -> Iterator[Call]:
+        """Set up, and give the call that is timed."""
         with untimed():
-            prepared = self.set_up(problem, x0.copy())
-        with rehearsal():
-            self.solve(prepared, x0.copy(), 0)
-        for effort in range(self.max_effort + 1):
+            prepared = self.set_up(problem, copied(x0))
+
+        def call(effort: int) -> Restart | None:
             with untimed():
-                start = x0.copy()
+                start = copied(x0)
             answer = self.solve(prepared, start, effort)
-            if answer is None:
-                return
             with untimed():
-                x = self.restore(prepared, answer)
-            yield Restart(x)
+                return None if answer is None else Restart(self.restore(prepared, answer))
+
+        yield call

@@ -7,6 +7,7 @@ import pytest
 
 import gaugebench as gb
 from docs import support
+from tests.reports.samples import program
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
@@ -30,6 +31,7 @@ def test_links_lead_somewhere(name):
 
 
 def test_the_support_table_is_current():
+    program("Rscript")  # without it, glmnet accepts nothing
     pytest.importorskip("celer")  # it has no wheel for some machines, and the table lists it
     assert support.PAGE.read_text("utf-8") == support.page(), "run python docs/support.py"
 

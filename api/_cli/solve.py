@@ -65,6 +65,7 @@ def command(
         "solver": result.solver,
         "n_iter": result.n_iter,
         "time": result.time,
+        **({} if result.timing == "cumulative" else {"timing": result.timing}),
         **model.settings,
     }
     solution = model.solution(result.point)

@@ -11,14 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy import sparse
-from scipy.stats import gmean
 
-from gaugebench.datasets import real
-from gaugebench.datasets.synthetic import planted
 from gaugebench.experiments.base import Experiment, Setting, at_scale
-from gaugebench.experiments.evidence import all_hold, time_ratio_interval
-from gaugebench.numerics.checks import Array
+from gaugebench.experiments.ours import designs
+from gaugebench.experiments.ours.speedups import faster_by, faster_on_every_case
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.penalties import Linear
@@ -33,13 +29,9 @@ from gaugebench.solvers.result import Result
 
 _OURS = "working-set"
 _PEERS = "celer", "skglm", "sklearn"
-_RERUN = *_PEERS, "cvxpy"  # the adapters that take these problems, each by runs from scratch
+_RERUN = *_PEERS, "cvxpy"  # the black boxes, for records that do not say how they were timed
 _ACCURACY = 1e-6
 _REFERENCE_GAP = 1e-9
-_TASKS = (
-    *product(["Lasso"], ["Dorothea", "MNIST", "Gaussian"]),
-    *product(["logistic"], ["Dorothea", "MNIST"]),
-)
 _FASTEST_SKGLM = {  # where its defaults are not the fastest settings found
     "Lasso, MNIST, 0.1": "skglm[initial_size=10]",
     "Lasso, MNIST, 0.01": "skglm[gram=True]",
@@ -70,9 +62,7 @@ class LassoPeers(Experiment):
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         lines = [
-            "The Lasso on Dorothea (800 x 100,000, sparse), on MNIST 4 against 9 (11,791 x 784) "
-            "and on a Gaussian design (1,000 x 10,000, with 100 standard normal nonzeros and unit "
-            "noise); l1 logistic regression on the first two. No intercept.",
+            designs.DESCRIPTION,
             "The weight is 0.1 or 0.01 of the least weight that gives zero.",
             "working-set is charged the wall time of posing the problem and of the whole call of "
             "solve, from zero to a proved relative gap of 1e-6, checks and certificates included.",
@@ -101,7 +91,7 @@ class LassoPeers(Experiment):
         return [Setting(line, "ours") for line in lines]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
-        for (model, data), fraction in product(_TASKS, (0.1, 0.01)):
+        for (model, data), fraction in product(designs.TASKS, (0.1, 0.01)):
             name = f"{model}, {data}, {fraction}"
             specs = {solver: solver for solver in (_OURS, *_PEERS)}
             specs["skglm"] = _FASTEST_SKGLM.get(name, "skglm")
@@ -118,15 +108,14 @@ class LassoPeers(Experiment):
             )
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        A, b = _load(case["data"], case["reduced"], rng)
-        A = A if sparse.issparse(A) else np.asfortranarray(A)
+        A, b = designs.load(case["data"], case["reduced"], rng)
         loss_class = LeastSquares if case["model"] == "Lasso" else Logistic
         loss = loss_class(A, b)
         penalty = Linear(case["fraction"] * np.abs(loss.gradient(loss.origin())).max())
         problem = Problem(loss, penalty)
         result = solve(problem)
         measured: dict[str, float] = {"nonzeros": int(np.count_nonzero(result.x))}
-        if result.solver in _RERUN:
+        if result.timing != "cumulative":
             measured["accurate_call_time"] = _accurate_call_time(problem, result)
         elif result.solver == _OURS:
             measured["call_time"] = _call_time(lambda: Problem(loss_class(A, b), penalty))
@@ -182,32 +171,21 @@ class LassoPeers(Experiment):
                 "working-set beats the best peer on every Lasso case",
                 "our target: faster on all six",
                 "every speed-up is above 1",
-                partial(_judge, "Lasso", _faster_on_every_case),
+                partial(_judge, "Lasso", faster_on_every_case),
             ),
             target(
                 "working-set is three times faster on the Lasso",
                 "our target: 3 in geometric mean",
                 "the geometric mean of the six speed-ups is above 3",
-                partial(_judge, "Lasso", _three_times_faster),
+                partial(_judge, "Lasso", partial(faster_by, 3)),
             ),
             target(
                 "working-set keeps up with the best peer on logistic regression",
                 "our target: no slower on any case",
                 "every speed-up is above 1",
-                partial(_judge, "logistic", _faster_on_every_case),
+                partial(_judge, "logistic", faster_on_every_case),
             ),
         ]
-
-
-def _load(data: str, reduced: bool, rng: np.random.Generator) -> tuple[Any, Array]:
-    if data == "Gaussian":
-        n_rows, size, nonzeros = (150, 300, 5) if reduced else (1000, 10_000, 100)
-        A = rng.standard_normal((n_rows, size))
-        return A, A @ planted.sparse_vector(rng, size, nonzeros) + rng.standard_normal(n_rows)
-    split = real.dorothea() if data == "Dorothea" else real.mnist_pair(4, 9)
-    if not reduced:
-        return split.train, split.train_labels
-    return split.train[:150, :: 300 if data == "Dorothea" else 15], split.train_labels[:150]
 
 
 def _call_time(pose: Callable[[], Problem]) -> float:
@@ -248,6 +226,8 @@ def _to_true_error(run: Record) -> float:
 
 
 def _is_peer(run: Record) -> bool:
+    if run.timing:
+        return run.timing != "cumulative"
     return (run.spec or run.solver).partition("[")[0] in _RERUN
 
 
@@ -288,14 +268,3 @@ def _judge(model: str, rule: Callable[[pd.DataFrame], Finding], records: Records
     if records[0].parameters["reduced"]:
         return Finding(f"{measured}; at sizes too small to tell", None)
     return replace(finding, measured=measured)
-
-
-def _faster_on_every_case(speedups: pd.DataFrame) -> Finding:
-    intervals = [time_ratio_interval(speedups[case], 1) for case in speedups]
-    measured = ", ".join(f"{interval:.1f}" for interval in intervals)
-    return all_hold(measured, *(interval.is_above(1) for interval in intervals))
-
-
-def _three_times_faster(speedups: pd.DataFrame) -> Finding:
-    interval = time_ratio_interval(gmean(speedups, axis=1), 1)
-    return all_hold(f"{interval:.1f}", interval.is_above(3))

@@ -3,19 +3,20 @@
 import hashlib
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.foreign import copied
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Linear
 from gaugebench.solvers.base import Restart
-from gaugebench.solvers.black_box import BlackBox
-from gaugebench.solvers.clock import patience, rehearsal, untimed
+from gaugebench.solvers.black_box import BlackBox, Call
+from gaugebench.solvers.clock import patience, untimed
 from gaugebench.solvers.programs.command import resolve
 from gaugebench.solvers.programs.exchange import Exchange, Launch
 from gaugebench.solvers.requirements import needs, needs_real_vector, needs_stored_matrix
@@ -118,24 +119,28 @@ class Program(BlackBox):
             reply = exchange.ask(effort)
         return None if reply is None else reply[0]
 
-    def iterate(self, problem: Any, x0: Array) -> Iterator[Restart]:
+    def _gains_from_rehearsal(self) -> bool:
+        return self.stays  # a program that exits has nothing to keep warm
+
+    @contextmanager
+    def _calls(self, problem: Any, x0: Array) -> Iterator[Call]:
+        def call(effort: int) -> Restart | None:
+            if (reply := exchange.ask(effort, patience())) is None:
+                return None
+            answer, seconds = reply
+            with untimed():
+                x = self.restore(prepared, answer)
+            if isinstance(x, np.ndarray):
+                if x.size != x0.size:
+                    exchange.fail(f"wrote {x.size} numbers in x.bin, but x has {x0.size}")
+                x = x.reshape(x0.shape, order="F")
+            return Restart(x, seconds=seconds)
+
         with closing(Exchange(self._launch(), self.stays)) as exchange:
             with untimed():
-                prepared = self.set_up(problem, x0.copy())
-                exchange.pose(self.inputs(prepared, x0.copy()))
-            if self.stays:  # a program that exits has nothing to keep warm
-                with rehearsal():
-                    exchange.ask(0, patience())
-            for effort in range(self.max_effort + 1):
-                reply = exchange.ask(effort, patience())
-                if reply is None:
-                    return
-                answer, seconds = reply
-                with untimed():
-                    x = self.restore(prepared, answer)
-                if np.size(x) != x0.size:
-                    exchange.fail(f"wrote {np.size(x)} numbers in x.bin, but x has {x0.size}")
-                yield Restart(np.reshape(x, x0.shape, order="F"), seconds=seconds)
+                prepared = self.set_up(problem, copied(x0))
+                exchange.pose(self.inputs(prepared, copied(x0)))
+            yield call
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle carries the scripts, so they reach any worker and enter the store's key."""

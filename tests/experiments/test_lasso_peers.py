@@ -12,6 +12,7 @@ from gaugebench.runner.store.records import Record, Records
 from gaugebench.solvers import clock, registry
 from gaugebench.solvers.base import Restart
 from gaugebench.solvers.result import Status
+from tests.reports.samples import program
 
 CLAIMS = LassoPeers().claims()
 
@@ -117,6 +118,8 @@ def test_a_peer_is_charged_for_its_first_truly_accurate_call(monkeypatch):
 def test_every_solver_has_a_benchmark_problem(name):
     solver = registry.create(name)
     pytest.importorskip(getattr(solver, "module", "numpy"))
+    if isinstance(solver, gb.Program):
+        program(solver.command[0])
     assert solver.unsupported(problem_for(solver)) is None
 
 

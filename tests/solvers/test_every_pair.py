@@ -6,14 +6,14 @@ import gaugebench as gb
 from docs.support import accepting, samples
 
 KINDS = list(samples())
-SLOW_TO_COMPILE = {"skglm"}  # the peers' own tests cover it
+SLOW_TO_START = {"skglm", "glmnet"}  # the peers' own tests cover them
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_solver_contradicts_the_default_solvers_certificate(kind):
     best = gb.solve(samples()[kind], tol=1e-7)
     assert best.status == "converged"
-    for name in sorted(set(accepting(samples()[kind])) - SLOW_TO_COMPILE):
+    for name in sorted(set(accepting(samples()[kind])) - SLOW_TO_START):
         problem = samples()[kind]
         result = gb.solve(problem, name, tol=1e-5, max_iter=150)
         certificate = result.certificate

@@ -15,7 +15,6 @@ from gaugebench.numerics.operators import as_operator
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import refusal
 from gaugebench.solvers.nonconvex.sparse_loss import on_supports
-from gaugebench.solvers.peers.base import Peer
 from gaugebench.solvers.working_set import algebra
 from gaugebench.solvers.working_set.design import Design
 
@@ -75,7 +74,7 @@ def forms(loss):
 def takes_an_operator(name):
     solver = registry.create(name)
     problems = forms(gb.LeastSquares(Counting(A), b))
-    return not isinstance(solver, Peer) and any(not refusal(solver, p) for p in problems)
+    return not isinstance(solver, gb.BlackBox) and any(not refusal(solver, p) for p in problems)
 
 
 @pytest.mark.parametrize("name", list(filter(takes_an_operator, registry.names())))

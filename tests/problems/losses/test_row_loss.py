@@ -66,7 +66,7 @@ PENALTIES = {
     gb.Power(1.0, 2): lambda level: (level**2 / 2, []),
     gb.Ball(1.5): lambda level: (0, [level <= 1.5]),
 }
-PEERS = {"celer", "cvxpy", "skglm", "sklearn", "spgl1"}
+PEERS = {"celer", "cvxpy", "glmnet", "skglm", "sklearn", "spgl1"}
 OWN_SOLVERS = sorted(set(registry.names()) - PEERS)
 
 

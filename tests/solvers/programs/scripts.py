@@ -7,7 +7,6 @@ from pathlib import Path
 import psutil
 
 import gaugebench as gb
-from gaugebench.solvers.programs.program import Program
 
 PROBLEM = gb.Problem(gb.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, -0.5]), gb.Linear(1.0))
 PRELUDE = """
@@ -44,7 +43,7 @@ print("hello", flush=True)
 """
 
 
-class Script(Program):
+class Script(gb.Program):
     name = "script"
 
     def __init__(self, folder, body, stays=False):
