@@ -21,7 +21,7 @@ _ORDER_OF_THE_PAPERS = (
     *("sensing", "group-sensing", "tv-sensing", "dorothea"),
     *("lasso-gpm", "latent-group-prox", "latent-group-lasso"),
     *("matrix-completion", "demixing", "phase-retrieval", "super-resolution"),
-    "lasso-peers",
+    *("lasso-peers", "lasso-path"),
 )
 
 

@@ -208,7 +208,7 @@ def _written_imports(source: bytes) -> frozenset[str]:
 
 
 def _imported(node: ast.AST) -> Iterator[str]:
-    """Yield every name in a statement that might be a module, and any use of `solve`."""
+    """Yield every name in a statement that might be a module, and any use of `solve` or `path`."""
     match node:
         case ast.Import(names):
             yield from (alias.name for alias in names)
@@ -220,6 +220,8 @@ def _imported(node: ast.AST) -> Iterator[str]:
                 yield "gaugebench.solve"
         case ast.Attribute(ast.Name("gb" | "gaugebench" | "driver"), "solve"):
             yield "gaugebench.solve"
+        case ast.Attribute(ast.Name("gb" | "gaugebench"), "path"):
+            yield from ("gaugebench.solve", "gaugebench._path")
         case ast.Call(
             ast.Name("import_module") | ast.Attribute(_, "import_module"),
             [ast.Constant(str(name)), *_],
