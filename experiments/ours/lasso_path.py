@@ -55,7 +55,7 @@ class LassoPath(Experiment):
             "scikit-learn has no warm start in LIBLINEAR, so it fits each logistic weight anew.",
             at_scale(
                 scale,
-                smoke="One trial of two cases on 150 rows, with glmnet and scikit-learn on one of them.",
+                smoke="One trial of two cases on 150 rows, the second without glmnet and sklearn.",
                 standard="Three trials against glmnet alone, of which the claims speak. The other "
                 "peers take minutes, and run at the paper scale or with --solver.",
                 paper="Ten trials.",
