@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
+from gaugebench._check.models import linear_models
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import inner
 from gaugebench.problems.base import BaseProblem
@@ -97,6 +98,7 @@ def _convex_parts() -> Iterator[tuple[str, Loss, gb.Atoms, Array]]:
     weights = np.linspace(0.5, 2, _N)
     for name, w in ("weights", weights), ("a zero weight", np.append(0, weights[1:])):
         yield name, gb.LeastSquares(*_regression(x, z * w)), gb.L1(w), x
+    yield from linear_models(*_aligned_l1())
     yield from _other_atoms()
 
 

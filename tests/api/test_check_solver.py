@@ -109,6 +109,38 @@ def test_a_solver_that_mistakes_the_sparsifier_fails(cases, mistake, kinds):
             assert judge(Mistaken(mistake), case).outcome == "failed", name
 
 
+@dataclass(frozen=True)
+class Forgetful(gb.Solver):
+    """Solves least squares as it reads it off the problem, but for one setting."""
+
+    name = "forgetful"
+    forgets: str
+
+    def iterate(self, problem, x0):
+        loss = problem.loss
+        read = {"intercept": loss.has_intercept, "weights": loss.weights, "ridge": loss.ridge}
+        read.pop(self.forgets, None)
+        atoms = gb.L1() if self.forgets == "sign" else problem.atoms
+        restated = gb.LeastSquares(loss.A.matrix, loss.b, **read)
+        yield gb.solve(gb.Problem(restated, problem.penalty, atoms)).x
+
+
+@pytest.mark.parametrize(
+    ("forgets", "name"),
+    [
+        ("intercept", "an intercept"),
+        ("intercept", "a matrix of targets"),
+        ("weights", "row weights"),
+        ("ridge", "a ridge"),
+        ("sign", "nonnegative atoms"),
+    ],
+)
+def test_a_solver_that_forgets_part_of_the_model_fails(cases, forgets, name):
+    case = cases[f"{name}, linear penalty"]
+    assert judge(Forgetful("nothing"), case).outcome == "solved"
+    assert judge(Forgetful(forgets), case).outcome == "failed"
+
+
 def test_unsafe_screening_fails(cases):
     case = cases["least squares, ball"]
     step = gb.Step(case.solution, kept=np.arange(12) > 0, screening="safe")
