@@ -14,9 +14,10 @@ from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.base import BaseProblem, default_atoms
 from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
-from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate, orthogonal_part
+from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate
 from gaugebench.problems.certificates.rays import without_descent
 from gaugebench.problems.certificates.spectral import support_bound
+from gaugebench.problems.certificates.subspace import orthogonal_part
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss

@@ -16,6 +16,7 @@ from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.base import FLOOR_SHARE, BaseProblem, default_atoms
 from gaugebench.problems.certificates import descent, duality, lengths, projection, stationarity
 from gaugebench.problems.certificates.certificate import Certificate, relative
+from gaugebench.problems.certificates.least_loss import can_factor, least_loss
 from gaugebench.problems.certificates.lengths import Lengths
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import SquaredDistance
@@ -245,12 +246,12 @@ class Problem(BaseProblem):
     @cached_property
     def _least_loss(self) -> float | None:
         """The least f, as a dual point proves it; None where that cannot be had."""
-        return duality.least_loss(self.loss) if duality.can_factor(self.loss) else None
+        return least_loss(self.loss) if can_factor(self.loss) else None
 
     @cached_property
     def _worth_factoring(self) -> bool:
         """Whether to seek the least loss for a better bound. A wide A is as a rule onto."""
-        if not duality.can_factor(self.loss):
+        if not can_factor(self.loss):
             return False
         m, n = self.loss.operator.n_rows, prod(self.shape)
         return m > n or m * n <= _FEW_ENTRIES

@@ -7,7 +7,7 @@ from scipy.optimize import minimize, nnls
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
-from gaugebench.problems.certificates import duality
+from gaugebench.problems.certificates import least_loss
 
 rng = np.random.default_rng(0)
 A = rng.standard_normal((60, 4))
@@ -86,7 +86,7 @@ def test_a_penalty_that_does_not_act_leaves_a_tight_bound(make, penalty):
 
 
 def test_a_matrix_too_large_to_factor_gets_the_residual(monkeypatch):
-    monkeypatch.setattr(duality, "_MOST_ENTRIES", 100)
+    monkeypatch.setattr(least_loss, "_MOST_ENTRIES", 100)
     certificate = gb.Problem(gb.LeastSquares(A, B), gb.Linear(0)).certify(SOLUTION)
     assert (certificate.kind, certificate.lower_bound) == ("stationarity", None)
     assert certificate.confirms(1e-12)
@@ -120,12 +120,20 @@ def test_nor_does_it_with_any_other_loss(loss, unit, parts, monkeypatch):
     data = A * units, B + 1e9 * A[:, 0]
     made = gb.Huber(*data, delta=1e3) if loss == "huber" else gb.LeastSquares(*data)
     if loss == "too large to factor":
-        monkeypatch.setattr(duality, "_MOST_ENTRIES", 100)
+        monkeypatch.setattr(least_loss, "_MOST_ENTRIES", 100)
     problem = gb.Problem(as_smooth(made) if loss == "smooth" else made, *parts, gb.L1(units))
     shift = np.array([1e9, 0, 0, 0])
     assert not problem.certify((FIRST_ALONE + shift) / units).confirms(1e-6)
     if problem.penalty.is_zero:
         assert problem.certify((SOLUTION + shift) / units).confirms(1e-7)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"intercept": True, "weights": 1 + np.arange(60) % 3}])
+def test_hubers_least_loss_is_found_far_from_zero(keywords):
+    near = gb.Huber(A, B, 0.2, **keywords)
+    least = minimize(near.value, np.zeros(4), jac=near.gradient, tol=1e-12).fun
+    far = gb.Problem(gb.Huber(A, B + 1e5 * A[:, 0], 0.2, **keywords), gb.Linear(0))
+    assert far.certify(np.zeros(4)).lower_bound == pytest.approx(least, rel=1e-8)
 
 
 def test_a_free_offset_of_1e9_leaves_hubers_loss_a_bound():
