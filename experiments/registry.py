@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from gaugebench.datasets.named import DATA_SETS
 from gaugebench.experiments.base import Experiment
+from gaugebench.experiments.own_data import SEPARATOR, OnOwnData, TakesData
 from gaugebench.runner.options import Options
 from gaugebench.runner.plan import Scale
 from gaugebench.runner.tasks import Planner
@@ -42,6 +43,8 @@ def load_plugins(files: Iterable[str | os.PathLike[str]]) -> list[str]:
 
 def create(name: str, planner: Planner | None = None) -> Experiment:
     """Return an experiment, planned if there is a planner. Raises ValueError if either fails."""
+    if planner is None and (stored := _stored_on_own_data(name)):
+        return stored
     kind = EXPERIMENTS.find(name)
     try:
         experiment = kind()
@@ -50,6 +53,15 @@ def create(name: str, planner: Planner | None = None) -> Experiment:
     except (Exception, SystemExit) as error:
         raise BrokenPlugin(f"the experiment {name!r} is broken: {describe(error)}") from error
     return experiment
+
+
+def _stored_on_own_data(name: str) -> Experiment | None:
+    """Return what can show the runs of ``--data`` from their name, though not repeat them."""
+    published, _, file_name = name.partition(SEPARATOR)
+    if name in names() or published not in names():
+        return None
+    experiment = create(published)
+    return OnOwnData(experiment, file_name) if isinstance(experiment, TakesData) else None
 
 
 def select(

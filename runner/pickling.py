@@ -5,6 +5,7 @@ Pickles travel only between the processes of one command; none is ever stored.
 
 import hashlib
 import io
+import os
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,8 @@ import numpy as np
 
 from gaugebench.numerics.checks import frozen
 from gaugebench.runner.files import to_json
-from gaugebench.runner.sources import Fingerprint, Sources
+from gaugebench.runner.plan import Study
+from gaugebench.runner.sources import ABSENT, Fingerprint, Sources
 from gaugebench.solvers.plugin_errors import describe
 from gaugebench.solvers.programs.command import resolve
 from gaugebench.solvers.programs.program import Program
@@ -72,8 +74,21 @@ def pickle_with_code(thing: Any, sources: Sources) -> Pickled:
         ("file" if name.startswith("file:") else name, state) for name, state in fingerprint.items()
     )
     state = _plain_state(thing) or payload
-    identity = hashlib.sha256(to_json(code) + state).hexdigest()
-    return Pickled(payload, identity, fingerprint, files)
+    data = _data_states(thing, sources) if isinstance(thing, Study) else {}
+    identity = hashlib.sha256(to_json([*code, *data.values()]) + state).hexdigest()
+    return Pickled(payload, identity, fingerprint | data, files)
+
+
+def _data_states(study: Study, sources: Sources) -> Fingerprint:
+    """Return the hash of each file that a study declares, in the order of the declaration."""
+    declared = study.data_files
+    states = {}
+    for path in [declared] if isinstance(declared, str | os.PathLike) else declared:
+        dependency = f"data:{Path(path).absolute()}"
+        states[dependency] = sources.state(dependency)
+        if states[dependency] == ABSENT:
+            raise ValueError(f"{study.name} declares the data file {path}, which does not exist")
+    return states
 
 
 def _plain_state(thing: Any) -> bytes | None:
@@ -122,7 +137,7 @@ class Unpickler:
         sys.meta_path.insert(0, self)
 
     def verify(self, fingerprint: Fingerprint) -> None:
-        """Refuse to run other installed code than the command planned with."""
+        """Refuse other installed code, or other data files, than the command planned with."""
         installed = {
             name: state for name, state in fingerprint.items() if not name.startswith("file:")
         }

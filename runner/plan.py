@@ -1,5 +1,6 @@
 """What is to be run: a study's cases, each crossed with its solvers and trials."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -94,10 +95,12 @@ class Study(ABC):
     """The part of an experiment that workers execute.
 
     Workers get a pickled copy, which runs must not change. Any data it holds are part of what
-    decides whether a stored record is still valid.
+    decides whether a stored record is still valid, and so are the contents of ``data_files``: the
+    files or folders that its runs open, by the paths with which they do.
     """
 
     name: ClassVar[str]
+    data_files: ClassVar[Sequence[str | os.PathLike[str]]] = ()
 
     @abstractmethod
     def cases(self, scale: Scale) -> Iterable[Case]:

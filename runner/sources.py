@@ -8,6 +8,7 @@ A *fingerprint* maps each dependency to its present state, a version or a hash:
 ``package:NAME``    a hash of an installed module, or of all of a package
 ``module:NAME``     a hash of an installed module's own file
 ``file:PATH``       a hash of a *user's file*: not installed, like a plugin
+``data:PATH``       a hash of a file or folder that a study says it reads
 ==================  ==========================================================
 """
 
@@ -102,7 +103,7 @@ class Sources:
         """Return what differs. A user's file that is not here counts as unchanged."""
         changed = []
         for name, state in fingerprint.items():
-            is_elsewhere = name.startswith("file:") and self.state(name) == ABSENT
+            is_elsewhere = name.startswith(("file:", "data:")) and self.state(name) == ABSENT
             if self.state(name) != state and not is_elsewhere:
                 changed.append(name)
         return changed
@@ -122,6 +123,8 @@ class Sources:
             return platform.python_version()
         if kind == "library":
             return self._version(name)
+        if kind == "data":
+            return _hash_data(Path(name))
         path = Path(name) if kind == "file" else locate(name)
         if path is None or not path.is_file():
             return ABSENT
@@ -191,6 +194,19 @@ def _locate_in(folder: Path | None, module: str) -> Path | None:
 def _read(path: Path) -> bytes:
     content = path.read_bytes()
     return content.replace(b"\r\n", b"\n") if path.suffix == ".py" else content
+
+
+def _hash_data(path: Path) -> str:
+    """Hash a file, or the names and contents of those in a folder, without holding them."""
+    if not path.exists():
+        return ABSENT
+    digest = hashlib.sha256()
+    files = sorted(path.rglob("*"), key=Path.as_posix) if path.is_dir() else [path]
+    for file in filter(Path.is_file, files):
+        with file.open("rb") as content:
+            digest.update(bytes(file.relative_to(path)) + b"\0")
+            digest.update(hashlib.file_digest(content, "sha256").digest())
+    return digest.hexdigest()[:16]
 
 
 def _namespace_folders(top: str) -> Iterable[str]:

@@ -42,6 +42,19 @@ def command(
         Option("--solver", metavar="NAME", help="Add name or name[option=value]. Repeatable."),
     ] = None,
     plugins: Plugins = None,
+    data: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Your data in place of the experiment's. No claim is judged."),
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column of --data that holds the classes.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Leave a column of --data out. Repeatable.")
+    ] = None,
+    drop_incomplete: Annotated[
+        bool, Option("--drop-incomplete", help="Leave out rows of --data with a missing cell.")
+    ] = False,
     max_time: Annotated[
         float | None, Option(metavar="S", help="Limit each solve to this many seconds.")
     ] = None,
@@ -70,6 +83,7 @@ def command(
         sys.dont_write_bytecode = True  # importing a plugin's helpers would leave files beside it
 
     from gaugebench._cli.dry_run import print_pending
+    from gaugebench._cli.own_data import on_own_data
     from gaugebench.experiments import registry
     from gaugebench.reports import progress, terminal
     from gaugebench.runner.options import Options
@@ -87,6 +101,7 @@ def command(
     if not experiments:
         terminal.say("error: no experiment can be run", stderr=True)
         raise typer.Exit(1)
+    experiments = on_own_data(experiments, data, target, ignore or (), drop_incomplete)
     options = Options(
         scale=scale.value,
         seed=seed,

@@ -11,8 +11,9 @@ from gaugebench.datasets.download import is_cached
 from gaugebench.datasets.real import set12
 from gaugebench.datasets.synthetic.lp_ball import noiseless_recovery
 from gaugebench.datasets.wavelets import SparseImage, stand_in
-from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.base import Setting, at_scale
 from gaugebench.experiments.hybrid_fw_gp.image_reconstruction_claims import CLAIMS, NAMES
+from gaugebench.experiments.own_data import TakesData
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import as_operator
 from gaugebench.reports.claims import Claim
@@ -42,7 +43,7 @@ def _measurements(side: int) -> int:
     return FULL_MEASUREMENTS * side // FULL_SIZE
 
 
-class ImageReconstruction(Experiment):
+class ImageReconstruction(TakesData):
     """Image reconstruction from compressed wavelet coefficients."""
 
     name = "image-reconstruction"
@@ -51,11 +52,19 @@ class ImageReconstruction(Experiment):
         "Figures 3 to 5"
     )
     optional_datasets = ("set12",)
+    data_kind = "image"
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         names, side, trials = _design(scale)
+        size = f"at {side} x {side}, with grey levels in [0, 1]"
+        images = [
+            Setting(f"Set12's {', '.join(names)}, {size}."),
+            Setting("Without Set12, scikit-image's camera stands in, with no verdict.", "ours"),
+        ]
+        if self.own_name:
+            images = [Setting(f"The image's central square, {size}.", "ours")]
         return [
-            Setting(f"Set12's {', '.join(names)}, at {side} x {side}, with grey levels in [0, 1]."),
+            *images,
             Setting("Haar wavelets, 4 levels; coefficients up to 0.04 are set to zero.", "authors"),
             Setting(
                 f"A {_measurements(side)} x {side} standard normal matrix measures each column of "
@@ -67,19 +76,24 @@ class ImageReconstruction(Experiment):
                 f"{BUDGET.tol:g} or after {BUDGET.max_iter:,} iterations.",
                 "ours",
             ),
-            Setting("Without Set12, scikit-image's camera stands in, with no verdict.", "ours"),
         ]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
         names, side, trials = _design(scale)
-        for image, p in product(names if is_cached("set12") else [STAND_IN], EXPONENTS):
+        if self.own_name:
+            names = [self.own_name]
+        elif not is_cached("set12"):
+            names = [STAND_IN]
+        for image, p in product(names, EXPONENTS):
             parameters = {"image": image, "side": side, "p": p}
             name = f"{image}, p={p}"
             yield Case(name, ["hybrid-fw-gp"], parameters, trials, BUDGET, solves=side)
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
         side = case["side"]
-        image = _sparse_image(case["image"], side)
+        full = self.own_data if self.own_name else _published_image(case["image"])
+        stride = FULL_SIZE // side
+        image = SparseImage(full[::stride, ::stride])
         truth = image.coefficients
         matrix = rng.standard_normal((_measurements(side), side))
         operator = as_operator("A", matrix)
@@ -124,10 +138,8 @@ class ImageReconstruction(Experiment):
         return CLAIMS
 
 
-def _sparse_image(name: str, side: int) -> SparseImage:
-    full = stand_in() if name == STAND_IN else set12()[f"{NAMES.index(name) + 1:02}"]
-    stride = FULL_SIZE // side
-    return SparseImage(full[::stride, ::stride])
+def _published_image(name: str) -> Array:
+    return stand_in() if name == STAND_IN else set12()[f"{NAMES.index(name) + 1:02}"]
 
 
 def _grey_levels(image: Array) -> Array:
@@ -155,7 +167,7 @@ def _grid(records: Records) -> Figure:
         row = rows.index(_variant(run, records))
         for panel, picture in (column[0], "original"), (column[row], "reconstruction"):
             panel.imshow(run.arrays[picture], cmap="gray", vmin=0, vmax=255)
-        column[0].set_title(run.row["image"])
+        column[0].set_title(plain(run.row["image"]))
         column[row].set_title(f"{run.row['psnr']:.2f} dB")
     figure.set_label("The originals and their reconstructions, with PSNR, on the first trial.")
     return figure

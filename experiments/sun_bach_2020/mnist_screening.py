@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from gaugebench.datasets.real import mnist_pair
-from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.base import Setting, at_scale
+from gaugebench.experiments.own_data import HELD_OUT, TakesData
 from gaugebench.experiments.sun_bach_2020.measurements import PAPER_2020, solution, wrongly_screened
 from gaugebench.experiments.sun_bach_2020.mnist_screening_claims import CLAIMS, ITERATIONS
 from gaugebench.problems.losses.logistic import Logistic
@@ -47,7 +48,7 @@ def _penalty(kind: str, value: float) -> Penalty:
     return Ball(value) if kind == "ball" else LogBarrier(10, value)
 
 
-class MnistScreening(Experiment):
+class MnistScreening(TakesData):
     """Safe screening of MNIST's pixels, under three penalties."""
 
     name = "mnist-screening"
@@ -56,18 +57,26 @@ class MnistScreening(Experiment):
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         images, iterations, values = _design(scale)
+        task = "of 4 against 9"
+        data = [
+            Setting(f"Training images: {images or 'all'}. Pixels in [0, 1]; no intercept.", "ours")
+        ]
+        if self.own_name:
+            task, limit = "of two classes", f"at most {images}" if images else "all"
+            data = [HELD_OUT, Setting(f"Training samples: {limit}; no intercept.", "ours")]
         return [
-            Setting("Logistic regression of 4 against 9, with the step 2 / (t + 1)."),
+            Setting(f"Logistic regression {task}, with the step 2 / (t + 1)."),
             Setting("The penalties are λ/2 times the squared l1 norm, a ball, a barrier (C = 10)."),
             Setting(f"{iterations:,} iterations.", "paper" if images is None else "ours"),
-            Setting(f"Training images: {images or 'all'}. Pixels in [0, 1]; no intercept.", "ours"),
+            *data,
             Setting(f"Each penalty takes {values} values, evenly spaced in logarithm.", "ours"),
             Setting("The reference solution comes from pairwise-cg, without screening.", "ours"),
         ]
 
     def cases(self, scale: Scale) -> Iterator[Case]:
         images, iterations, count = _design(scale)
-        common = {"images": images, "features": PIXELS, "iterations": iterations}
+        features = PIXELS if self.own_data is None else self.own_data.train.shape[1]
+        common = {"images": images, "features": features, "iterations": iterations}
         for kind, (_, strongest, weakest) in SWEEPS.items():
             for exact in np.logspace(strongest, weakest, count):
                 value = float(f"{exact:.2g}")
@@ -75,7 +84,7 @@ class MnistScreening(Experiment):
                 yield Case(f"{kind} {value:g}", SOLVERS, own | common, 1, Budget(0, iterations))
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        data = mnist_pair(4, 9)
+        data = self.own_data if self.own_name else mnist_pair(4, 9)
         train = data.train[: case["images"]]
         labels = data.train_labels[: case["images"]]
         loss = Logistic(sparse.csc_array(train), labels)  # four pixels in five are zero
@@ -97,9 +106,11 @@ class MnistScreening(Experiment):
         formats = dict.fromkeys(headers.values(), ".0f") | {"value": "g", "time (s)": ".2f"}
         headers |= {"train_error": "train error", "test_error": "test error", "time": "time (s)"}
         frame = records.frame[["penalty", "value", "solver", *headers]].rename(columns=headers)
+        features = records[0].parameters.get("features", PIXELS)
         caption = (
-            f"Pixels left unscreened, of {PIXELS}. The value is λ, C or β; nonzeros are those of "
-            "the last iterate, and support those of the solution."
+            f"{self._unit.capitalize()} left unscreened, of {features:,}. "
+            "The value is λ, C or β; nonzeros are those of the last iterate, and support those of "
+            "the solution."
         )
         return Table(frame, caption, formats | {"train error": ".3f", "test error": ".3f"})
 
@@ -111,7 +122,7 @@ class MnistScreening(Experiment):
                 above, below = axes[2 * k : 2 * k + 2, list(SWEEPS).index(kind)]
                 _draw_sparsity(above, runs, _kept_headers(records))
                 _draw_errors(below, runs)
-                above.set_title(plain(f"{kind}, {solver}"))
+                above.set(title=plain(f"{kind}, {solver}"), ylabel=self._unit)
                 for panel in above, below:
                     panel.set(xscale="log", xlabel=SWEEPS[kind][0])
         figure.set_label("Certified and observed sparsity above, and the error it costs below.")
@@ -120,6 +131,10 @@ class MnistScreening(Experiment):
 
     def claims(self) -> Sequence[Claim]:
         return CLAIMS
+
+    @property
+    def _unit(self) -> str:
+        return "features" if self.own_name else "pixels"
 
 
 def _kept_at(moment: int, problem: Problem, result: Result) -> float:
@@ -141,7 +156,7 @@ def _draw_sparsity(panel: Axes, runs: pd.DataFrame, headers: Mapping[str, str]) 
     for (column, name), line in zip(headers.items(), (":", "--", "-"), strict=True):
         panel.plot(runs["value"], runs[column], line, color=PALETTE[1], label=name)
     panel.plot(runs["value"], runs["nonzeros"], "s-", color=PALETTE[2], label="nonzeros")
-    panel.set(yscale="log", ylabel="pixels")
+    panel.set_yscale("log")
 
 
 def _draw_errors(panel: Axes, runs: pd.DataFrame) -> None:

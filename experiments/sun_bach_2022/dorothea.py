@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gaugebench.datasets.real import dorothea
-from gaugebench.experiments.base import Experiment, Setting, at_scale
+from gaugebench.experiments.base import Setting, at_scale
+from gaugebench.experiments.own_data import HELD_OUT, TakesData
 from gaugebench.experiments.sun_bach_2020.curves import curve_name, draw_curve
 from gaugebench.experiments.sun_bach_2020.rules import requires
 from gaugebench.experiments.sun_bach_2022.measurements import PAPER_2022, linearise
@@ -65,7 +66,7 @@ def _iterations(scale: Scale) -> int:
     return at_scale(scale, smoke=5, standard=ITERATIONS, paper=ITERATIONS)
 
 
-class Dorothea(Experiment):
+class Dorothea(TakesData):
     """Sparse logistic regression on Dorothea."""
 
     name = "dorothea"
@@ -74,13 +75,16 @@ class Dorothea(Experiment):
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         origin: Any = "ours" if scale == "smoke" else "authors"
+        split = Setting(
+            "The test set is the validation split: no other has public labels.", "authors"
+        )
         return [
             Setting("CGM has the radius 100. RP-CGM has the log-sum with θ = knee = 1/2."),
             Setting("Variant 1 has p = 2, weight 1e-5; variant 2 p = 5, weight 1e-13.", "authors"),
             Setting("t0 = 1,000 with a penalty, and there is no intercept.", "authors"),
             Setting("The baseline is gradient descent with the step 0.1.", "authors"),
             Setting(f"{_iterations(scale):,} iterations from zero.", origin),
-            Setting("The test set is the validation split: no other has public labels.", "authors"),
+            HELD_OUT if self.own_name else split,
             Setting(f"F1 is measured at least every tenth iteration. {HALVED}", "ours"),
         ]
 
@@ -90,7 +94,7 @@ class Dorothea(Experiment):
             yield Case(name, {solver: SPECS[solver]}, {"iterations": limit}, 1, Budget(0, limit))
 
     def run(self, case: Case, rng: np.random.Generator, solve: Solve) -> Mapping[str, Any]:
-        data = dorothea()
+        data = self.own_data if self.own_name else dorothea()
         _, penalty, sparsifier = MODELS[case.name]
         problem = Problem(Logistic(data.train, data.train_labels), penalty, sparsifier=sparsifier)
 
@@ -120,6 +124,8 @@ class Dorothea(Experiment):
             f"about {PUBLISHED_BASELINE}",
             f"best model about {PUBLISHED_BEST}",
         )
+        if self.own_name:
+            del frame["published, halved"]
         frame["time (s)"] = records.frame["time"]
         caption = (
             f"At the last iteration. {HALVED} The best F1 picks its iteration by the test labels, "
