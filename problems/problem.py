@@ -1,15 +1,17 @@
 """The one problem that all five papers solve, and its referee."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod, sqrt
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Factored, Gradient, Point, dense, inner
+from gaugebench.numerics.points import Factored, Gradient, Point, SparsePoint, dense, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
 from gaugebench.problems.atoms.l1 import L1
@@ -115,6 +117,30 @@ class Problem(BaseProblem):
             relative_gap=float(max(relative(gap, scale), slope_left)),
             relative_infeasibility=relative(excess, radius),
         )
+
+    @property
+    def can_certify_each(self) -> bool:
+        """Whether `certify_each` applies."""
+        is_penalised = self.penalty.is_linear and not self.penalty.is_zero
+        return is_penalised and self.convex and duality.has_conjugate(self.loss)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def certify_each(
+        self, weights: Array, points: Sequence[SparsePoint]
+    ) -> list[tuple[Certificate, Any]]:
+        """Judge each point at its own positive weight. Return its certificate and its intercept."""
+        from gaugebench.problems.certificates.batch import brackets  # its kernels serve paths alone
+
+        if not (self.can_certify_each and duality.has_conjugate(self.loss)):
+            raise ValueError("only a convex loss with a conjugate and a linear penalty will do")
+        verdicts = []
+        for objective, bound, c in brackets(
+            self.loss, self.atoms, self._free_images, weights, points
+        ):
+            gap = max(objective - bound, 0.0)
+            share = float(relative(gap, self._objective_scale(objective)))
+            verdicts.append((Certificate(objective, 0.0, gap, "duality", bound, share, 0.0), c))
+        return verdicts
 
     @property
     def _ridge(self) -> float:

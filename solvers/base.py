@@ -144,6 +144,17 @@ class Solver(ABC):
         """
 
 
+class PathSolver(Solver):
+    """A built-in solver that follows some paths faster than by one warm start after another."""
+
+    @abstractmethod
+    def follow(self, problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]] | None:
+        """Propose a `SparsePoint` for each of the falling, positive weights, a few at a time.
+
+        None means that there is no faster way on this problem. The proposals may end early.
+        """
+
+
 def refusal(solver: Solver, problem: BaseProblem) -> str | None:
     """Return the reason why a solver cannot take a problem of any form, or None if it can."""
     if not isinstance(problem, solver.forms):

@@ -344,17 +344,23 @@ class _Driver:
         return products
 
     def _trace_row(self, iterate: Iterate) -> dict[str, Any]:
-        row: dict[str, Any] = {"n_iter": iterate.n_iter, "time": iterate.time}
-        for name in _CERTIFICATE_COLUMNS:
-            row[name] = getattr(iterate.certificate, name)
-        if iterate.kept is not None:
-            row["n_kept"] = int(iterate.kept.sum())
+        row = trace_row(iterate)
         extra = self.callback(_copy_of(iterate)) if self.callback else None
         if isinstance(extra, Mapping):
             for name, value in extra.items():
                 row.setdefault(name, copied(value))  # the driver's own columns stay
         row.setdefault("products", nan if iterate.products is None else iterate.products)
         return row
+
+
+def trace_row(iterate: Iterate) -> dict[str, Any]:
+    """Return the columns of the trace that come before a callback's."""
+    row: dict[str, Any] = {"n_iter": iterate.n_iter, "time": iterate.time}
+    for name in _CERTIFICATE_COLUMNS:
+        row[name] = getattr(iterate.certificate, name)
+    if iterate.kept is not None:
+        row["n_kept"] = int(iterate.kept.sum())
+    return row
 
 
 def _timing(step: Step) -> Timing:

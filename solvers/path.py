@@ -1,22 +1,29 @@
 """The driver of regularisation paths: one certified result for each of many weights."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import zip_longest
+from math import isnan, nan
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
+from gaugebench.numerics.batched import block_size
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Point, compact
+from gaugebench.numerics.points import Point, SparsePoint, compact
 from gaugebench.problems.certificates.duality import feasible_slopes
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
-from gaugebench.solvers.base import Solver
-from gaugebench.solvers.driver import solve
-from gaugebench.solvers.result import Result, revised
+from gaugebench.solvers.base import PathSolver, Solver, refusal
+from gaugebench.solvers.clock import running_clock
+from gaugebench.solvers.driver import solve, trace_row
+from gaugebench.solvers.products import ProductCounter
+from gaugebench.solvers.result import Iterate, Result, Status, make_result, revised
 
 # glmnet's grid for wide data, which users know.
 N_WEIGHTS = 100
@@ -52,11 +59,11 @@ def least_weight_giving_zero(problem: Problem) -> float:
             "this penalty has no least weight that gives zero, "
             "as its slope at zero is 0 or infinite: pass the weights"
         )
-    if not atoms.has_free_part(problem.shape):
-        z = -loss.gradient(loss.origin())
-    elif isinstance(loss, RowLoss):
-        slopes = feasible_slopes(loss, atoms, loss.operator.apply(loss.origin()))
+    if isinstance(loss, RowLoss):
+        slopes = feasible_slopes(loss, atoms, np.zeros(loss.operator.n_rows, loss.dtype))
         z = loss.operator.adjoint(-slopes)
+    elif not atoms.has_free_part(problem.shape):
+        z = -loss.gradient(loss.origin())
     else:
         raise ValueError("with unpenalised directions, this loss needs the weights to be passed")
     weight = atoms.penalised_support(z) / slope
@@ -75,15 +82,109 @@ def solve_path(
     tol: float = 1e-6,
     max_iter: int | None = None,
     max_time: float | None = None,
-) -> Iterator[Result]:
-    """Yield a result for each of `path_weights`. The limits hold for each weight."""
-    start: Point | None = None
-    method = None if solver is None else registry.create(solver)
-    for weight in weights:
-        at_weight = _at_weight(problem, weight)
-        result = solve(at_weight, method, x0=start, tol=tol, max_iter=max_iter, max_time=max_time)
-        start = result.point
-        yield revised(result, point=compact(result.point), dual=None, kept=None, screening=None)
+    progress: Callable[[int], None] = lambda n_done: None,
+) -> list[Result]:
+    """Return a result for each of `path_weights`. The limits hold for each weight.
+
+    A `PathSolver` proposes many points, which the problem then judges together. Any weight that
+    is left without a confirmed point gets a `solve` of its own, from the best start at hand.
+    """
+    tol = checks.nonnegative("tol", tol)
+    first = _at_weight(problem, weights[0])
+    method = registry.best_for(first) if solver is None else registry.create(solver)
+    proposed: list[Result] = []
+    has_limits = max_iter is not None or max_time is not None
+    may_follow = first.can_certify_each and not has_limits and refusal(method, first) is None
+    if may_follow and isinstance(method, PathSolver):
+        positive = weights[weights > 0]
+        proposals = _proposals(first, positive, method, tol, progress)
+        proposed = _judged(first, positive, proposals, method.name)
+
+    results: list[Result] = []
+    for weight, result in zip_longest(weights, proposed):
+        if result is None or not result.certificate.confirms(tol):
+            start = _start(result, results)
+            at_weight = _at_weight(problem, weight)
+            limits: dict[str, Any] = {"max_iter": max_iter, "max_time": max_time}
+            chosen = None if solver is None else method
+            result = _lightened(solve(at_weight, chosen, x0=start, tol=tol, **limits), result)
+        results.append(result)
+        progress(max(len(results), len(proposed)))
+    return results
+
+
+class _Proposal(NamedTuple):
+    """A point that is yet to be judged, with its share of what its stretch of the path cost."""
+
+    point: SparsePoint
+    n_iter: int
+    time: float
+    wall_time: float
+    products: float | None
+
+
+def _proposals(
+    problem: Problem,
+    weights: Array,
+    method: PathSolver,
+    tol: float,
+    progress: Callable[[int], None],
+) -> list[_Proposal]:
+    """Let the method follow the path, and charge each point its share of time and products."""
+    proposals: list[_Proposal] = []
+    counter = ProductCounter(problem.loss)
+    with np.errstate(all="ignore"), counter, running_clock() as clock:
+        spent = np.array([0.0, perf_counter(), 0.0])
+        for steps in method.follow(problem, weights, tol) or ():
+            before = spent
+            spent = np.array([clock.read(), perf_counter(), counter.read()], float)
+            time, wall_time, share = ((spent - before) / len(steps)).tolist()
+            products = None if isnan(share) else share
+            for step in steps:
+                assert isinstance(step.x, SparsePoint)
+                proposals.append(_Proposal(step.x, step.n_iter, time, wall_time, products))
+            with clock.paused():
+                progress(len(proposals))
+    return proposals
+
+
+def _judged(
+    problem: Problem, weights: Array, proposals: list[_Proposal], solver: str
+) -> list[Result]:
+    """Certify the proposals in blocks. Their status holds only if the certificate confirms it."""
+    assert isinstance(problem.loss, RowLoss)
+    operator = problem.loss.operator
+    size = block_size(operator, operator.n_rows)
+    results = []
+    for first in range(0, len(proposals), size):
+        block = proposals[first : first + size]
+        began = perf_counter()
+        verdicts = problem.certify_each(weights[first:], [each.point for each in block])
+        judging = (perf_counter() - began) / len(block)
+        for each, (certificate, intercept) in zip(block, verdicts, strict=True):
+            point, n_iter, time, wall_time, products = each
+            last = Iterate(point, n_iter, time, certificate, None, None, None, products=products)
+            trace = [trace_row(last) | {"products": nan if products is None else products}]
+            wall_time += judging
+            results.append(make_result(last, solver, Status.CONVERGED, trace, wall_time, intercept))
+    return results
+
+
+def _start(proposed: Result | None, results: list[Result]) -> Point | None:
+    """Return the point proposed at a weight if it is sound, and otherwise the one before."""
+    if proposed is not None and np.isfinite(proposed.objective):
+        return proposed.point
+    return results[-1].point if results else None
+
+
+def _lightened(result: Result, proposed: Result | None) -> Result:
+    """Drop all that is as long as x, and add the cost of a proposal that fell short."""
+    changes: dict[str, Any] = {"dual": None, "kept": None, "screening": None}
+    if proposed is not None:
+        for cost in "n_iter", "time", "wall_time", "products":
+            parts = getattr(proposed, cost), getattr(result, cost)
+            changes[cost] = None if None in parts else sum(parts)
+    return revised(result, point=compact(result.point), **changes)
 
 
 def _at_weight(problem: Problem, weight: float) -> Problem:

@@ -48,16 +48,25 @@ def bound_from_conjugate(
     """Evaluate the dual at u = h'(Ax), made feasible. ``free_images`` is `free_image_basis`."""
     prediction = loss.operator.apply(x)
     value = loss.fit_value(prediction)
-    u = _orthogonal_slopes(loss, free_images, prediction)
-    u = without_descent(u, loss, atoms, free_images, prediction)
+    u = dual_point(loss, atoms, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
     z = loss.operator.adjoint(-u)
-    support = support_bound(atoms, z, x)
+    return DualBound(value, dual_value(loss, penalty, u, support_bound(atoms, z, x)), z)
+
+
+def dual_point(loss: RowLoss, atoms: Atoms, free_images: Array | None, prediction: Array) -> Array:
+    """Do `feasible_slopes`, given the `free_image_basis`."""
+    u = _orthogonal_slopes(loss, free_images, prediction)
+    return without_descent(u, loss, atoms, free_images, prediction)
+
+
+def dual_value(loss: RowLoss, penalty: Penalty, u: Array, support: float) -> float:
+    """Return the bound that a `dual_point` u proves, if sigma(-A*u) is at most ``support``."""
     if penalty.is_linear and support > penalty.linear_weight:
         u = u * (penalty.linear_weight / support)
         support = penalty.linear_weight
     bound = -loss.fit_conjugate(u) - penalty.conjugate(support)
-    return DualBound(value, bound if bound > loss.infimum else loss.infimum, z)  # u = 0 proves that
+    return bound if bound > loss.infimum else loss.infimum  # u = 0 proves that
 
 
 def feasible_slopes(loss: RowLoss, atoms: Atoms, prediction: Array) -> Array:
@@ -66,9 +75,7 @@ def feasible_slopes(loss: RowLoss, atoms: Atoms, prediction: Array) -> Array:
     Then A*u is orthogonal to those directions, and the loss falls along no free ray, as the dual
     demands. If no minimiser is found, as when they separate two classes, the result is zero.
     """
-    free_images = free_image_basis(loss, atoms)
-    u = _orthogonal_slopes(loss, free_images, prediction)
-    return without_descent(u, loss, atoms, free_images, prediction)
+    return dual_point(loss, atoms, free_image_basis(loss, atoms), prediction)
 
 
 def free_image_basis(loss: RowLoss, atoms: Atoms) -> Array | None:

@@ -183,13 +183,18 @@ class RowLoss(Loss):
         point = in_double("x", x)
         if point.shape != self.shape:
             raise ValueError(f"x has shape {point.shape}, but the loss's is {self.shape}")
+        return self._intercept(point, None)
+
+    def _intercept(self, point: Point, prediction: Array | None) -> Any:
         model = self.linear_model
         if not model.has_intercept:
             return 0.0 if model.b.ndim == 1 else np.zeros(model.b.shape[1])
         assert model.reweighted is not None
         c = self._target_offset - model.reweighted.mean_image(point)
         if self._row_sum:
-            c += self._row_sum.intercept(self, self.operator.apply(point))
+            if prediction is None:
+                prediction = self.operator.apply(point)
+            c += self._row_sum.intercept(self, prediction)
         return c if model.b.ndim == 2 else c.item()
 
     @abstractmethod
@@ -339,6 +344,6 @@ class RowLoss(Loss):
         return loss
 
 
-def intercept_of(loss: Loss, x: Point) -> Any:
+def intercept_of(loss: Loss, x: Point, prediction: Array | None = None) -> Any:
     """Return the intercept at x of any loss, even one that has its own use for the name."""
-    return RowLoss.intercept(loss, x) if isinstance(loss, RowLoss) else 0.0
+    return RowLoss._intercept(loss, x, prediction) if isinstance(loss, RowLoss) else 0.0

@@ -121,13 +121,21 @@ class Design:
     def copy_columns(self, indices: Array, out: Array) -> None:
         """Write the columns at ``indices`` of a dense A into the rows of ``out``."""
         if self._by_rows:
-            _transpose(self.storage, indices, out)
+            _transpose(self.storage, indices, out, np.arange(indices.size))
         else:
             as_rows(self.storage).take(indices, axis=0, out=out, mode="clip")  # "raise" buffers
         if self._reweighted is not None and self._reweighted.means is not None:
             out -= self._reweighted.means[indices, None]
         if self._reweighted is not None and self.roots is not None:
             out *= self.roots
+
+    def place_columns(self, indices: Array, out: Array, places: Array) -> None:
+        """Write columns of a dense A, as they are stored, into the rows ``places`` of ``out``."""
+        if self._by_rows:
+            _transpose(self.storage, indices, out, places)
+        else:
+            for j, place in zip(indices, places, strict=True):
+                out[place] = as_rows(self.storage)[j]
 
     def select(self, indices: Array) -> Columns:
         """Return a copy of the columns of A at ``indices``, which keeps its ``leftover_means``."""
@@ -178,8 +186,11 @@ def _correlate_rows(rows: Columns, u: Array, indices: Array) -> Array:
 
 
 @kernel
-def _transpose(rows: Columns, indices: Array, out: Array) -> None:
+def _transpose(rows: Columns, indices: Array, out: Array, places: Array) -> None:
+    values, length = rows.values, np.uint64(rows.n_rows)
     for top in range(0, out.shape[1], _ROWS_PER_TILE):
-        for k, j in enumerate(indices):
-            for i in range(top, min(top + _ROWS_PER_TILE, out.shape[1])):
-                out[k, i] = rows.values[rows.starts[i] + j]
+        for k in range(indices.size):
+            tile = out[places[k], top : top + _ROWS_PER_TILE]
+            first = np.uint64(rows.starts[top] + indices[k])
+            for i in range(tile.size):
+                tile[i] = values[first + np.uint64(i) * length]

@@ -15,7 +15,7 @@ from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.base import Estimated, Solver, Step
+from gaugebench.solvers.base import Estimated, PathSolver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
 from gaugebench.solvers.working_set.candidates import Candidates
 from gaugebench.solvers.working_set.costs import newton_cost
@@ -29,7 +29,7 @@ _LARGEST_IMPLICIT = 2**22  # entries of an operator whose columns are worth comp
 
 
 @dataclass(frozen=True)
-class WorkingSet(Solver):
+class WorkingSet(PathSolver):
     """Screening and a growing working set, solved by coordinate descent and Newton steps.
 
     Minimises h(Ax) + phi(sum_b gamma(w_b ||x_b||)) for any real convex `RowLoss` h, over
@@ -112,6 +112,12 @@ class WorkingSet(Solver):
             yield _screened(problem, point, candidates, restricted) if screens else Step(point)
             if not violation > 0:
                 return
+
+    def follow(self, problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]] | None:
+        from gaugebench.solvers.working_set.path.follow import follow  # a single solve needs none
+        from gaugebench.solvers.working_set.path.regression import is_regression
+
+        return follow(problem, weights, tol) if is_regression(problem) else None
 
 
 @dataclass

@@ -1,0 +1,119 @@
+"""Products of one operator with many vectors, which read a stored matrix once for all of them.
+
+The vectors, and their products, are the rows of an array.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gaugebench.numerics import lanes
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import Columns
+from gaugebench.numerics.derived_operators import OverIdentity, Reweighted
+from gaugebench.numerics.lanes import LANES
+from gaugebench.numerics.operators import Dense, Operator, Sparse
+from gaugebench.numerics.points import Gradient, SparsePoint, side_by_side
+
+_LEAST_BLOCK = 2**18  # doubles, which a block of vectors may take up however small A is
+_SHARE_OF_DATA = 1 / 7  # of A's entries, which it may take up otherwise
+_FEW = 2 * LANES  # vectors, for which BLAS would spend most of its time on rearranging A
+
+
+def block_size(operator: Operator, length: int) -> int:
+    """Return how many vectors of some length to hold at once: a multiple of `LANES`."""
+    n_entries = operator.tally.per_product if operator.tally else 0
+    room = max(_SHARE_OF_DATA * n_entries, _LEAST_BLOCK)
+    return LANES * max(int(room / length / LANES), 1)
+
+
+def apply_each(operator: Operator, points: Sequence[SparsePoint]) -> Iterator[Array]:
+    """Yield Ax for each point. Only the columns that some point uses are read."""
+    if isinstance(operator, OverIdentity):
+        for image, point in zip(apply_each(operator.source, points), points, strict=True):
+            yield np.concatenate([image, operator.factor * point.dense().ravel()])
+    elif isinstance(operator, Reweighted):
+        yield from map(operator.from_source, apply_each(operator.source, points))
+    elif isinstance(operator, Dense | Sparse) and operator.dtype.kind == "f":
+        yield from _stored_images(operator, points)
+    else:
+        yield from map(operator.apply, points)
+
+
+def adjoint_each(operator: Operator, U: Array) -> Iterator[Gradient]:
+    """Yield A*u for each u."""
+    if isinstance(operator, OverIdentity):
+        upper, lower = np.hsplit(U, [operator.source.n_rows])
+        for product, ridge_rows in zip(adjoint_each(operator.source, upper), lower, strict=True):
+            yield product + operator.factor * ridge_rows.reshape(operator.shape)
+    elif isinstance(operator, Reweighted):
+        yield from adjoint_each(operator.source, np.array([operator.to_source(u) for u in U]))
+    elif isinstance(operator, Dense | Sparse) and operator.dtype.kind == U.dtype.kind == "f":
+        size = block_size(operator, operator.shape[0])
+        for first in range(0, len(U), size):
+            yield from _stored_adjoints(operator, U[first : first + size])
+    else:
+        yield from map(operator.adjoint, U)
+
+
+def correlate_each(columns: Columns, U: Array) -> Array:
+    """Return A'u for each u."""
+    columns.tally[0] += len(U) * columns.values.size
+    if columns.is_dense and len(U) > _FEW:
+        return U @ columns.values.reshape(-1, columns.n_rows).T
+    products = np.empty((len(U), columns.starts.size - 1))
+    for first in range(0, len(U), LANES):
+        block = slice(first, first + LANES)
+        lanes.correlate(columns, _in_lanes(U[block]), products[block])
+    return products
+
+
+def combine_each(columns: Columns, X: Array) -> Array:
+    """Return Ax for each x."""
+    columns.tally[0] += len(X) * columns.values.size
+    if columns.is_dense and len(X) > _FEW:
+        return X @ columns.values.reshape(-1, columns.n_rows)
+    images = np.empty((len(X), columns.n_rows))
+    for first in range(0, len(X), LANES):
+        block = X[first : first + LANES]
+        images[first : first + LANES] = lanes.combine(columns, _in_lanes(block)).T[: len(block)]
+    return images
+
+
+def _in_lanes(vectors: Array) -> Array:
+    together = lanes.zeros(vectors.shape[1])
+    together[:, : len(vectors)] = vectors.T
+    return together
+
+
+def _stored_images(operator: Dense | Sparse, points: Sequence[SparsePoint]) -> Array:
+    X = side_by_side(points)
+    used, places = np.unique(X.indices, return_inverse=True)
+    coefficients = np.zeros((len(points), used.size))
+    coefficients[np.repeat(np.arange(len(points)), np.diff(X.indptr)), places] = X.data
+    if isinstance(operator, Sparse):
+        columns = operator.restricted(used).columns
+        assert columns is not None
+        return combine_each(columns, coefficients)
+
+    A, size = operator.stored, block_size(operator, operator.n_rows)
+    operator.tally.add(coefficients.size * operator.n_rows)
+    images = np.zeros((len(points), operator.n_rows))
+    for first in range(0, used.size, size):  # a copy of all the columns could be as large as A
+        chosen = used[first : first + size]
+        columns = A.take(chosen, axis=1) if A.flags.c_contiguous else A[:, chosen]
+        images += coefficients[:, first : first + size] @ columns.T
+    return images
+
+
+def _stored_adjoints(operator: Dense | Sparse, U: Array) -> Array:
+    A = operator.stored
+    if isinstance(operator, Sparse) or A.flags.f_contiguous:
+        assert operator.columns is not None
+        return correlate_each(operator.columns, U)
+    if A.flags.c_contiguous:
+        rows = Dense(A.T, operator.tally).columns
+        assert rows is not None
+        return combine_each(rows, U)
+    operator.tally.add(len(U) * A.size)
+    return U @ A
