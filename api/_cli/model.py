@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 import gaugebench as gb
+from gaugebench._cli import hold_out
 from gaugebench._cli.request import Kind, Request
 from gaugebench.datasets.design import Design, Intercept, prepare
 from gaugebench.datasets.files import read
@@ -38,10 +39,17 @@ class Model:
     settings: dict[str, float]
     names: dict[str, list[Any]] = field(default_factory=dict)
     design: Design | None = None
+    held_out: gb.ObservedEntries | None = None
 
-    def solution(self, point: Point) -> dict[str, Any]:
+    def errors(self, point: Point) -> dict[str, float]:
+        """Return the errors on the entries that were held out, if any were, and on the others."""
+        if self.held_out is None:
+            return {}
+        return hold_out.errors(cast(RowLoss, self.problem.loss), self.held_out, point)
+
+    def solution(self, point: Point, multiply_out: bool = True) -> dict[str, Any]:
         """Return x on the user's scale, with the intercept if the problem can have one."""
-        if isinstance(point, LowRank) and prod(point.shape) > _LARGEST_DENSE:
+        if isinstance(point, LowRank) and (not multiply_out or prod(point.shape) > _LARGEST_DENSE):
             return {"x": {"left": point.left * point.weights, "right": point.right}}
         if self.design is None:
             return {"x": dense(point)}
@@ -49,9 +57,11 @@ class Model:
         return {"x": x + 0.0, "intercept": intercept + 0.0}  # adding zero turns -0.0 into 0.0
 
 
-def build(request: Request) -> Model:
-    """Check the options, read the file and pose the problem."""
+def build(request: Request, held_share: float | None = None, seed: int = 0) -> Model:
+    """Check the options, read the file and pose the problem, less a share of a matrix's entries."""
     _check_options(request)
+    if held_share is not None and request.problem is not Kind.MATRIX_COMPLETION:
+        raise ValueError(f"--hold-out does not apply to {request.problem}")
     source = read.Source(
         request.file,
         request.target,
@@ -70,7 +80,10 @@ def build(request: Request) -> Model:
     if request.problem is Kind.MATRIX_COMPLETION:
         matrix, labels = read.read_entries(source)
         names = {"rows": labels[0], "columns": labels[1]} if labels else {}
-        return replace(_pose(request, gb.ObservedEntries(matrix), gb.Nuclear()), names=names)
+        loss, held_out = gb.ObservedEntries(matrix), None
+        if held_share is not None:
+            loss, held_out = hold_out.split(loss, held_share, seed)
+        return replace(_pose(request, loss, gb.Nuclear()), names=names, held_out=held_out)
     return _regression(request, read.read_samples(source, request.problem is Kind.LOGISTIC))
 
 

@@ -38,6 +38,14 @@ def command(
         Path | None,
         typer.Option("--coefficients", metavar="FILE", help="Write x, with its names, as CSV."),
     ] = None,
+    hold_out: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Keep back this share of a matrix's entries; report the error.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Which entries --hold-out draws.")] = 0,
 ) -> None:
     """Solve a problem on your own data."""
     import gaugebench as gb
@@ -52,7 +60,7 @@ def command(
         specs = [spec for given in solvers or () for spec in registry.expand(given)]
         solver = grid.last("solver", specs)
         method = None if solver is None else registry.create(solver)
-        model = build(request)
+        model = build(request, hold_out, seed)
         result = gb.solve(model.problem, method, tol=tol, max_iter=max_iter, max_time=max_time)
     certificate = result.certificate
     summary = {
@@ -67,8 +75,9 @@ def command(
         "time": result.time,
         **({} if result.timing == "cumulative" else {"timing": result.timing}),
         **model.settings,
+        **model.errors(result.point),
     }
-    solution = model.solution(result.point)
+    solution = model.solution(result.point, multiply_out=as_json or bool(coefficients_file))
     if as_json:
         print(json.dumps(_for_json({**summary, **model.names, **solution}), allow_nan=False))
     else:

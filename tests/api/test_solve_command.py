@@ -100,11 +100,32 @@ def test_matrix_completion_agrees_with_cvxpy(solve):
     assert np.shape(answer["x"]) == (3, 4)
 
 
+def test_held_out_entries_are_not_fitted_and_their_error_is_reported(solve):
+    """On a diagonal, an entry that is seen shrinks by the weight, and the others stay zero."""
+    values = np.arange(1.0, 11)
+    diagonal = sparse.coo_array((values, (range(10), range(10))))
+    draws = set()
+    for seed in 0, 0, 1:
+        options = "--weight", 0.5, "--hold-out", 0.3, "--seed", seed
+        answer = solve(diagonal, "matrix-completion", *options)
+        is_held = np.abs(np.diag(answer["x"])) < 1e-6
+        assert answer["held_out"] == is_held.sum() == 3
+        assert_allclose(answer["held_out_rmse"], np.sqrt(np.mean(values[is_held] ** 2)), 1e-6)
+        assert_allclose(answer["training_rmse"], 0.5, 1e-6)
+        draws.add(tuple(is_held))
+    assert len(draws) == 2
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ("lasso --weight 1 --fraction 0.1", "only one of"),
         ("lasso --weight -1", "--weight must not be negative"),
+        ("lasso --hold-out 0.1", "--hold-out does not apply to lasso"),
+        ("matrix-completion --hold-out 10", "between 0 and 1"),
+        ("matrix-completion --hold-out 0.01", "holds out none of the 6 entries"),
+        ("matrix-completion --hold-out 0.99", "holds out all of the 6 entries"),
+        ("matrix-completion --hold-out 0.5 --seed -1", "--seed must be"),
         ("lasso --p 0.5", "--p does not apply to lasso"),
         ("lasso --target price", "no column 'price'"),
         ("lasso --solver fist", "Did you mean 'fista'"),
