@@ -26,6 +26,7 @@ _RISK = 1e-9  # the chance, over the random start, that the bound is false
 _SLACK = 0.02  # the share of its distance from the floor to which the bound is refined
 _ROUNDING = 1e-14
 _NEARLY_INVARIANT = 0.03  # the largest residual of a guess that is used, relative to the top value
+_FIRST_REPORT = 12  # Lanczos steps; a report costs a few products, and earlier ones are too loose
 _MOST_STEPS = 3_000  # the bound is valid after any number
 _NEWTON_STEPS = 30
 
@@ -57,9 +58,11 @@ def eigenvalue_bound(product: Product, guess: Array, floor: float) -> float:
     del basis, images
     coupling = np.asarray(np.linalg.qr(residuals, mode="r"))  # B, in a basis of its range
 
+    core = np.block([[np.diag(values), coupling.conj().T], [coupling, np.zeros_like(coupling)]])
+    c_block = np.diag(np.repeat([0.0, 1.0], values.size))
+
     def bound_given(c: float) -> float:
-        blocks = [[np.diag(values), coupling.conj().T], [coupling, c * np.eye(len(coupling))]]
-        return float(np.linalg.eigvalsh(np.block(blocks)).max(initial=c))
+        return float(np.linalg.eigvalsh(core + c * c_block).max(initial=c))
 
     def off_guess(v: Array) -> Array:
         return v - vectors @ (v.conj() @ vectors).conj()
@@ -115,7 +118,7 @@ def _lanczos_ceilings(product: Product, start: Array) -> Iterator[tuple[float, f
     previous, current = np.zeros_like(start), start / np.linalg.norm(start)
     alphas: list[float] = []
     betas = [0.0]
-    next_report = 1
+    next_report = _FIRST_REPORT
     for step in range(1, _MOST_STEPS + 1):
         image = product(current) - betas[-1] * previous
         alphas.append(inner(current, image))
@@ -130,7 +133,7 @@ def _lanczos_ceilings(product: Product, start: Array) -> Iterator[tuple[float, f
         if step in (next_report, _MOST_STEPS):
             ritz_values = eigvalsh_tridiagonal(alphas, betas[1:-1])
             yield float(ritz_values[-1]), _where_product_reaches(ritz_values, log_limit)
-            next_report = step + 4 + step // 10
+            next_report = step + _FIRST_REPORT // 2 + step // 10
 
 
 def _where_product_reaches(roots: Array, log_limit: float) -> float:

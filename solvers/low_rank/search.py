@@ -7,7 +7,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import Product
 
-_LEAST_DEPTH = 5  # products, before which a small residual says little about the top eigenvalue
+_LEAST_DEPTH = 4  # products, before which a small residual says little about the top eigenvalue
 _MOST_VECTORS = 96  # in the basis, unless the least depth needs more
 _MARGIN = 2  # residuals by which the top Ritz value must clear the threshold
 _DEPENDENT = 1e-12  # of the block's squared length: a shorter direction adds only rounding

@@ -31,8 +31,7 @@ T = TypeVar("T")
 _LEAST_SOUGHT = 8  # atoms in one search
 _GROWTH = 1.5  # times the atoms that were last added, which is how many are sought next
 _LEAST_RANDOM = 2  # of a search's starting vectors; the others are what the last search left over
-_GOAL_WHILE_GROWING = 0.1  # for L-BFGS, as a share of the error with which an iteration began
-_GOAL = 0.03  # the same, when no atom came in
+_GOAL = 0.02  # for L-BFGS, as a share of the error with which an iteration began
 _FEWEST_STEPS = 40  # allowed to L-BFGS; this doubles each time that it misses its goal
 _MOST_STEPS = 640
 _PROGRESS = 0.9  # the share of the least error so far that an iteration must get below
@@ -117,7 +116,7 @@ def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
             state = with_atoms(form, state, left_over[:, :n_new], gains[:n_new])
             left_over = left_over[:, n_new:]
 
-        goal = (_GOAL_WHILE_GROWING if n_new else _GOAL) * error
+        goal = _GOAL * error
         lbfgs = Lbfgs[State](memory, preconditioner(form, state))
         for _ in range(n_steps):
             yield _step(form, state, n_iter=0)
