@@ -1,4 +1,4 @@
-"""A suite's progress on standard error: bars in a terminal, and plain lines in a log."""
+"""Progress on standard error: bars in a terminal and, for a suite, plain lines in a log."""
 
 import logging
 from collections import Counter
@@ -71,3 +71,14 @@ def shown() -> Iterator[Callable[[Progress], None]]:
             yield display.advance
     finally:
         logger.removeHandler(printer)
+
+
+@contextmanager
+def counter(name: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that moves one bar to a count. Only a terminal shows it, while it lasts."""
+    console = Console(stderr=True)
+    columns = name, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn()
+    is_hidden = not console.is_terminal
+    with bars.Progress(*columns, console=console, transient=True, disable=is_hidden) as bar:
+        task = bar.add_task(name, total=total)
+        yield lambda count: bar.update(task, completed=count)

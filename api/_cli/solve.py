@@ -5,7 +5,7 @@ import sys
 from contextlib import redirect_stdout
 from math import isfinite
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
@@ -14,6 +14,10 @@ from gaugebench._cli import grid
 from gaugebench._cli.options import Plugins
 from gaugebench._cli.plugins import load_solvers
 from gaugebench._cli.request import MaxIter, MaxTime, Request, Tolerance, takes_request
+
+if TYPE_CHECKING:
+    from gaugebench._cli.model import Model
+    from gaugebench.solvers.result import Result
 
 _MOST_SHOWN = 20  # entries of x, without --json
 
@@ -46,6 +50,16 @@ def command(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="Which entries --hold-out draws.")] = 0,
+    whole_path: Annotated[
+        bool,
+        typer.Option(
+            "--path", help="Solve at 100 weights, down to --fraction (by default 0.01) or --weight."
+        ),
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The plot of --path. [default: named after the data]"),
+    ] = None,
 ) -> None:
     """Solve a problem on your own data."""
     import gaugebench as gb
@@ -55,13 +69,44 @@ def command(
 
     if coefficients_file:
         coefficients.check_destination(coefficients_file, [request.file, request.target_file])
+    if whole_path:
+        from gaugebench._cli import path
+
+        path.check(request, plot)
+    elif plot:
+        raise ValueError("--plot needs --path")
+    limits: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "max_time": max_time}
     with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
         load_solvers(plugins)
         specs = [spec for given in solvers or () for spec in registry.expand(given)]
         solver = grid.last("solver", specs)
         method = None if solver is None else registry.create(solver)
         model = build(request, hold_out, seed)
-        result = gb.solve(model.problem, method, tol=tol, max_iter=max_iter, max_time=max_time)
+        if whole_path:
+            fitted = path.fit(request, model, method, **limits)
+        else:
+            result = gb.solve(model.problem, method, **limits)
+    if not whole_path:
+        _report(request, model, result, as_json, coefficients_file)
+    elif as_json:
+        print(json.dumps(_for_json({**model.names, **fitted.as_json()}), allow_nan=False))
+        fitted.finish(coefficients_file, plot)
+    else:
+        fitted.print_table()
+        fitted.finish(coefficients_file, plot or path.default_plot(request))
+
+
+def _report(
+    request: Request,
+    model: "Model",
+    result: "Result",
+    as_json: bool,
+    coefficients_file: Path | None,
+) -> None:
+    """Print a single solve, and write its coefficients."""
+    import gaugebench as gb
+    from gaugebench._cli import coefficients
+
     certificate = result.certificate
     summary = {
         "status": str(result.status),
@@ -99,6 +144,8 @@ def _for_json(value: Any) -> Any:
     """Convert what JSON lacks: arrays, complex numbers and infinity."""
     if isinstance(value, dict):
         return {key: _for_json(item) for key, item in value.items()}
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return list(map(_for_json, value))
     if np.iscomplexobj(value):
         return {"real": _for_json(value.real), "imag": _for_json(value.imag)}
     if isinstance(value, np.ndarray):
