@@ -89,16 +89,15 @@ class BlackBox(Solver):
 
     def iterate(self, problem: Any, x0: Array) -> Iterator[Restart]:
         with self._calls(problem, x0) as call:
-            if self._gains_from_rehearsal():
-                with rehearsal():
-                    call(0)
+            self._rehearse(call)
             for effort in range(self.max_effort + 1):
                 if (outcome := call(effort)) is None:
                     return
                 yield outcome
 
-    def _gains_from_rehearsal(self) -> bool:
-        return True
+    def _rehearse(self, call: Call) -> None:
+        with rehearsal():
+            call(0)
 
     @contextmanager
     def _calls(self, problem: Any, x0: Array) -> Iterator[Call]:

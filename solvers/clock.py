@@ -47,9 +47,16 @@ class Clock(event.Listener):
         finally:
             self.on_end()
 
-    def rehearsing(self) -> AbstractContextManager[None]:
-        """Leave uncounted a block of solving, which a worker's clock holds to the time limit."""
-        return self.paused()
+    @contextmanager
+    def rehearsing(self, allowance: float) -> Iterator[None]:
+        """Leave uncounted a block of solving, which may take the time limit plus ``allowance``."""
+        limit = self.limit
+        self.limit += allowance
+        try:
+            with self.paused():
+                yield
+        finally:
+            self.limit = limit
 
     def patience(self) -> float:
         """Return the seconds after which a step that can be ended is to be."""
@@ -71,13 +78,13 @@ def running_clock(make: Callable[[], Clock] = Clock) -> Iterator[Clock]:
 
 
 def untimed() -> AbstractContextManager[None]:
-    """Pause the running clock, for a peer's imports and its own compilation."""
+    """Pause the running clock, as for a black box's imports and conversions."""
     return _current.get(Clock()).paused()  # outside a solve, pause a clock that nobody reads
 
 
-def rehearsal() -> AbstractContextManager[None]:
-    """Pause the running clock for a peer's first call, which only warms it up."""
-    return _current.get(Clock()).rehearsing()
+def rehearsal(allowance: float = 0.0) -> AbstractContextManager[None]:
+    """Pause the running clock for a black box's first call, which only warms it up."""
+    return _current.get(Clock()).rehearsing(allowance)
 
 
 def patience() -> float:

@@ -122,8 +122,8 @@ class HeartbeatClock(Clock):
         return inf
 
     @contextmanager
-    def rehearsing(self) -> Iterator[None]:
+    def rehearsing(self, allowance: float) -> Iterator[None]:
         with self.paused():
             if self._max_time is not None:
-                self._heartbeat.beat(self._max_time + GRACE, Phase.LIMITED)
+                self._heartbeat.beat(self._max_time + allowance + GRACE, Phase.LIMITED)
             yield

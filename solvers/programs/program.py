@@ -16,11 +16,12 @@ from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.penalties import Linear
 from gaugebench.solvers.base import Restart
 from gaugebench.solvers.black_box import BlackBox, Call
-from gaugebench.solvers.clock import patience, untimed
+from gaugebench.solvers.clock import patience, rehearsal, untimed
 from gaugebench.solvers.programs.command import resolve
 from gaugebench.solvers.programs.exchange import Exchange, Launch
 from gaugebench.solvers.requirements import needs, needs_real_vector, needs_stored_matrix
 
+_START_UP = 30.0  # the seconds beyond the time limit that a staying program has for starting
 _BYTES_AS_TEXT = "latin-1"  # any bytes survive it
 
 
@@ -119,8 +120,10 @@ class Program(BlackBox):
             reply = exchange.ask(effort)
         return None if reply is None else reply[0]
 
-    def _gains_from_rehearsal(self) -> bool:
-        return self.stays  # a program that exits has nothing to keep warm
+    def _rehearse(self, call: Call) -> None:
+        if self.stays:  # a program that exits has nothing to keep warm
+            with rehearsal(allowance=_START_UP):
+                call(0)
 
     @contextmanager
     def _calls(self, problem: Any, x0: Array) -> Iterator[Call]:

@@ -49,6 +49,12 @@ def test_one_that_stays_is_started_once_and_rehearsed(tmp_path):
     assert (result.status, result.time) == ("converged", pytest.approx(3e-6))
 
 
+def test_starting_one_that_stays_is_not_held_to_the_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(clock, "GRACE", 0.0)
+    body = "time.sleep(1.1)\nwhile True: answer(2, 0); sys.stdin.readline()"
+    assert gb.solve(PROBLEM, Script(tmp_path, body, stays=True), max_time=1).status == "converged"
+
+
 @pytest.mark.parametrize("stays", [False, True])
 def test_it_may_give_up(tmp_path, stays):
     body = "while True:\n  open('stalled', 'w') if read('effort')[0] else answer(1, 0)\n"
