@@ -77,6 +77,9 @@ class Reweighted(Operator):
     def apply(self, x: Point) -> Array:
         return self.from_source(self.source.apply(x))
 
+    def apply_sparse(self, x: Point) -> Array:
+        return self.from_source(self.source.apply_sparse(x))
+
     def adjoint(self, u: Array) -> Gradient:
         return self.source.adjoint(self.to_source(u))
 

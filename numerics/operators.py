@@ -16,6 +16,8 @@ from gaugebench.numerics.foreign import InsulatedOperator
 from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.tally import Tally
 
+_FEW_COLUMNS = 1 / 16  # the share below which copying them out beats a whole product, in any layout
+
 
 class Operator(ABC):
     """A linear map from arrays of ``shape`` and ``dtype`` to vectors of length ``n_rows``.
@@ -43,6 +45,10 @@ class Operator(ABC):
     @abstractmethod
     def adjoint(self, u: Array) -> Gradient:
         """Return A*u."""
+
+    def apply_sparse(self, x: Point) -> Array:
+        """Return Ax, reading only the columns that it needs if that is cheaper."""
+        return self.apply(x)
 
     def column(self, j: int) -> Array:
         """Return the image of the j-th coordinate vector."""
@@ -162,7 +168,18 @@ class Implicit(Operator):
         return self._transpose @ u
 
 
-class Dense(Implicit):
+class _Stored(Implicit):
+    """A matrix whose columns can be picked out."""
+
+    def apply_sparse(self, x: Point) -> Array:
+        x = dense(x)
+        support = np.flatnonzero(x != 0)
+        if x.ndim > 1 or support.size > _FEW_COLUMNS * x.size:
+            return self.apply(x)
+        return self.restricted(support).apply(x[support])
+
+
+class Dense(_Stored):
     """A NumPy matrix, kept in the layout it came in."""
 
     def column(self, j: int) -> Array:
@@ -185,7 +202,7 @@ class Dense(Implicit):
         return np.einsum("ij,ij->j", self.stored.conj(), self.stored).real
 
 
-class Sparse(Implicit):
+class Sparse(_Stored):
     """A SciPy matrix in canonical compressed-column form."""
 
     def column(self, j: int) -> Array:

@@ -48,8 +48,12 @@ class BaseProblem(ABC):
     @cached_property
     def loss_floor(self) -> float:
         """1e-4 |f(0)|: the scale of relative measures where the objective nears zero."""
-        value = abs(self._baseline.value(self.loss.origin()))
-        return FLOOR_SHARE * value if np.isfinite(value) else 0.0
+        loss = self._baseline
+        if isinstance(loss, RowLoss):
+            value = loss.fit_value(np.zeros(loss.operator.n_rows, loss.dtype))
+        else:
+            value = loss.value(loss.origin())
+        return FLOOR_SHARE * abs(value) if np.isfinite(value) else 0.0
 
     @cached_property
     def _baseline(self) -> Loss:

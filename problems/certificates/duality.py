@@ -46,7 +46,7 @@ def bound_from_conjugate(
     loss: RowLoss, penalty: Penalty, atoms: Atoms, x: Point, free_images: Array | None
 ) -> DualBound:
     """Evaluate the dual at u = h'(Ax), made feasible. ``free_images`` is `free_image_basis`."""
-    prediction = loss.operator.apply(x)
+    prediction = loss.operator.apply_sparse(x)
     value = loss.fit_value(prediction)
     u = dual_point(loss, atoms, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
