@@ -33,6 +33,8 @@ def centre(
 def centre_some(matrix: Any, chosen: Array, weights: Array | None = None) -> tuple[Any, Array]:
     """Return a copy in which the columns marked ``chosen`` are centred, and what each one lost."""
     means = np.zeros(matrix.shape[1], matrix.dtype)
+    if not chosen.any():
+        return matrix.copy(), means
     if not sparse.issparse(matrix):
         rounding = rounding_of(matrix)
         matrix = np.array(matrix)

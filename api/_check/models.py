@@ -37,7 +37,7 @@ def linear_models(x: Array, z: Array) -> Iterator[tuple[str, Loss, gb.Atoms, Arr
     signal = 1.3 * matrix @ x
     b = 1 + signal + 0.1 * rng.standard_normal(_ROWS)
     counts = np.round(np.exp(b))
-    every = {"intercept": True, "weights": _WEIGHTS, "ridge": 0.002}
+    every: dict[str, Any] = {"intercept": True, "weights": _WEIGHTS, "ridge": 0.002}
     models: dict[str, tuple[Any, Array, dict[str, Any]]] = {
         "an intercept": (gb.LeastSquares, b, {"intercept": True}),
         "row weights": (gb.LeastSquares, b, {"weights": _WEIGHTS}),

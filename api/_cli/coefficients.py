@@ -27,6 +27,12 @@ def write(path: Path, solution: dict[str, Any], names: dict[str, Any], intercept
     x = solution["x"]
     if isinstance(x, dict):
         table = _factors(x["left"], x["right"], names)
+    elif "targets" in names:
+        labels = _labels(names, "features", len(x))
+        if intercept:
+            labels, x = [_INTERCEPT, *labels], np.vstack([solution["intercept"], x])
+        table = pd.DataFrame(x, columns=names["targets"])
+        table.insert(0, "", labels, allow_duplicates=True)
     elif x.ndim == 2:
         table = pd.DataFrame(x, columns=_labels(names, "columns", x.shape[1]))
         table.insert(0, "", _labels(names, "rows", x.shape[0]))

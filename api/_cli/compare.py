@@ -64,7 +64,9 @@ def _case_names(requests: list[Request], settings: list[dict[str, float]]) -> li
             for request, posed in zip(requests, settings, strict=True)
         ]
     first = requests[0]
-    flags = [name for name in ("intercept", "standardise") if getattr(first, name)]
+    flags = [name for name in ("intercept", "standardise", "nonnegative") if getattr(first, name)]
+    if first.row_weights is not None:
+        flags.append(f"weighted by {first.row_weights}")
     for digits in range(6, 18):  # 17 tell any two floats apart
         names = []
         for posed in settings:

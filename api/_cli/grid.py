@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar, get_args
 
 T = TypeVar("T")
 
-AXES = "weight", "fraction", "radius", "p"  # the fields of a request that may be repeated
+AXES = "weight", "fraction", "radius", "p", "ridge", "delta"  # the options that may be repeated
 
 
 def repeatable(parameter: Parameter, advertised: bool) -> Parameter:

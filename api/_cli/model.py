@@ -1,32 +1,41 @@
 """From a request to its problem, and from a solution back to the user's terms."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any, cast
 
 import numpy as np
-from scipy import sparse
 
 import gaugebench as gb
 from gaugebench._cli import hold_out
 from gaugebench._cli.request import Kind, Request
-from gaugebench.datasets.design import Design, Intercept, prepare
+from gaugebench.datasets.design import Design, standardise
 from gaugebench.datasets.files import read
 from gaugebench.numerics import checks
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.certificates.duality import feasible_slopes
-from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.losses.linear_model import checked_weights
+from gaugebench.problems.losses.row_loss import RowLoss, intercept_of
 
-_REGRESSION = {"intercept", "standardise", "target_file", "categorical"}
+_REGRESSION = {"intercept", "standardise", "target_file", "categorical", "ridge", "row_weights"}
 _PENALTY = {"weight", "fraction", "radius"}
 _OPTIONS = {
-    Kind.LASSO: _PENALTY | _REGRESSION,
-    Kind.LOGISTIC: _PENALTY | _REGRESSION,
-    Kind.LP_BALL: {"radius", "p"} | _REGRESSION,
+    Kind.LASSO: _PENALTY | _REGRESSION | {"nonnegative"},
+    Kind.LOGISTIC: _PENALTY | _REGRESSION | {"nonnegative"},
+    Kind.HUBER: _PENALTY | _REGRESSION | {"nonnegative", "delta"},
+    Kind.POISSON: _PENALTY | _REGRESSION | {"nonnegative"},
+    Kind.MULTITASK: _PENALTY | _REGRESSION,
+    Kind.LP_BALL: {"radius", "p", "nonnegative"} | _REGRESSION,
     Kind.PROJECTION: {"radius", "p"},
     Kind.MATRIX_COMPLETION: _PENALTY | {"layout"},
+}
+_LOSSES: dict[Kind, Any] = {
+    Kind.LOGISTIC: gb.Logistic,
+    Kind.HUBER: gb.Huber,
+    Kind.POISSON: gb.Poisson,
 }
 _LARGEST_DENSE = 10**7  # entries of a completed matrix that is reported in full
 
@@ -53,18 +62,49 @@ class Model:
             return {"x": {"left": point.left * point.weights, "right": point.right}}
         if self.design is None:
             return {"x": dense(point)}
-        x, intercept = self.design.restore(dense(point))
+        x, intercept = self.design.restore(dense(point), intercept_of(self.problem.loss, point))
         return {"x": x + 0.0, "intercept": intercept + 0.0}  # adding zero turns -0.0 into 0.0
 
 
 def build(request: Request, held_share: float | None = None, seed: int = 0) -> Model:
     """Check the options, read the file and pose the problem, less a share of a matrix's entries."""
-    _check_options(request)
     if held_share is not None and request.problem is not Kind.MATRIX_COMPLETION:
         raise ValueError(f"--hold-out does not apply to {request.problem}")
-    source = read.Source(
+    return build_all([request], held_share, seed)[0]
+
+
+def build_all(
+    requests: Sequence[Request], held_share: float | None = None, seed: int = 0
+) -> list[Model]:
+    """Pose the problems of a grid, for which the file is read and held once."""
+    for request in requests:
+        _check_options(request)
+    source = _source(requests[0])
+    if requests[0].problem is Kind.PROJECTION:
+        distance = gb.SquaredDistance(read.read_vector(source))
+        return [_pose(request, distance, gb.L1()) for request in requests]
+    if requests[0].problem is Kind.MATRIX_COMPLETION:
+        matrix, labels = read.read_entries(source)
+        names = {"rows": labels[0], "columns": labels[1]} if labels else {}
+        loss, held_out = gb.ObservedEntries(matrix), None
+        if held_share is not None:
+            loss, held_out = hold_out.split(loss, held_share, seed)
+        posed = (_pose(request, loss, gb.Nuclear()) for request in requests)
+        return [replace(model, names=names, held_out=held_out) for model in posed]
+    return _regressions(requests, source)
+
+
+def _source(request: Request) -> read.Source:
+    targets: Sequence[str | None] = request.target or [None]
+    if request.problem is not Kind.MULTITASK and len(set(targets)) > 1:
+        print(
+            f"warning: only the last --target is used: {targets[-1]}. "
+            "--problem multitask fits several at once",
+            file=sys.stderr,
+        )
+    return read.Source(
         request.file,
-        request.target,
+        targets[0 if request.problem is Kind.MULTITASK else -1],
         request.target_file,
         request.ignore or (),
         request.encoding,
@@ -75,32 +115,10 @@ def build(request: Request, held_share: float | None = None, seed: int = 0) -> M
         request.drop_incomplete,
         request.layout,
     )
-    if request.problem is Kind.PROJECTION:
-        return _pose(request, gb.SquaredDistance(read.read_vector(source)), gb.L1())
-    if request.problem is Kind.MATRIX_COMPLETION:
-        matrix, labels = read.read_entries(source)
-        names = {"rows": labels[0], "columns": labels[1]} if labels else {}
-        loss, held_out = gb.ObservedEntries(matrix), None
-        if held_share is not None:
-            loss, held_out = hold_out.split(loss, held_share, seed)
-        return replace(_pose(request, loss, gb.Nuclear()), names=names, held_out=held_out)
-    return _regression(request, read.read_samples(source, request.problem is Kind.LOGISTIC))
-
-
-def build_all(requests: Sequence[Request]) -> list[Model]:
-    """Pose the problems of a grid. They share one loss, so the file is read and held once."""
-    for request in requests:
-        _check_options(request)
-    first = build(requests[0])
-    loss, atoms = cast(RowLoss, first.problem.loss), first.problem.atoms
-    others = [_pose(request, loss, atoms) for request in requests[1:]]
-    return [first, *(replace(first, problem=m.problem, settings=m.settings) for m in others)]
 
 
 def _check_options(request: Request) -> None:
-    values = {
-        name: getattr(request, name) for name in sorted({"p", "layout", *_PENALTY, *_REGRESSION})
-    }
+    values = {name: getattr(request, name) for options in _OPTIONS.values() for name in options}
     given = {name for name, value in values.items() if value is not None and value is not False}
     inapplicable = sorted(given - _OPTIONS[request.problem])
     if inapplicable:
@@ -111,24 +129,55 @@ def _check_options(request: Request) -> None:
         raise ValueError("give only one of --weight, --fraction and --radius")
     if "p" in _OPTIONS[request.problem] and request.radius is None:
         raise ValueError(f"{request.problem} needs --radius, the bound on sum |x|^p")
-    for name in given & _PENALTY:
+    for name in given & {*_PENALTY, "ridge"}:
         checks.nonnegative(f"--{name}", values[name])
+    if request.delta is not None:
+        checks.positive("--delta", request.delta)
+    if request.problem is Kind.MULTITASK and not request.target:
+        raise ValueError("multitask needs a --target for each task, or one that names a matrix")
 
 
-def _regression(request: Request, samples: read.Samples) -> Model:
-    squared = request.problem is not Kind.LOGISTIC
-    intercept: Intercept = "none"
-    if request.intercept:
-        # Centred sparse data is an implicit operator, which coordinate methods cannot use.
-        by_coordinates = request.problem is Kind.LASSO and sparse.issparse(samples.matrix)
-        intercept = "eliminated" if squared and not by_coordinates else "column"
-    design = prepare(samples.matrix, samples.targets, intercept, request.standardise, squared)
-    loss_class = gb.LeastSquares if squared else gb.Logistic
-    loss = loss_class(design.matrix, design.targets)
+def _regressions(requests: Sequence[Request], source: read.Source) -> list[Model]:
+    """Pose a linear model for each request. Those that differ in the penalty alone share a loss."""
+    first = requests[0]
+    more_targets = (first.target or [])[1:] if first.problem is Kind.MULTITASK else None
+    samples, target_names, weights = read.read_responses(
+        source, first.problem is Kind.LOGISTIC, more_targets, first.row_weights
+    )
+    if weights is not None:
+        weights = checked_weights(weights, len(samples.targets))
+    design = Design.unchanged(samples.matrix)
+    if first.standardise:
+        design = standardise(samples.matrix, first.intercept, weights)
+
     names = {"features": samples.names} if samples.names else {}
-    if isinstance(loss, gb.Logistic):
-        names["classes"] = loss.classes.tolist()
-    return replace(_pose(request, loss, design.atoms), names=names, design=design)
+    atoms: gb.Atoms = gb.L1(nonnegative=first.nonnegative)
+    if first.problem is Kind.MULTITASK:
+        names["targets"] = target_names
+        n_tasks = len(target_names)
+        atoms = gb.Groups(np.arange(design.scales.size * n_tasks).reshape(-1, n_tasks))
+
+    loss_class = _LOSSES.get(first.problem, gb.LeastSquares)
+    losses: dict[Any, RowLoss] = {}
+    models = []
+    for request in requests:
+        given = {"ridge": request.ridge, "delta": request.delta}
+        settings = {name: value for name, value in given.items() if value is not None}
+        key = request.ridge, request.delta
+        if key not in losses:
+            losses[key] = loss_class(
+                design.matrix,
+                samples.targets,
+                intercept=first.intercept,
+                weights=weights,
+                **settings,
+            )
+        loss = losses[key]
+        if isinstance(loss, gb.Logistic):
+            names["classes"] = loss.classes.tolist()
+        posed = _pose(request, loss, atoms)
+        models.append(Model(posed.problem, posed.settings | settings, names, design))
+    return models
 
 
 def _pose(request: Request, loss: RowLoss, atoms: gb.Atoms) -> Model:

@@ -18,6 +18,9 @@ class Kind(StrEnum):
 
     LASSO = "lasso"
     LOGISTIC = "logistic"
+    HUBER = "huber"
+    POISSON = "poisson"
+    MULTITASK = "multitask"
     LP_BALL = "lp-ball"
     PROJECTION = "projection"
     MATRIX_COMPLETION = "matrix-completion"
@@ -47,6 +50,14 @@ class Request:
     p: Annotated[
         float | None, Option("--p", help="The exponent of an lp ball, in (0, 1]. [default: 0.5]")
     ] = None
+    ridge: Annotated[float | None, Option(help="Add ridge / 2 times the squared norm of x.")] = None
+    delta: Annotated[
+        float | None, Option(help="The residual at which Huber's loss turns straight. [default: 1]")
+    ] = None
+    nonnegative: Annotated[bool, Option("--nonnegative", help="Require x >= 0.")] = False
+    row_weights: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column or variable that weights the rows.")
+    ] = None
     intercept: Annotated[bool, Option("--intercept", help="Fit an unpenalised constant.")] = False
     standardise: Annotated[
         bool,
@@ -57,8 +68,11 @@ class Request:
         ),
     ] = False
     target: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="The targets: a column's name or number, or a variable."),
+        list[str] | None,
+        Option(
+            metavar="COLUMN",
+            help="The targets: a column's name or number, or a variable. Repeatable for multitask.",
+        ),
     ] = None
     target_file: Annotated[
         Path | None, Option(metavar="FILE", help="A second file that holds the targets.")

@@ -126,12 +126,12 @@ def _report(
     if as_json:
         print(json.dumps(_for_json({**summary, **model.names, **solution}), allow_nan=False))
     else:
-        if "classes" in model.names:
-            summary["classes"] = model.names["classes"]
+        summary |= {key: model.names[key] for key in ("classes", "targets") if key in model.names}
         if request.intercept:
             summary["intercept"] = solution["intercept"]
         _print_lines(summary)
-        _print_lines(_largest_entries(solution["x"], model.names.get("features")))
+        x, features = solution["x"], model.names.get("features")
+        _print_lines(_largest_entries(x, features, by_rows="targets" in model.names))
     if coefficients_file:
         coefficients.write(coefficients_file, solution, model.names, request.intercept)
     if result.status is not gb.Status.CONVERGED:
@@ -153,12 +153,13 @@ def _for_json(value: Any) -> Any:
     return None if isinstance(value, float) and not isfinite(value) else value
 
 
-def _largest_entries(x: Any, names: list[str] | None) -> dict[str, Any]:
-    if isinstance(x, dict) or x.ndim > 1:
+def _largest_entries(x: Any, names: list[str] | None, by_rows: bool) -> dict[str, Any]:
+    if isinstance(x, dict) or (x.ndim > 1 and not by_rows):
         return {"x": "a matrix, which --json prints"}
-    support = x.nonzero()[0]
-    largest_first = support[np.argsort(-abs(x[support]), kind="stable")]
-    lines = {"nonzeros": f"{support.size} of {x.size}"}
+    sizes = np.linalg.norm(x, axis=1) if by_rows else abs(x)
+    support = sizes.nonzero()[0]
+    largest_first = support[np.argsort(-sizes[support], kind="stable")]
+    lines = {"nonzeros": f"{support.size} of {sizes.size}{' rows' * by_rows}"}
     if support.size > _MOST_SHOWN:
         lines["nonzeros"] += f"; the {_MOST_SHOWN} largest follow, and --json prints all"
     for j in sorted(largest_first[:_MOST_SHOWN]):
@@ -172,5 +173,7 @@ def _print_lines(values: dict[str, Any]) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     for name, value in values.items():
         text = f"{value:.10g}" if isinstance(value, float | complex) else value
+        if isinstance(value, np.ndarray):
+            text = " ".join(f"{entry:.10g}" for entry in value)
         line = " ".join(f"{name:<14} {text}".splitlines())
         print(line.encode(encoding, "backslashreplace").decode(encoding))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gaugebench.datasets.files import identifiers, variables
 from gaugebench.datasets.files.arrays import UNNAMED
 from gaugebench.datasets.files.entries import Entries, find_entries
@@ -30,27 +32,61 @@ class _Column(NamedTuple):
     column: int
 
 
+class Responses(NamedTuple):
+    """The samples of a linear model, with the names of its targets and the weights of its rows."""
+
+    samples: Samples
+    target_names: list[str]
+    weights: Array | None
+
+
 def read_samples(source: Source, classes: bool = False) -> Samples:
     """Read a design matrix and its targets; with ``classes``, these may be text."""
-    target, target_source = None, source
+    return read_responses(source, classes).samples
+
+
+def read_responses(
+    source: Source,
+    classes: bool = False,
+    more_targets: Sequence[str] | None = None,
+    weights: str | None = None,
+) -> Responses:
+    """Read samples as `read_samples` does, and set further columns or variables apart.
+
+    Unless ``more_targets`` is None, the targets are a matrix: ``source.target``, which may be a
+    matrix variable, and then those. ``weights`` lies in the file of the features.
+    """
+    several = more_targets is not None
+    targets: list[_Column] = []
+    target_source, words = source, list(more_targets or ())
     if source.target_file is not None:
         target_source = replace(source, path=source.target_file, ignore=(), sheet=None)
         with naming(target_source):
-            target = _only_column(target_source)
+            first = _only_column(target_source)
+            targets = [first, *(_Column(first.sheet, first.sheet.find(word)) for word in words)]
+        words = []
     with naming(source):
-        sheet, columns, target = _features_and_target(source, target)
+        words += [] if weights is None else [weights]
+        sheet, columns, targets, apart = _open_table(source, targets, words, several)
+        columns, target = _features_and_target(source, sheet, columns, next(iter(targets), None))
+        targets = [target, *targets[1:], *apart]
+        if len(set(targets)) < len(targets):
+            raise ValueError("a column is named twice among the targets and the row weights")
         categorical = {j for j in map(sheet.find, source.categorical) if j in columns}
         numeric = [j for j in columns if j not in categorical] if categorical else columns
         identifiers.note_identifiers(sheet, numeric, "a feature", "--ignore leaves it out")
         if source.drop_incomplete:
-            drop_incomplete((sheet, columns), (target.sheet, [target.column]))
+            drop_incomplete((sheet, columns), *((part, [j]) for part, j in targets))
+        weight = None if weights is None else targets.pop()
     with naming(target_source):
-        targets = (target.sheet.labels if classes else target.sheet.vector)(target.column)
+        values = [(part.labels if classes else part.vector)(j) for part, j in targets]
     with naming(source):
         matrix, names = design_matrix(sheet, columns, categorical)
         if source.header is None and not sheet.names:
             refuse_lost_header(sheet, columns)
-    return Samples(matrix, targets, names)
+        row_weights = weight.sheet.vector(weight.column) if weight else None
+    samples = Samples(matrix, np.column_stack(values) if several else values[0], names)
+    return Responses(samples, [_name(target) for target in targets], row_weights)
 
 
 def read_vector(source: Source) -> Array:
@@ -78,15 +114,34 @@ def read_entries(source: Source) -> Entries:
         return find_entries(sheet, columns, target, source.layout, source.drop_incomplete)
 
 
-def _features_and_target(
-    source: Source, target: _Column | None
-) -> tuple[Sheet, Sequence[int], _Column]:
-    """Return the table, its columns of features, and a target for each of its rows."""
+def _open_table(
+    source: Source, targets: list[_Column], words: Sequence[str], several: bool
+) -> tuple[Sheet, Sequence[int], list[_Column], list[_Column]]:
+    """Return the table, its other columns, any targets outside it, and what the ``words`` name."""
     content = open_source(source)
+    apart: dict[str, _Column] = {}
     if isinstance(content, dict) and len(content) > 1:
-        target = target or _Column(variables.pop_targets(content, source.target), 0)
+        for word in dict.fromkeys(words):
+            if not word.strip().isdecimal():
+                apart[word] = _Column(variables.pop_targets(content, word), 0)
+        if not targets and len(content) > 1:
+            block = variables.pop_targets(content, source.target, several)
+            targets = [_Column(block, j) for j in block.columns]
         variables.keep_matrix(content)
     sheet, columns = select(content, source)
+    for word, (part, _) in apart.items():
+        if part.n_rows != sheet.n_rows:
+            raise ValueError(f"it has {sheet.n_rows} rows, but {word} has {part.n_rows} entries")
+    apart |= {word: _Column(sheet, sheet.find(word)) for word in words if word not in apart}
+    if taken := {j for part, j in apart.values() if part is sheet}:
+        columns = [j for j in columns if j not in taken]
+    return sheet, columns, targets, [apart[word] for word in words]
+
+
+def _features_and_target(
+    source: Source, sheet: Sheet, columns: Sequence[int], target: _Column | None
+) -> tuple[Sequence[int], _Column]:
+    """Return the table's columns of features, and a target for each of its rows."""
     if target is None:
         target = _Column(sheet, _target_column(sheet, columns, source.target))
         identifiers.note_identifiers(
@@ -103,7 +158,14 @@ def _features_and_target(
         raise ValueError("it has no column of features beside the target")
     if sheet.n_rows != target.sheet.n_rows:
         raise ValueError(f"it has {sheet.n_rows} rows, but there are {target.sheet.n_rows} targets")
-    return sheet, columns, target
+    return columns, target
+
+
+def _name(target: _Column) -> str:
+    sheet, column = target
+    if isinstance(sheet, MatrixSheet) and len(sheet.columns) == 1:
+        return sheet.what
+    return sheet.name(column)
 
 
 def _only_column(source: Source) -> _Column:

@@ -16,11 +16,13 @@ def is_vector(array: Any) -> bool:
     return sum(n > 1 for n in array.shape) == 1
 
 
-def pop_targets(variables: Variables, wanted: str | None) -> MatrixSheet:
-    """Remove the variable that holds the targets, and return them as one column."""
+def pop_targets(variables: Variables, wanted: str | None, several: bool = False) -> MatrixSheet:
+    """Remove the variable that holds the targets: one column, or with ``several`` a matrix too."""
     name = _find(variables, wanted, vector=True)
     array = variables.pop(name)
     if sum(n > 1 for n in array.shape) > 1:
+        if several:
+            return MatrixSheet(name, array)
         raise ValueError(f"{name} must be a vector, but its shape is {array.shape}")
     return MatrixSheet(name, array.reshape(-1, 1))
 

@@ -55,7 +55,7 @@ class LinearModel:
         ridge = checks.nonnegative("ridge", ridge)
         if weights is None and not intercept:
             return cls(data, b, ridge=ridge)
-        row_weights = None if weights is None else _checked_weights(weights, data.n_rows)
+        row_weights = None if weights is None else checked_weights(weights, data.n_rows)
         reweighted = Reweighted(data, row_weights, bool(intercept))
         return cls(data, b, row_weights, bool(intercept), ridge, reweighted)
 
@@ -75,7 +75,8 @@ class LinearModel:
         return operator if self.b.ndim == 1 else Columnwise(operator, self.b.shape[1])
 
 
-def _checked_weights(values: ArrayLike, n_rows: int) -> Array:
+def checked_weights(values: ArrayLike, n_rows: int) -> Array:
+    """Return a weight for each row: none is negative, and not all are zero."""
     weights = checks.real_array("weights", values, ndim=1)
     if weights.size != n_rows:
         raise ValueError(f"A has {n_rows} rows, but there are {weights.size} weights")

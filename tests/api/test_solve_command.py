@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+import gaugebench as gb
 from gaugebench._cli import main
-from gaugebench.datasets.design import prepare
+from gaugebench.datasets.design import standardise
 
 rng = np.random.default_rng(0)
 A = (rng.standard_normal((40, 5)) + 1) * (rng.random((40, 5)) < 0.6) * [1, 10, 0.2, 1, 3]
@@ -64,11 +65,13 @@ def test_the_lp_ball_leaves_the_intercept_free(solve, storage):
     assert_allclose([residual.mean(), residual @ residual / 2], [0, answer["objective"]], atol=1e-9)
 
 
-@pytest.mark.parametrize("intercept", ["none", "eliminated", "column"])
+@pytest.mark.parametrize("intercept", [False, True])
 def test_sparse_data_is_never_made_dense(intercept):
     n = 200_000  # dense, it would take 320 GB
-    design = prepare(sparse.eye_array(n), np.ones(n), intercept, True, True)
-    assert not isinstance(design.matrix, np.ndarray)
+    design = standardise(sparse.eye_array(n), intercept)
+    loss = gb.LeastSquares(design.matrix, np.ones(n), intercept=intercept)
+    assert sparse.issparse(loss.A.matrix)
+    assert loss.gradient(np.ones(n)).shape == (n,)
 
 
 def test_a_constant_column_is_harmless(solve):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from gaugebench._cli import main
-from gaugebench.datasets.design import prepare
+from gaugebench.datasets.design import standardise
 
 rng = np.random.default_rng(0)
 # Multiples of 2^-10, which an offset of 1e12 leaves exact; the first column alone is full.
@@ -43,7 +43,7 @@ def solve(tmp_path, capsys):
 def test_standardising_tells_rounding_from_spread_at_any_scale(scale, storage):
     assert np.ptp(TOTAL) > 0
     columns = scale * np.c_[A, TOTAL, 1e12 + A[:, 0]]
-    design = prepare(storage(columns), B, "column", True, True)
+    design = standardise(storage(columns), True)
     matrix = sparse.csr_array(design.matrix).toarray()
     assert_array_equal(matrix[:, 4], 0)
     assert_allclose(
@@ -56,7 +56,7 @@ def test_rounding_in_single_precision_is_told_from_small_whole_numbers(storage):
     total = SHARES.astype(np.float32).sum(axis=1).astype(float)
     assert np.ptp(total) > 0
     for column, varies in (total, False), (4e6 + (B > 0), True):
-        design = prepare(storage(np.c_[A, column]), B, "column", True, True)
+        design = standardise(storage(np.c_[A, column]), True)
         assert (abs(design.matrix[:, [4]]).sum() > 0) == varies
 
 
@@ -95,5 +95,5 @@ def test_with_constant_columns_alone_the_intercept_is_the_mean(solve, problem, s
 
 
 def test_only_mostly_full_columns_are_filled():
-    design = prepare(sparse.csr_array(A), B, "column", True, True)
-    assert_array_equal(np.diff(design.matrix.indptr), [60, 60, *np.count_nonzero(A[:, 2:], 0), 60])
+    design = standardise(sparse.csr_array(A), True)
+    assert_array_equal(np.diff(design.matrix.indptr), [60, 60, *np.count_nonzero(A[:, 2:], 0)])
