@@ -7,6 +7,7 @@ The loss's operator gives p_i = sqrt(w_i) t_i for the rows, and then a multiple 
 With the roots in the operator, h is no more curved than it is without weights.
 """
 
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -55,7 +56,6 @@ class RowSum:
         self._weights = np.ones(b.size) if weights is None else weights[self._rows]
         self._roots = np.sqrt(self._weights)
         self._target_size = float(np.abs(self._b).max())
-        self._shift_at_zero: float | None = None
 
     def value(self, loss: _Rows, prediction: Array) -> float:
         """Return h."""
@@ -133,9 +133,14 @@ class RowSum:
 
     def _start(self, loss: _Rows) -> float:
         """Return the best c at x = 0, which is near that at any x since the columns are centred."""
-        if self._shift_at_zero is None:
-            self._shift_at_zero = self._balanced(loss, np.zeros(self._b.size), 0.0)[0]
-        return self._shift_at_zero
+        if not self._shift_at_zero:
+            self._shift_at_zero.append(self._balanced(loss, np.zeros(self._b.size), 0.0)[0])
+        return self._shift_at_zero[0]
+
+    @cached_property
+    def _shift_at_zero(self) -> list[float]:
+        """Where `_start` keeps its result: a cached property, so that the runner can forget it."""
+        return []
 
     def _joined(self, rows: Any, ridge_rows: Any, size: int) -> Array:
         vector = np.zeros(size)

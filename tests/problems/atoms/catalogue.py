@@ -118,6 +118,10 @@ def splitting(total, *models):
     return model
 
 
+def orthant(weights):
+    return lambda x: (weights @ x, [x >= 0])
+
+
 def hull(vertices):
     def model(x):
         shares = cp.Variable(vertices.shape[1], nonneg=True)
@@ -150,6 +154,7 @@ def gram(x):
 
 _rng = np.random.default_rng(0)
 WEIGHTS = np.array([1, 0.5, 0, 2, 30, 0.1])
+POSITIVE = np.array([1, 0.5, 0.7, 2, 3, 0.4])
 FALLING = np.array([3, 2, 2, 1, 0.5, 0])
 WIDE, TALL, SQUARE = (_rng.standard_normal(shape) for shape in [(5, 9), (6, 3), (6, 6)])
 WIDE[:, 1], WIDE[:, 2] = 0, -WIDE[:, 3]
@@ -167,6 +172,12 @@ _l1, _dct = gb.L1(), gb.Transformed(gb.L1(), "dct")
 CATALOGUE = {
     "l1": Entry(_l1, (6,), l1()),
     "l1 weighted": Entry(gb.L1(WEIGHTS), (6,), l1(WEIGHTS)),
+    "l1 nonnegative": Entry(gb.L1(POSITIVE, nonnegative=True), (6,), orthant(POSITIVE), float, abs),
+    "union with an orthant": Entry(
+        gb.Union(gb.L1(POSITIVE, nonnegative=True), _dct),
+        (6,),
+        splitting(cp.sum, orthant(POSITIVE), image(l1(), COSINES)),
+    ),
     "l1 complex": Entry(_l1, (2, 3), l1(), complex),
     "dictionary wide": Entry(gb.Dictionary(WIDE), (5,), image(l1(), WIDE)),
     "dictionary tall": Entry(

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
-from tests.models import KEYWORDS, LOSSES, TARGETS, WEIGHTS, A, B, Expectile, M, Model, N
+from gaugebench.runner.workers.problem_state import forget_cached, parts_of
+from tests.models import KEYWORDS, LOSSES, TARGETS, WEIGHTS, A, B, Expectile, M, Model, N, optimum
 
 rng = np.random.default_rng(1)
 X = rng.standard_normal(N) / 3
@@ -144,6 +145,35 @@ def test_a_solver_may_read_the_data_as_it_was_given(storage):
     assert_array_equal(loss.b, B)
     assert_array_equal(loss.weights, WEIGHTS)
     assert (loss.ridge, loss.has_intercept) == (0.3, True)
+
+
+def test_a_loss_that_has_been_used_pickles_as_before_once_its_caches_are_dropped():
+    problem = Model("logistic").problem()
+    before = pickle.dumps(problem.loss)
+    gb.solve(problem)
+    forget_cached(parts_of(problem))
+    assert pickle.dumps(problem.loss) == before
+
+
+def test_a_loss_of_the_residual_may_say_so_and_shed_an_offset_in_its_targets():
+    class Declared(Expectile):
+        depends_on_residual = True
+
+    b = np.round(1024 * B) / 1024
+    plain, moved = (
+        gb.solve(gb.Problem(Declared(A, b + offset, intercept=True), gb.Linear(2)))
+        for offset in (0, 1e9)
+    )
+    assert moved.status == "converged"
+    assert_allclose([*moved.x, moved.intercept - 1e9], [*plain.x, plain.intercept], atol=1e-6)
+
+
+def test_a_ridge_alone_has_a_duality_gap_without_a_factorisation(monkeypatch):
+    monkeypatch.setattr(np.linalg, "svd", None)
+    model = Model("logistic", form="zero")
+    certificate = model.problem().certify(X)
+    assert certificate.kind == "duality"
+    assert 0 < certificate.lower_bound < optimum(model) < certificate.objective
 
 
 def test_products_with_the_given_matrix_are_counted():
