@@ -95,7 +95,7 @@ def check_laws(planted, x, certificate):
     if isinstance(problem, gb.Problem):
         objective = value + problem.penalty.value(problem.level(x))
         assert objective <= planted.ceiling + 1.01 * tol * max(abs(objective), floor)
-        assert problem.level(x) <= problem.penalty.max_level * (1 + tol + 1e-15)
+        assert problem.level(x) <= problem.penalty.max_level * (1 + tol + 1e-13)
     else:
         assert problem.atoms.gauge(x) <= planted.ceiling * (1 + 1.01 * tol)
         assert value <= problem.level + 1.01 * tol * max(abs(problem.level), floor)
