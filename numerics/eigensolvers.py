@@ -15,7 +15,7 @@ from gaugebench.numerics.points import Gradient
 
 Product = Callable[[Array], Array]
 
-_DIRECT_SIDE = 96  # up to here, LAPACK is quicker than Lanczos iteration
+DIRECT_SIDE = 96  # up to here, LAPACK is quicker than Lanczos iteration
 _FUSED_ENTRIES = 10_000  # from here, a sparse z^T z v is formed in one compiled pass
 _SHIFT = 2  # added to the scaled spectrum, as ARPACK's tolerance is relative to the eigenvalue
 _LEAST_BASIS = 20  # Lanczos vectors, as in SciPy
@@ -112,7 +112,7 @@ def _leading(
     peak = np.abs(image).max()
     if peak == 0 or not np.isfinite(peak):
         return np.full(count, 0.0 if peak == 0 else np.nan), np.eye(side, count, dtype=dtype)
-    if side <= _DIRECT_SIDE or 4 * count > side:  # Lanczos iteration pays for a few values only
+    if side <= DIRECT_SIDE or 4 * count > side:  # Lanczos iteration pays for a few values only
         values, vectors = np.linalg.eigh(product(np.eye(side, dtype=dtype)))
         return values[::-1][:count], vectors[:, ::-1][:, :count]
     # ||image|| / ||start||, in a form whose squares cannot overflow.

@@ -36,7 +36,7 @@ from gaugebench.runner.store.records import Record, Records
 PAPERS_SOLVERS = {PRIMAL: "cgm[line_search=True]", DUAL: "dual-cg[max_atoms=1]"}
 ALL_SOLVERS = PAPERS_SOLVERS | {"dual CG, full recovery": "dual-cg"}
 OURS = "low-rank (ours)"
-_LARGEST_FOR_OURS = 1_000  # it goes on to fit the noise, at a rank that beyond this takes minutes
+_LARGEST_FOR_OURS = 1_000  # it goes on to fit the noise, which at larger sizes takes a high rank
 
 
 class MatrixCompletion(Experiment):

@@ -8,15 +8,13 @@ from math import sqrt
 
 import numpy as np
 
-from gaugebench.numerics.eigensolvers import gram_product
+from gaugebench.numerics.eigensolvers import DIRECT_SIDE, gram_product
 from gaugebench.numerics.eigenvalue_bound import eigenvalue_bound
 from gaugebench.numerics.points import Gradient, Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.combinations import as_low_rank
 from gaugebench.problems.atoms.nuclear import Nuclear
 from gaugebench.problems.atoms.trace import Trace, Whitening
-
-_SMALL_SIDE = 256  # up to here, the cluster costs the atoms' own eigensolver little
 
 
 def is_spectral(atoms: Atoms) -> bool:
@@ -29,7 +27,7 @@ def support_bound(atoms: Atoms, z: Gradient, x: Point | None) -> float:
 
     The bound holds whatever x is, and is the tighter the better x and z are aligned.
     """
-    is_large = x is not None and is_spectral(atoms) and max(x.shape) > _SMALL_SIDE
+    is_large = x is not None and is_spectral(atoms) and max(x.shape) > DIRECT_SIDE
     factors = as_low_rank(x) if x is not None and is_large else None
     gauge = 0.0 if factors is None else atoms.gauge(factors)
     if factors is None or not 0 < gauge < np.inf:

@@ -10,7 +10,7 @@ from gaugebench.numerics.eigenvalue_bound import eigenvalue_bound
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.problems.certificates.spectral import support_bound
 
-SIDE = 260  # just large enough for the factors to be used
+SIDE = 100  # just large enough for the factors to be used
 
 
 def orthonormal(rng, shape, dtype=float):
@@ -87,12 +87,12 @@ def test_a_weighted_trace_is_bounded_by_its_pencil():
 
 
 def test_each_gap_of_a_run_is_at_least_the_exact_one_and_near_it():
-    observed, _ = completion(np.random.default_rng(0), SIDE, 6, density=0.2)
-    problem = gb.Problem(gb.ObservedEntries(observed), gb.Ball(1000), gb.Nuclear())
+    observed, _ = completion(np.random.default_rng(0), SIDE, 6, density=0.4)
+    problem = gb.Problem(gb.ObservedEntries(observed), gb.Ball(400), gb.Nuclear())
 
     def exact(iterate):
         z = -problem.loss.gradient(iterate.x).toarray()
-        return {"exact": 1000 * np.linalg.norm(z, 2) - np.vdot(z, iterate.x)}
+        return {"exact": 400 * np.linalg.norm(z, 2) - np.vdot(z, iterate.x)}
 
     result = gb.solve(problem, callback=exact)
     trace = result.trace[result.trace["exact"] < result.trace["objective"]]  # else zero is better
