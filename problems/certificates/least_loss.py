@@ -10,6 +10,7 @@ from gaugebench.numerics.points import inner
 from gaugebench.problems.certificates.subspace import minimise_along, orthogonal_part, range_basis
 from gaugebench.problems.losses.base import Loss
 from gaugebench.problems.losses.least_squares import LeastSquares
+from gaugebench.problems.losses.observed_entries import ObservedEntries
 from gaugebench.problems.losses.row_loss import RowLoss
 
 _MOST_FACTORING_WORK = 2e9  # m n min(m, n): about a second
@@ -30,6 +31,8 @@ def least_loss(loss: RowLoss) -> float | None:
 
     The loss is one that `can_factor` accepts. None means that Newton's method failed.
     """
+    if isinstance(loss, ObservedEntries):  # each entry can be matched; a column would cost all of X
+        return 0.0
     columns = np.empty((loss.operator.n_rows, prod(loss.shape)), loss.dtype, order="F")
     for j in range(columns.shape[1]):
         columns[:, j] = loss.operator.column(j)
