@@ -13,6 +13,7 @@ from gaugebench.problems.losses.linear_model import LinearModel
 from gaugebench.problems.losses.row_loss import RowLoss
 
 _LARGEST_EXPONENT = 700.0  # exp overflows soon after
+_ROUNDING = 1e-12  # by which a computed probability may pass 0 or 1
 
 
 class Logistic(RowLoss):
@@ -73,16 +74,24 @@ class Logistic(RowLoss):
         return odds / (1 + odds) ** 2
 
     def row_conjugate(self, u: Any, b: Any) -> Any:
-        """Minus the entropy of the probability q = -b u, which rounding may push past 0 or 1."""
+        """Minus the entropy of the probability q = -b u, and infinite if it is none."""
         q = -b * u
         certain = (q <= 0) | (q >= 1)
+        at_the_ends = np.where(_is_probability(q), 0.0, np.inf)
         q = np.where(certain, 0.5, q)
-        return np.where(certain, 0.0, q * np.log(q) + (1 - q) * np.log1p(-q))
+        return np.where(certain, at_the_ends, q * np.log(q) + (1 - q) * np.log1p(-q))
 
     def fit_conjugate(self, u: Array) -> float:
         """The same sum as two inner products, since every certificate needs it."""
         if not self.linear_model.is_plain:
             return super().fit_conjugate(u)
         q = -self.targets * u / self.scale
-        q = q[~((q <= 0) | (q >= 1))]
+        certain = (q <= 0) | (q >= 1)
+        if not _is_probability(q[certain]).all():
+            return np.inf
+        q = q[~certain]
         return self.scale * float(q @ np.log(q) + (1 - q) @ np.log1p(-q))
+
+
+def _is_probability(q: Array) -> Array:
+    return np.abs(q - 0.5) <= 0.5 + _ROUNDING

@@ -47,6 +47,13 @@ def test_a_dual_point_that_does_not_sum_to_zero_proves_nothing():
     assert loss.fit_conjugate(loss.fit_gradient(np.zeros(M)) / 2 + 1e-6) == np.inf
 
 
+@pytest.mark.parametrize("keywords", ["none", "weights"])
+@pytest.mark.parametrize("kind", ["logistic", "huber", "poisson"])
+def test_nor_does_one_beyond_every_slope_of_the_loss(kind, keywords):
+    loss = Model(kind, keywords).problem().loss
+    assert loss.fit_conjugate(100 * loss.fit_gradient(np.zeros(M))) == np.inf
+
+
 @pytest.mark.parametrize("kind", LOSSES)
 def test_whole_weights_repeat_rows(kind):
     counts = np.arange(M) % 3
