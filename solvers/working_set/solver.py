@@ -161,10 +161,10 @@ def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
 
 
 def _screened(problem: Problem, x: Array, candidates: Candidates, restricted: Restricted) -> Step:
-    """Screen at x. Under a linear penalty the gap is the certificate's own, so it is passed on."""
+    """Screen at x. Under a positive linear penalty the gap is the certificate's, and passed on."""
     objective = restricted.objective()
     gap = candidates.screen(restricted.prediction, objective)
-    if not (problem.penalty.is_linear and gap < inf):
+    if problem.penalty.is_zero or not (problem.penalty.is_linear and gap < inf):
         return Step(x, kept=candidates.kept, screening="safe")
     relative_gap = relative(max(gap, 0.0), max(abs(objective), problem.loss_floor))
     return Estimated(x, kept=candidates.kept, screening="safe", relative_gap=relative_gap)

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import gaugebench as gb
 from gaugebench.numerics.operators import as_operator
+from gaugebench.problems.losses.linear_model import LinearModel
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import refusal
 from gaugebench.solvers.nonconvex.sparse_loss import on_supports
@@ -152,7 +153,7 @@ def test_partial_passes_are_fractions(matrix):
     u = np.ones(operator.n_rows)
     picked = np.array([1, 7])
     share = SHARES[picked].sum() if matrix is SPARSE else 2 / COLUMNS
-    design = Design(operator, u)
+    design = Design(LinearModel(operator, u), u)
     copied = algebra.select(operator.columns, picked)
     costs = [
         (lambda: operator.apply(np.ones((COLUMNS, 4))), 4),
