@@ -16,7 +16,8 @@ from gaugebench.numerics.operators import Dense, Operator, Sparse
 from gaugebench.numerics.points import Gradient, SparsePoint, side_by_side
 
 _LEAST_BLOCK = 2**18  # doubles, which a block of vectors may take up however small A is
-_SHARE_OF_DATA = 1 / 7  # of A's entries, which it may take up otherwise
+_SHARE_OF_DATA = 1 / 4  # of A's entries, which it may take up otherwise
+_WORTH_COPYING = 0.5  # the share of A up to which the columns in use are picked out first
 _FEW = 2 * LANES  # vectors, for which BLAS would spend most of its time on rearranging A
 
 
@@ -28,7 +29,7 @@ def block_size(operator: Operator, length: int) -> int:
 
 
 def apply_each(operator: Operator, points: Sequence[SparsePoint]) -> Iterator[Array]:
-    """Yield Ax for each point. Only the columns that some point uses are read."""
+    """Yield Ax for each point, from the columns in use alone if those are few."""
     if isinstance(operator, OverIdentity):
         for image, point in zip(apply_each(operator.source, points), points, strict=True):
             yield np.concatenate([image, operator.factor * point.dense().ravel()])
@@ -51,7 +52,8 @@ def adjoint_each(operator: Operator, U: Array) -> Iterator[Gradient]:
     elif isinstance(operator, Dense | Sparse) and operator.dtype.kind == U.dtype.kind == "f":
         size = block_size(operator, operator.shape[0])
         for first in range(0, len(U), size):
-            yield from _stored_adjoints(operator, U[first : first + size])
+            # Copies, or the caller's last product would keep its whole block in memory.
+            yield from map(np.copy, _products(operator, U[first : first + size], is_adjoint=True))
     else:
         yield from map(operator.adjoint, U)
 
@@ -88,32 +90,30 @@ def _in_lanes(vectors: Array) -> Array:
 
 def _stored_images(operator: Dense | Sparse, points: Sequence[SparsePoint]) -> Array:
     X = side_by_side(points)
-    used, places = np.unique(X.indices, return_inverse=True)
-    coefficients = np.zeros((len(points), used.size))
-    coefficients[np.repeat(np.arange(len(points)), np.diff(X.indptr)), places] = X.data
-    if isinstance(operator, Sparse):
-        columns = operator.restricted(used).columns
-        assert columns is not None
-        return combine_each(columns, coefficients)
-
-    A, size = operator.stored, block_size(operator, operator.n_rows)
-    operator.tally.add(coefficients.size * operator.n_rows)
-    images = np.zeros((len(points), operator.n_rows))
-    for first in range(0, used.size, size):  # a copy of all the columns could be as large as A
-        chosen = used[first : first + size]
-        columns = A.take(chosen, axis=1) if A.flags.c_contiguous else A[:, chosen]
-        images += coefficients[:, first : first + size] @ columns.T
-    return images
-
-
-def _stored_adjoints(operator: Dense | Sparse, U: Array) -> Array:
+    used = np.unique(X.indices)
+    if used.size == 0:
+        return np.zeros((len(points), operator.n_rows))
     A = operator.stored
-    if isinstance(operator, Sparse) or A.flags.f_contiguous:
-        assert operator.columns is not None
-        return correlate_each(operator.columns, U)
-    if A.flags.c_contiguous:
-        rows = Dense(A.T, operator.tally).columns
-        assert rows is not None
-        return combine_each(rows, U)
-    operator.tally.add(len(U) * A.size)
-    return U @ A
+    if isinstance(operator, Sparse):
+        share = np.diff(A.indptr)[used].sum() / operator.tally.per_product
+    else:  # picking columns out of rows costs twice as much
+        share = used.size / A.shape[1] * (1 if A.flags.f_contiguous else 2)
+    if share > _WORTH_COPYING and len(points) <= block_size(operator, A.shape[1]):
+        return _products(operator, X.T.toarray(), is_adjoint=False)
+    if isinstance(operator, Dense) and A.flags.c_contiguous:
+        part: Dense | Sparse = Dense(A.take(used, axis=1), operator.tally)
+    else:
+        part = operator.restricted(used)
+    return _products(part, X[used].T.toarray(), is_adjoint=False)
+
+
+def _products(operator: Dense | Sparse, vectors: Array, is_adjoint: bool) -> Array:
+    """Multiply by A or by A', reading A in the order in which it is stored."""
+    A = operator.stored
+    if isinstance(operator, Dense) and not A.flags.f_contiguous:
+        if A.flags.c_contiguous:
+            return _products(Dense(A.T, operator.tally), vectors, not is_adjoint)
+        operator.tally.add(len(vectors) * A.size)
+        return vectors @ (A if is_adjoint else A.T)
+    assert operator.columns is not None
+    return (correlate_each if is_adjoint else combine_each)(operator.columns, vectors)

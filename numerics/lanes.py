@@ -144,20 +144,23 @@ _define(operator.truediv, "fdiv")
 
 
 @kernel(inline=True)
-def column_dot(columns: Columns, j: int, vectors: Array) -> Any:
-    """Return the products of column j with eight vectors. The caller counts them."""
-    start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
+def column_dot(
+    values: Array, rows: Array, start: np.uint64, stop: np.uint64, vectors: Array
+) -> Any:
+    """Return the products of one column with eight vectors, from the parts of `Columns`.
+
+    With the whole tuple, or a loop for each storage, numba would count references at every call.
+    """
     total = spread(0.0)
     for i in range(start, stop):
-        row = i - start if columns.is_dense else columns.rows[i]
-        total = total + spread(columns.values[i]) * load(vectors, row)
+        total = total + spread(values[i]) * load(vectors, rows[i] if rows.size else i - start)
     return total
 
 
 @kernel
 def correlate(columns: Columns, vectors: Array, out: Array) -> None:
     """Write A' times the first ``len(out)`` of eight vectors into the rows of ``out``."""
-    values, starts = columns.values, columns.starts
+    values, rows, starts = columns.values, columns.rows, columns.starts
     n_columns = out.shape[1]
     n_in_fours = n_columns - n_columns % 4 if columns.is_dense else 0
     for j in range(0, n_in_fours, 4):  # dense columns share each load of the vectors
@@ -171,9 +174,10 @@ def correlate(columns: Columns, vectors: Array, out: Array) -> None:
             out[k, j], out[k, j + 1] = lane(a, k), lane(b, k)
             out[k, j + 2], out[k, j + 3] = lane(c, k), lane(d, k)
     for j in range(n_in_fours, n_columns):
-        products = column_dot(columns, j, vectors)
-        for k in range(len(out)):
-            out[k, j] = lane(products, k)
+        products = column_dot(values, rows, np.uint64(starts[j]), np.uint64(starts[j + 1]), vectors)
+        for k in range(LANES):  # a fixed count lets the lanes stay in a register
+            if k < len(out):
+                out[k, j] = lane(products, k)
 
 
 def combine(columns: Columns, X: Array) -> Array:

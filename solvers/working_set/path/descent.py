@@ -1,6 +1,6 @@
 """Proximal Newton steps by coordinate descent, at eight weights at once.
 
-Arrays hold one weight in each column, or *lane*, so that one pass over the sparse columns serves
+Arrays hold one weight in each column, or *lane*, so that one pass over the columns serves
 them all. Each lane has its own point, its own quadratic model and its own step length.
 """
 
@@ -25,7 +25,8 @@ _MAX_HALVINGS = 30
 _ROUNDING = 1e-13  # a rise of the objective by this share may be rounding
 _FORCING = 0.03  # the share of the gap that the solve of one model may leave
 _OVER_RELAXATION = 1.25  # steps converge up to twice their safe length, and sooner if a bit long
-_SWEEP_CALL = 2e5  # the Python around a sweep, and its share of the model's
+_SWEEP_CALL = 2e5  # the Python around a sweep, in the units of `costs`
+_ROW_COST = 20  # a sweep's share of evaluating one row of least squares
 
 
 class _Model(NamedTuple):
@@ -43,7 +44,7 @@ class _Model(NamedTuple):
 
 
 class Descent:
-    """For supports whose Cholesky factor would cost more than the columns themselves."""
+    """For well-conditioned problems, and for supports whose Cholesky factor would be too large."""
 
     def __init__(self, regression: Regression, members: Members) -> None:
         self._regression = regression
@@ -155,9 +156,12 @@ class Descent:
         return Y, new_T, self._values(Y, new_T)
 
 
-def cost_of_a_sweep(members: Members) -> float:
-    """Return what a sweep costs in all lanes together, in the units of `costs`."""
-    return _SWEEP_CALL + 2 * members.size * column_cost(members.columns)
+def cost_of_a_sweep(regression: Regression, members: Members) -> float:
+    """Return what a sweep costs in all lanes together, with its share of forming the models."""
+    columns = members.columns
+    per_row = _ROW_COST * (1 if regression.is_quadratic else 5)
+    per_column = column_cost(columns) * (7 if columns.is_dense else 2)
+    return _SWEEP_CALL + per_row * columns.n_rows + per_column * members.size
 
 
 @kernel
@@ -202,13 +206,15 @@ def _sweep(
 ) -> None:
     """Soft-threshold each slot in turn. Write each lane's largest excess."""
     curvatures, slopes, couplings, centres, diagonal = model
+    values, rows, starts, _, is_dense, tally = columns
     zero = shift = worst = spread(0.0)  # the intercept's shift reaches the slopes only at the end
     weight = load(weights, 0)
     last_row = np.uint64(len(curvatures) - 1)
     for j in order:
+        start, stop = np.uint64(starts[j]), np.uint64(starts[j + 1])
         x = load(X, j)
-        rows_gradient = column_dot(columns, j, slopes) + shift * load(couplings, j)
-        gradient = rows_gradient + spread(ridges[j]) * x
+        product = column_dot(values, rows, start, stop, slopes)
+        gradient = product + shift * load(couplings, j) + spread(ridges[j]) * x
         length = spread(_OVER_RELAXATION) / load(diagonal, j)
         unshrunk = x - length * gradient
         shrinkage = length * weight * spread(l1_weights[j])
@@ -216,16 +222,15 @@ def _sweep(
         if is_signed[j]:
             new = new - larger(zero - unshrunk - shrinkage, zero)
         step = new - x
-        start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
-        columns.tally[0] += LANES * (stop - start)
+        tally[0] += LANES * (stop - start)
         if is_nonzero(step):
             store(X, j, new)
             shift = shift - load(centres, j) * step
             worst = larger(larger(step, zero - step) / (length * spread(units[j])), worst)
-            columns.tally[0] += LANES * (stop - start)
+            tally[0] += LANES * (stop - start)
             for i in range(start, stop):
-                row = i - start if columns.is_dense else columns.rows[i]
-                change = spread(columns.values[i]) * step * load(curvatures, min(row, last_row))
+                row = i - start if is_dense else rows[i]
+                change = spread(values[i]) * step * load(curvatures, min(row, last_row))
                 store(slopes, row, load(slopes, row) + change)
     if is_nonzero(shift):
         store(X, 0, load(X, 0) + shift)

@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from gaugebench.numerics.batched import correlate_each
+from gaugebench.numerics.batched import block_size, correlate_each
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.columns import combine
+from gaugebench.numerics.columns import Columns, combine
 from gaugebench.numerics.jit import kernel
-from gaugebench.solvers.working_set.algebra import correlate, gram, scale_rows, select
+from gaugebench.solvers.working_set.algebra import (
+    as_rows,
+    correlate,
+    from_rows,
+    gram,
+    scale_rows,
+    select,
+)
 from gaugebench.solvers.working_set.path.members import Members
 from gaugebench.solvers.working_set.path.regression import Regression
 
-_MOST_AT_ONCE = 128  # new columns in one matrix product: enough for BLAS, and a small copy
+_MOST_AT_ONCE = 96  # new columns in one matrix product: enough for BLAS, and a small copy
 
 
 class ColumnFit:
@@ -31,10 +38,16 @@ class ColumnFit:
 
     def hessian_rows(self, slots: Array) -> Array:
         """Return some rows of the Hessian."""
-        members = self._members
+        return self._leading_rows(slots, self._members.size)
+
+    def _leading_rows(self, slots: Array, size: int) -> Array:
+        """Return the first ``size`` entries of those rows."""
+        members, columns = self._members, self._members.columns
         weighted = members.written_out(slots)
         weighted *= self._curvatures
-        rows = correlate_each(members.columns, weighted)
+        if size < members.size:
+            columns = from_rows(as_rows(columns)[:size], columns.tally)
+        rows = correlate_each(columns, weighted)
         rows[np.arange(slots.size), slots] += members.ridges[slots]
         return rows
 
@@ -42,9 +55,18 @@ class ColumnFit:
         """Take the rows' curvatures at x from now on, and return the Hessian of some slots."""
         members = self._members
         self._curvatures = self._curvatures_at(combine(members.columns, x))
-        hessian = gram(scale_rows(select(members.columns, slots), np.sqrt(self._curvatures)))
+        hessian = gram(self._scaled(slots, np.sqrt(self._curvatures)))
         hessian[np.diag_indices(slots.size)] += members.ridges[slots]
         return hessian
+
+    def _scaled(self, slots: Array, factors: Array) -> Columns:
+        """Return a copy of some columns, with each row multiplied by its factor."""
+        columns = self._members.columns
+        if not columns.is_dense:
+            return scale_rows(select(columns, slots), factors)
+        rows = self._members.written_out(slots)
+        rows *= factors
+        return from_rows(rows, columns.tally)
 
     def _curvatures_at(self, t: Array) -> Array:
         return self._regression.curvatures(t, self._regression.slopes(t))
@@ -60,6 +82,7 @@ class GramFit(ColumnFit):
         self._slopes_at_zero = regression.slopes(origin)
         self._gradient_at_zero = np.empty(0)
         self._gram = np.empty((0, 0))
+        self._size = 0
         self._n_changes = -1  # of the members, which the matrix knows of
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
@@ -77,15 +100,19 @@ class GramFit(ColumnFit):
         members = self._members
         if self._n_changes == members.n_changes:
             return
+        n_old, self._size = self._size, members.size
         if members.size > len(self._gram):
             self._grow(min(3 * members.size // 2, self._regression.l1_weights.size + 1))
         newcomers = np.flatnonzero(members.joined_at > self._n_changes)
         self._n_changes = members.n_changes
         gradient = correlate(members.columns, self._slopes_at_zero, newcomers)
         self._gradient_at_zero[newcomers] = gradient[newcomers]
-        for first in range(0, newcomers.size, _MOST_AT_ONCE):
-            slots = newcomers[first : first + _MOST_AT_ONCE]
-            _write_symmetric(self._gram, slots, super().hessian_rows(slots))
+        at_once = min(_MOST_AT_ONCE, block_size(self._regression.A, members.columns.n_rows))
+        for first in range(0, newcomers.size, at_once):
+            slots = newcomers[first : first + at_once]
+            # The newcomers in slots after these will bring their own products with these.
+            size = max(n_old, slots[-1] + 1)
+            _write_symmetric(self._gram, slots, self._leading_rows(slots, size))
 
     def _grow(self, capacity: int) -> None:
         n_old = len(self._gram)

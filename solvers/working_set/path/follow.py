@@ -18,7 +18,7 @@ from gaugebench.solvers.working_set.path.inner import InnerSolver
 from gaugebench.solvers.working_set.path.members import Members
 from gaugebench.solvers.working_set.path.regression import Regression
 from gaugebench.solvers.working_set.path.screening import Forecast
-from gaugebench.solvers.working_set.path.trail import Trail
+from gaugebench.solvers.working_set.path.trail import Solution, Trail
 
 _ROUNDING = 1e-13  # a score may top the weight by this share even if tol is zero
 
@@ -42,20 +42,32 @@ def follow(problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]]
         # 2. Solve on the working set. Half of the tolerance is left for the other columns.
         solutions = inner.solve(stretch, trail, tol / 2)
 
-        # 3. Check up to eight of the points, the last among them, in one pass over A.
-        checked = np.arange(stretch.size)[:: -ceil(stretch.size / LANES)][::-1]
-        predictions = combine_each(members.columns, np.array([solutions[k].x for k in checked]))
-        slopes = np.array([regression.balanced(regression.slopes(t)) for t in predictions])
-        gradients = adjoint_each(regression.A, slopes)
-        n_passed = forecast.check(stretch[checked], gradients, tol / 4 + _ROUNDING)
-
-        # 4. Go on from the last point before a violation.
-        n_accepted = checked[n_passed - 1] + 1 if n_passed else 0
+        # 3. Check the other columns, and go on from the last point before a violation.
+        n_accepted = _count_valid(regression, members, forecast, solutions, tol / 4 + _ROUNDING)
         accepted, drafts = solutions[:n_accepted], tuple(solutions[n_accepted:])
         if accepted:
             yield [Step(_point(members, problem, each.x), each.n_iter) for each in accepted]
         trail = reduce(Trail.then, accepted, trail)._replace(drafts=drafts)
         weights = weights[n_accepted:]
+
+
+def _count_valid(
+    regression: Regression,
+    members: Members,
+    forecast: Forecast,
+    solutions: list[Solution],
+    slack: float,
+) -> int:
+    """Check up to eight points, the last among them, in one pass over A. Count those it clears."""
+    if members.features.size == regression.l1_weights.size:
+        return len(solutions)
+    stride = ceil(len(solutions) / LANES)
+    checked = range(len(solutions) - 1, -1, -stride)[::-1]
+    predictions = combine_each(members.columns, np.array([solutions[k].x for k in checked]))
+    slopes = np.array([regression.balanced(regression.slopes(t)) for t in predictions])
+    weights = [solutions[k].weight for k in checked]
+    n_passed = forecast.check(weights, adjoint_each(regression.A, slopes), slack)
+    return checked[n_passed - 1] + 1 if n_passed else 0
 
 
 def _point(members: Members, problem: Problem, x: Array) -> SparsePoint:

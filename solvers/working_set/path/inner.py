@@ -14,14 +14,15 @@ from gaugebench.solvers.working_set.path.trail import Solution, Trail
 
 _LONGEST_STRETCH = 3 * LANES  # weights between two checks
 _SMALL_FACTOR = 1000  # a support whose factor is never too large to hold
+_USUAL_SWEEPS = 15  # on a stretch of a well-conditioned problem
 _MAX_SWEEPS = 5000  # on one stretch
 
 
 class InnerSolver:
     """Whichever of the two methods costs less, by counted work, so that runs repeat.
 
-    Dense data goes to `ActiveSet`. Sparse data goes to `Descent`, unless as many sweeps as it last
-    took would cost more. A support too large to factor always goes to `Descent`.
+    Dense least squares goes to `ActiveSet`. All else goes to `Descent`, unless as many sweeps as it
+    last took would cost more. A support too large to factor always goes to `Descent`.
     """
 
     def __init__(self, regression: Regression, members: Members) -> None:
@@ -30,7 +31,8 @@ class InnerSolver:
         self._descent = Descent(regression, members)
         self._active_set: ActiveSet | None = None  # only while it is in use, as it is large
         self._n_nonzero = 0
-        self._n_sweeps = np.inf if members.columns.is_dense else 0  # that a stretch takes
+        has_gram = regression.is_quadratic and members.columns.is_dense
+        self._n_sweeps = np.inf if has_gram else _USUAL_SWEEPS  # that a stretch takes
 
     def plan(self, n_weights: int, n_nonzero: int) -> tuple[int, int]:
         """Choose a method. Return the most weights and the most new columns of the next stretch."""
@@ -48,8 +50,8 @@ class InnerSolver:
         if self._active_set is None:
             patience = 2 * self._break_even()
             solutions = self._descent.solve(weights, trail, tol, min(patience, _MAX_SWEEPS))
-            self._n_sweeps = solutions[0].n_iter
-            if self._n_sweeps < min(patience, _MAX_SWEEPS) or patience == np.inf:
+            self._n_sweeps = max(solutions[0].n_iter, _USUAL_SWEEPS)
+            if solutions[0].n_iter < min(patience, _MAX_SWEEPS) or patience == np.inf:
                 return solutions
             self._active_set = ActiveSet(self._regression, self._members)
         return self._active_set.solve(weights, trail, tol)
@@ -62,4 +64,4 @@ class InnerSolver:
         if self._n_nonzero > max(largest_support, _SMALL_FACTOR):
             return np.inf
         cost = LANES * cost_of_a_weight(self._regression, self._members, self._n_nonzero)
-        return cost / cost_of_a_sweep(self._members)
+        return cost / cost_of_a_sweep(self._regression, self._members)

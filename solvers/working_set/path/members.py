@@ -9,6 +9,7 @@ from gaugebench.solvers.working_set.design import Design
 from gaugebench.solvers.working_set.path.regression import Regression
 
 _INTERCEPT = -1  # in place of a column's number
+_FEW_COLUMNS = 128  # whose whole Gram matrix costs less than the checks that it spares
 
 
 class Members:
@@ -41,7 +42,8 @@ class Members:
         self.indices = np.full(self._first, _INTERCEPT)
         self.joined_at = np.zeros(self._first, int)
         self.n_changes = 0
-        self.admit(np.flatnonzero(regression.l1_weights == 0), np.empty(0, int))
+        has_few = regression.is_quadratic and regression.l1_weights.size <= _FEW_COLUMNS
+        self.admit(np.flatnonzero(has_few | (regression.l1_weights == 0)), np.empty(0, int))
 
     @property
     def size(self) -> int:
@@ -103,6 +105,7 @@ class Members:
         return from_rows(self._buffer[: self.size], self._design.storage.tally)
 
     def _sparse(self) -> Columns:
+        vars(self).pop("columns", None)  # the old copy goes before the new one comes
         columns = select(self._design.storage, self.features)
         if not self._first:
             return columns

@@ -52,7 +52,7 @@ class Forecast:
         members.admit(newcomers, idle[np.argsort(members_entries[idle])])
         return weights
 
-    def check(self, weights: Array, gradients: Iterable[Array], slack: float) -> int:
+    def check(self, weights: list[float], gradients: Iterable[Array], slack: float) -> int:
         """Return at how many weights, from the first, no score tops the weight by that share."""
         n_passed = 0
         overshoots = np.empty(0)  # each column's largest score over the weight, from the first miss
@@ -64,7 +64,7 @@ class Forecast:
                 overshoots = scores / weight
             else:
                 n_passed += 1
-                self._earlier, self._latest = self._latest, (weight, gradient.copy())
+                self._earlier, self._latest = self._latest, (weight, gradient)
         violators = np.flatnonzero(overshoots > 1)
         worst_first = np.argsort(-overshoots[violators], kind="stable")
         self.missed = violators[worst_first[: self._members.size + 1]]

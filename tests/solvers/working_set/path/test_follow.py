@@ -12,7 +12,7 @@ import gaugebench as gb
 from gaugebench.solvers import path as driver
 from gaugebench.solvers.working_set.path import inner, screening
 
-M, N = 40, 90
+M, N = 40, 150
 rng = np.random.default_rng(0)
 A = (rng.standard_normal((M, N)) + rng.standard_normal((M, 1)) + 1) * (rng.random((M, N)) < 0.5)
 A[:, 5], A[:, 6], A[:, 7] = A[:, 0], 0, 3  # a duplicate, a zero and a constant column
