@@ -133,7 +133,7 @@ class CelerPath(_PythonPeer):
     """``celer_path`` with pruning, and proximal Newton for the logistic loss."""
 
     name = "celer"
-    guesses = 1e-5, 1e-5
+    guesses = 1e-5, 1e-4
 
     def solve(self, data: _Arrays, x0: Any, effort: int) -> Array:
         from celer import celer_path

@@ -13,13 +13,11 @@ from scipy import sparse
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
-from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.losses.poisson import Poisson
-from gaugebench.problems.penalties import Linear
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.peers.base import tolerances
+from gaugebench.solvers.peers.base import needs_elastic_net, tolerances
 from gaugebench.solvers.programs.program import Program
 from gaugebench.solvers.requirements import needs, needs_real_vector, needs_stored_matrix
 
@@ -82,9 +80,8 @@ class Glmnet(Program):
             or needs_real_vector(problem)
             or needs_stored_matrix(problem)
             or needs(problem, "sparsifier", None)
-            or needs(problem, "penalty", Linear)
-            or needs(problem, "atoms", L1)
-            or _outside_its_model(problem)
+            or needs_elastic_net(problem)
+            or _needs_something_to_explain(problem.loss)
         )
         if reason is None and not self.version():
             return f"needs R with glmnet, which is not installed: {_INSTALL}"
@@ -172,13 +169,8 @@ def _spread(b: Array, weights: Array | None, has_intercept: bool) -> float:
     return sqrt(np.average((b - centre) ** 2, weights=weights))
 
 
-def _outside_its_model(problem: Any) -> str | None:
-    loss = problem.loss
-    l1_weights = problem.atoms.flat_weights(problem.shape[0])
-    if problem.penalty.is_zero or not l1_weights.all():
-        return "needs every weight to be positive"
-    if loss.ridge > 0 and np.ptp(l1_weights) > 0:
-        return "takes a ridge only with equal l1 weights"
+def _needs_something_to_explain(loss: Any) -> str | None:
+    """glmnet measures its progress against the null deviance, and stops if that is zero."""
     counted = loss.b if loss.weights is None else loss.b[loss.weights > 0]
     if not (np.ptp(counted) > 0 if loss.has_intercept else counted.any()):
         return "needs targets that leave something to explain"

@@ -20,14 +20,20 @@ _OUTPUT_KEPT = 8192  # bytes, from the end
 _LINES_QUOTED = 6  # R and Octave follow an error's message with a few lines of call stack
 _CHARACTERS_QUOTED = 600
 _FOR_THIS_PYTHON_ALONE = "PYTHONPATH", "PYTHONHOME"  # another environment has its own libraries
-_GUARD = "import os, sys; sys.stdin.read(); os.killpg(0, 9)"
+_GUARD = """
+import os, sys
+sys.stdin.read()
+import shutil
+shutil.rmtree(sys.argv[1], ignore_errors=True)
+os.killpg(0, 9)
+"""
 
 
 class Process:
     """A program in a process group of its own, with the end of what it has printed.
 
-    The group's leader is a guard that waits for its input to close, and then kills the group. So
-    nothing is left running even if this process is killed outright. Windows has no such groups.
+    The group's leader is a guard, whose input closes if this process is killed outright. It then
+    removes the program's folder, and kills the group. Windows has no such groups.
     """
 
     def __init__(self, words: Sequence[str], folder: Path, has_input: bool) -> None:
@@ -36,7 +42,7 @@ class Process:
         self._output = b""
         self._guard = None
         if sys.platform != "win32":
-            guard = [sys.executable, "-I", "-S", "-c", _GUARD]
+            guard = [sys.executable, "-I", "-S", "-c", _GUARD, str(folder)]
             self._guard = subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0)
         try:
             self._program = subprocess.Popen(

@@ -60,10 +60,10 @@ class Script(gb.Program):
 
 
 def survivors(folder):
-    """Return the processes that a script spawned, and that still run a second later."""
+    """Return the processes that a script spawned, and that still run ten seconds later."""
     spawned = [int(path.stem) for path in Path(folder).glob("*.pid")]
     assert spawned
-    for _ in range(100):
+    for _ in range(1000):
         if not (alive := list(filter(_is_alive, spawned))):
             break
         time.sleep(0.01)

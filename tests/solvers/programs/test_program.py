@@ -160,14 +160,18 @@ def test_an_interrupted_solve_leaves_nothing_running(tmp_path):
 
 @needs_fork
 def test_it_ends_when_its_caller_is_killed_outright(tmp_path):
-    (tmp_path / "fit.py").write_text(PRELUDE + "spawn(); time.sleep(60)")
+    folder = tmp_path / "folder"
+    folder.mkdir()
+    (folder / "fit.py").write_text(PRELUDE + "spawn(); time.sleep(60)")
     caller = PRELUDE + (
         f"import runpy; Process = runpy.run_path({process.__file__!r})['Process']\n"
-        "running = Process([sys.executable, '-S', 'fit.py', '.'], sys.argv[1], False)\n"
+        "running = Process([sys.executable, '-S', 'fit.py', '..'], sys.argv[2], False)\n"
         "wait_for_spawned(1); os.kill(os.getpid(), 9)"
     )
-    assert subprocess.run([sys.executable, "-c", caller, tmp_path], timeout=60).returncode == -9
+    killed = subprocess.run([sys.executable, "-c", caller, tmp_path, folder], timeout=60)
+    assert killed.returncode == -9
     assert survivors(tmp_path) == []
+    assert not folder.exists()
 
 
 def test_paths_start_at_the_plugin_and_a_pickle_carries_the_scripts(tmp_path):
