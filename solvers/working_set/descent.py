@@ -11,6 +11,8 @@ from gaugebench.solvers.working_set.quadratic import Quadratic, model_value
 _MEMORY = 5  # sweeps of the support from which a point is extrapolated
 SWEEPS_PER_ROUND = _MEMORY + 1
 _MAX_PROX_STEPS = 50
+# Lehmer's random numbers, which repeat from run to run and take no time to compile.
+_MULTIPLIER, _MODULUS = 48271, 2**31 - 1
 
 
 @kernel
@@ -22,10 +24,12 @@ def descend(
     image: Array,
     goal: float,
     rounds: int,
+    shuffles: bool,
 ) -> float:
     """Lower q(x) + sum_b thresholds_b ||x_b|| in place; return the latest violation.
 
-    A round sweeps every block, then the nonzero ones a few times, and then extrapolates.
+    A round sweeps every block, then the nonzero ones a few times, and then extrapolates. If it
+    ``shuffles``, each round takes the nonzero ones in a new order.
     """
     starts = q.blocks.starts
     everything = np.arange(thresholds.size)
@@ -33,6 +37,7 @@ def descend(
     points = np.empty((_MEMORY + 1, x.size))
     images = np.empty((_MEMORY + 1, image.size))
     violation = np.inf
+    state = 1
     for _ in range(rounds):
         violation = _sweep(q, curvatures, thresholds, everything, x, image)
         if not violation > goal:
@@ -40,7 +45,10 @@ def descend(
         size = 0
         for b in everything:
             if segment_norm(x, starts[b], starts[b + 1]) > 0:
-                support[size] = b
+                state = (_MULTIPLIER * state) % _MODULUS
+                place = state % (size + 1) if shuffles else size  # Fisher and Yates, inside out
+                support[size] = support[place]
+                support[place] = b
                 size += 1
         for k in range(_MEMORY + 1):
             if k > 0:

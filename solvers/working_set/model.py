@@ -1,8 +1,11 @@
 """Minimise a quadratic model plus a weighted sum of block norms, by descent and Newton in turn."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.columns import combine
 from gaugebench.solvers.working_set.algebra import as_rows, gram, less_means, select
 from gaugebench.solvers.working_set.blocks import block_norms
 from gaugebench.solvers.working_set.costs import column_cost, newton_cost
@@ -17,6 +20,7 @@ from gaugebench.solvers.working_set.quadratic import (
 )
 
 _MAX_NEWTON_STEPS = 20  # on one model
+_COHERENT = 2.0  # the squared sum of unit columns, over what it is for orthogonal ones
 _LARGEST_NEWTON_SYSTEM = 6000  # 0.3 GB a copy
 _OVER_RELAXATION = 1.2  # steps converge up to twice their safe length, and sooner if a bit long
 
@@ -26,6 +30,7 @@ class Model:
 
     def __init__(self, q: Quadratic, diagonal: Array) -> None:
         self.q = q
+        self._diagonal = diagonal
         self._image_size = int(q.slots.max(initial=q.columns.n_rows)) + 1
         self._curvatures = (
             diagonal_bound(q, diagonal, np.zeros(self._image_size)) / _OVER_RELAXATION
@@ -41,12 +46,14 @@ class Model:
         Descent gets as much work as a Newton step would take before one is tried. Whichever of
         the two suits the problem, at most about half the time is then lost on the other.
         """
-        violation = descend(self.q, self._curvatures, thresholds, x, image, goal, 1)
+        violation = descend(self.q, self._curvatures, thresholds, x, image, goal, 1, False)
         previous_value = np.inf
         for _ in range(_MAX_NEWTON_STEPS):
             if violation > goal:
                 rounds = self._rounds_per_newton_step(x)
-                violation = descend(self.q, self._curvatures, thresholds, x, image, goal, rounds)
+                violation = descend(
+                    self.q, self._curvatures, thresholds, x, image, goal, rounds, self._is_coherent
+                )
             if not violation > goal:
                 return
             self._newton_step(thresholds, x, image)
@@ -54,6 +61,24 @@ class Model:
             if not value < previous_value:
                 return
             previous_value = value
+
+    @cached_property
+    def _is_coherent(self) -> bool:
+        """Whether the columns share a direction, as counts of words do.
+
+        Descent in a fixed order is then several times slower than in a random one. Otherwise it
+        is the faster by a third.
+        """
+        q = self.q
+        is_used = self._diagonal > 0
+        units = np.zeros(is_used.size)
+        units[is_used] = self._diagonal[is_used] ** -0.5
+        total = combine(q.columns, units)
+        if q.is_gram:
+            square = total @ units
+        else:
+            square = total @ total - np.sum(np.bincount(q.slots, q.means * units) ** 2)
+        return bool(q.scale * square > _COHERENT * units.size)
 
     def _rounds_per_newton_step(self, x: Array) -> int:
         q = self.q

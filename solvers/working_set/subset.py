@@ -65,9 +65,11 @@ class Subset:
         n_old = len(self._gram)
         if n_old < self.indices.size and self.columns.is_dense:
             rows = as_rows(self.columns)
-            new = rows[n_old:] @ rows.T
+            old, new = rows[:n_old], rows[n_old:]
+            across = new @ old.T
             self.columns.tally[0] += len(new) * rows.size
-            self._gram = np.vstack((np.hstack((self._gram, new[:, :n_old].T)), new))
+            # NumPy sees that the corner is symmetric, and computes half of it.
+            self._gram = np.block([[self._gram, across.T], [across, new @ new.T]])
         elif n_old < self.indices.size and self.design.n_tasks > 1:  # the tasks share one
             features, positions = np.unique(self._features, return_inverse=True)
             shared = gram(self.design.select(features))[np.ix_(positions, positions)]
