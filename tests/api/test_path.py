@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gaugebench as gb
+from gaugebench.solvers.path import path_weights
 
 rng = np.random.default_rng(0)
 A = rng.standard_normal((30, 50))
@@ -81,6 +82,16 @@ def test_given_weights_are_sorted_and_any_solver_is_started_warm():
     assert {result.solver for result in path} == {"spy"}
 
 
+def test_a_matrix_of_targets_has_a_path_of_whole_rows():
+    loss = gb.LeastSquares(A, np.column_stack([B, B + A[:, 3]]) + 4, intercept=True)
+    problem = gb.Problem(loss, gb.Linear(1), gb.Groups(np.arange(100).reshape(50, 2)))
+    path = gb.path(problem, [60, 20])
+    alone = gb.solve(replace(problem, penalty=gb.Linear(20)))
+    assert_allclose(path[1].x, alone.x, atol=1e-4)
+    assert_allclose(path[1].intercept, alone.intercept, atol=1e-4)
+    assert path.coefficients.shape == (100, 2)
+
+
 def test_a_solver_cannot_claim_a_point():
     class Idle(gb.Solver):
         name = "idle"
@@ -102,8 +113,6 @@ def test_a_solver_cannot_claim_a_point():
     ],
 )
 def test_the_first_weight_is_the_least_that_gives_zero(problem):
-    from gaugebench.solvers.path import path_weights
-
     first = path_weights(problem)[0]
     above, below = gb.path(problem, [1.001 * first, 0.99 * first], tol=1e-9)
     assert problem.level(above.x) == 0 < problem.level(below.x)

@@ -59,7 +59,7 @@ class Forecast:
         for weight, gradient in zip(weights, gradients, strict=True):
             scores = self._outside_scores(gradient)
             if overshoots.size:
-                overshoots = np.maximum(overshoots, scores / weight)
+                overshoots = np.fmax(overshoots, scores / weight)
             elif scores.max() > weight * (1 + slack):
                 overshoots = scores / weight
             else:
