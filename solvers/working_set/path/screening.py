@@ -38,8 +38,8 @@ class Forecast:
             *self._latest, *self._earlier, regression.l1_weights, regression.is_signed, _MARGIN
         )
         members_entries = np.where(is_used, np.inf, members.spread(entries, np.inf))
-        entries[members.features] = -np.inf
         entries[self.missed] = np.inf
+        entries[members.features] = -np.inf
 
         newcomers = np.flatnonzero(entries >= weights[-1])
         if newcomers.size > most:

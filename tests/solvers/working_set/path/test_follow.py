@@ -10,7 +10,7 @@ from scipy import sparse
 
 import gaugebench as gb
 from gaugebench.solvers import path as driver
-from gaugebench.solvers.working_set.path import inner, screening
+from gaugebench.solvers.working_set.path import inner, members, screening
 
 M, N = 40, 150
 rng = np.random.default_rng(0)
@@ -144,3 +144,17 @@ def test_a_path_costs_few_products_and_holds_no_dense_point():
     assert held < dense_points / 20
     assert peak < dense_points / 3
     assert 2 < path.table["products"].sum() < 200
+
+
+@pytest.mark.usefixtures("unaided")
+def test_no_column_joins_twice_once_all_have_been_missed(monkeypatch):
+    admit = members.Members.admit
+
+    def admit_once(self, newcomers, dispensable):
+        assert not np.isin(newcomers, self.features).any()
+        admit(self, newcomers, dispensable)
+
+    monkeypatch.setattr(members.Members, "admit", admit_once)
+    monkeypatch.setattr(screening, "_entry_weights", lambda *_: np.zeros(3))
+    problem = gb.Problem(gb.Logistic(A[:, :3], SIGNAL > 1), gb.Linear(1))
+    assert gb.path(problem).table["nonzeros"].iloc[-1] == 3
