@@ -162,9 +162,9 @@ class MinimumGauge(BaseProblem):
             return 0.0
         if loss.dtype.kind != "c":
             y = y.real
-        y = orthogonal_part(y.astype(loss.dtype), self._free_images)
+        y = orthogonal_part(_of_size_one(y.astype(loss.dtype)), self._free_images)
         y = -without_descent(-y, loss, self.atoms, self._free_images, loss.targets)
-        offset, support = self.half_space(y, near)
+        offset, support = self.half_space(_of_size_one(y), near)
         return self.lower_bound(offset, support)
 
     def _searched_bound(self, x: Point, goal: float) -> float:
@@ -191,3 +191,9 @@ class MinimumGauge(BaseProblem):
             # The factor 2 makes this agree, to first order, with the measure of other losses.
             return relative(2 * excess, sqrt(max(self.level, self.loss_floor)))
         return relative(max(value - self.level, 0.0), max(abs(self.level), self.loss_floor))
+
+
+def _of_size_one(y: Array) -> Array:
+    """Rescale a dual point, which changes no bound. The norm of a tiny y would round to zero."""
+    size = np.abs(y).max()
+    return y / size if size >= np.finfo(float).tiny else np.zeros_like(y)

@@ -39,7 +39,8 @@ _Eigenpairs = tuple[Array | float, Array | None]
 
 def searches(loss: LeastSquares, atoms: Atoms, x: Point, noise: float) -> Iterator[Iterator[Array]]:
     """Yield the searches to try in turn. Each yields dual points, which approach a solution."""
-    if prod(loss.shape) > _MOST_UNKNOWNS or not loss.targets.any():
+    zero_is_feasible = norm(loss.targets) <= noise
+    if prod(loss.shape) > _MOST_UNKNOWNS or zero_is_feasible:
         return
     is_small = loss.operator.n_rows <= _MOST_FACTORED_ROWS
     is_polytope = _decomposes_into_vertices(atoms) and loss.dtype.kind != "c"

@@ -95,6 +95,26 @@ def test_nothing_is_searched_far_from_feasible_or_beside_a_good_offer(monkeypatc
     assert gb.solve(problem, "level-set").status == "converged"
 
 
+@pytest.mark.parametrize("size", [1e-320, 1e-200, 1e-162, 1e200])
+@pytest.mark.parametrize("name", ["l1", "l1 weighted", "groups", "total variation"])
+def test_the_size_of_an_offered_dual_point_changes_no_bound(name, size):
+    atoms, x = PLANTED[name]
+    A = np.random.default_rng(0).standard_normal((40, 60))
+    b = A @ x
+    problem = gb.MinimumGauge(gb.LeastSquares(A, b), 0.4 * b @ b, atoms)
+    bound = problem.certify(0 * x, b).lower_bound
+    assert problem.certify(0 * x, size * b).lower_bound == pytest.approx(bound, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_where_zero_is_feasible_no_other_point_is_confirmed(name):
+    atoms, x = PLANTED[name]
+    A = gaussian(np.random.default_rng(0), (40, 60), complex if np.iscomplexobj(x) else float)
+    loss = gb.LeastSquares(A, A @ x)
+    certificate = gb.MinimumGauge(loss, 1000 * loss.value(0 * x), atoms).certify(x)
+    assert (certificate.lower_bound, certificate.relative_gap) == (0, 1)
+
+
 def gives_up(columns, target, maxiter):
     raise RuntimeError("Maximum number of iterations reached.")
 

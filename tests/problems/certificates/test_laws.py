@@ -57,7 +57,7 @@ tolerances = st.sampled_from([1e-6, 1e-3, 1e-9])
 recipes = st.builds(
     Recipe,
     seed=seeds,
-    loss=st.sampled_from(["squares", "squares", *LOSSES]),
+    loss=st.sampled_from(["squares"] * 4 + list(LOSSES)),
     form=st.sampled_from(list(FORMS)),
     atoms=st.sampled_from([*QUICK_ATOMS * 4, *ATOMS] if IS_LONG_RUN else QUICK_ATOMS),
     storage=st.sampled_from(list(STORAGE)),
@@ -140,7 +140,8 @@ def check_solver(solver, recipe, tol):
 
     is_peer = isinstance(registry.create(solver), gb.BlackBox)
     max_iter = MOST_CALLS if is_peer else MOST_ITERATIONS
-    result = gb.solve(planted.problem, solver, tol=tol, max_iter=max_iter, callback=check)
+    limits = {"max_iter": max_iter, "max_time": 2 if IS_LONG_RUN else None}
+    result = gb.solve(planted.problem, solver, tol=tol, callback=check, **limits)
     assert (result.status == "converged") == result.certificate.confirms(tol)
 
 
@@ -223,10 +224,10 @@ def test_large_matrices_in_factors_obey_the_laws(seed, rank, decades, form):
     check_completion(seed, rank, decades, form)
 
 
-def test_a_dual_point_that_underflows_in_the_search_raises_no_warning():
-    flaws, keywords = ("offset", "zero column"), ("intercept", "weights")
-    recipe = Recipe(7075, "squares", "least gauge", "l1 complex", n_rows=6, columns=-4, overall=8)
-    check_points(replace(recipe, flaws=flaws, keywords=keywords))
+def test_a_searched_dual_point_that_underflows_proves_nothing():
+    flaws, keywords = ("zero column", "offset"), ("weights", "intercept")
+    recipe = Recipe(3245605, "squares", "least gauge", "groups of rows", "csc", n_rows=40)
+    check_points(replace(recipe, overall=8, flaws=flaws, keywords=keywords))
 
 
 @pytest.mark.parametrize("solver", PROJECTORS)
