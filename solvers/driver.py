@@ -122,7 +122,7 @@ def solve_on_clock(
     if not isinstance(problem, BaseProblem):
         raise TypeError(f"problem must be a Problem or a MinimumGauge, got {problem!r}")
     if solver is None:
-        solver = registry.best_for(problem)
+        solver = registry.best_for(problem, options)
     method = registry.create(solver, **options)
     counter = ProductCounter(problem.loss)  # from here, as `unsupported` may ask for L
     if reason := refusal(method, problem):

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterable
 from dataclasses import fields, is_dataclass, replace
 from itertools import product
 from typing import Any, TypeVar
@@ -135,13 +136,16 @@ def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
     return replace(method, **options) if options else solver
 
 
-def best_for(problem: BaseProblem) -> Solver:
-    """Return the best built-in solver that supports the problem."""
+def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
+    """Return the best built-in solver for the problem, which is to be given ``options``."""
     specs = list(_BEST_FIRST)
     if _has_costly_prox(problem):  # FISTA needs one in every iteration, so it comes last
         specs.remove("fista")
         specs.append("fista")
-    if isinstance(problem.loss, SquaredDistance):  # a single prox, which is one SVD, is exact
+    is_one_prox = isinstance(problem.loss, SquaredDistance)  # which one SVD gives exactly
+    # Callers pass the options of fista or level-set for matrices without naming the solver.
+    is_meant_for_another = any(not hasattr(find("low-rank"), option) for option in options)
+    if is_one_prox or is_meant_for_another:
         specs.remove("low-rank")
     reasons = []
     for spec in specs:

@@ -195,3 +195,10 @@ def test_a_result_gives_chosen_entries(solver, weight):
     for rows in [5], [0.5], [True]:
         with pytest.raises(IndexError):
             result.entries(rows, [0])
+
+
+def test_another_solvers_options_choose_that_solver_when_none_is_named():
+    observed = sparse.coo_array(np.random.default_rng(0).standard_normal((6, 5)))
+    problem = gb.Problem(gb.ObservedEntries(observed), gb.Linear(1), gb.Nuclear())
+    assert gb.solve(problem, restart=False).solver == "fista"
+    assert gb.solve(problem, memory=5).solver == "low-rank"
