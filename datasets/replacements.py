@@ -8,6 +8,7 @@ from scipy import sparse
 from gaugebench.datasets.files.libraries import damage
 from gaugebench.datasets.files.read import read_samples
 from gaugebench.datasets.files.source import Source, naming
+from gaugebench.datasets.files.text import note
 from gaugebench.datasets.real import Split
 from gaugebench.numerics.checks import Array, frozen
 
@@ -24,6 +25,8 @@ def read_split(source: Source) -> Split:
             raise ValueError(f"the target must have two classes, but it has {classes.size:,}")
         if counts.min() < 2:
             raise ValueError("each class needs a sample to train on and one to test on")
+    if (largest := abs(matrix).max()) > 1:
+        note("the protocol's weights and steps suit features up to 1, but these reach %g", largest)
     labels = 2.0 * positions - 1
     order = np.random.default_rng(0).permutation(labels.size)
     is_test = np.zeros(labels.size, bool)

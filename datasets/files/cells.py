@@ -1,8 +1,9 @@
 """A table's cells in memory: a matrix of numbers, and a code for each cell that holds a word."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from decimal import Decimal
-from math import isfinite, nan
+from math import nan
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,8 @@ import pandas as pd
 from gaugebench.datasets.files import numerals
 from gaugebench.datasets.files.limits import check_size
 from gaugebench.numerics.checks import Array
+
+_RUN = 256  # cells that are converted at once, unless one of them is no plain number
 
 
 class Cells:
@@ -31,7 +34,11 @@ class Cells:
     numbers : (rows, columns) array
         NaN where a cell is empty or holds a word.
     codes : (rows, columns) array of int
-        Each word's place in `vocabulary`; 0 for a number or an empty cell.
+        Each word's place in ``vocabulary``; 0 for a number or an empty cell.
+    n_rows : int
+        The rows that are filled.
+    vocabulary : list of str
+        A word may be in it more than once.
     lines : (rows,) array of int
         The number by which the user knows each row.
     """
@@ -49,13 +56,8 @@ class Cells:
         self.lines: Array = np.empty(most_rows, np.int64)
         self._mark = mark
         self._verbatim = verbatim
-        self._code_of = {"": 0}
-        self._n_rows = 0
-
-    @property
-    def vocabulary(self) -> list[str]:
-        """The distinct words."""
-        return list(self._code_of)
+        self.vocabulary = [""]
+        self.n_rows = 0
 
     def add_rows(self, lines: Sequence[int], rows: Sequence[Sequence[Any]]) -> None:
         """Append rows of any lengths, whose cells are text or Python's values."""
@@ -83,9 +85,13 @@ class Cells:
         is_numeric[numeric[np.isinf(values).any(axis=0)]] = False  # "inf" is a word, and a fault
         for j in np.flatnonzero(~is_numeric):
             positions, distinct = _factorize(frame.iloc[:, j])
-            numbers, codes = self._read(np.append(distinct, nan), j in self._verbatim)
-            self.numbers[place, j] = numbers[positions]  # the position -1 is that of the NaN
-            self.codes[place, j] = codes[positions]
+            if distinct.inferred_type == "string":  # they are parsed if the column is needed
+                self.numbers[place, j] = nan
+                codes = self._encode(distinct.str.strip().to_numpy(object))
+            else:
+                numbers, codes = self._read(distinct.to_numpy(object), j in self._verbatim)
+                self.numbers[place, j] = np.append(numbers, nan)[positions]
+            self.codes[place, j] = np.append(codes, 0)[positions]  # an empty cell's position is -1
 
     def widen(self, width: int) -> None:
         """Add empty columns, until there are at least so many."""
@@ -100,7 +106,7 @@ class Cells:
 
     def finish(self) -> "Cells":
         """Give up the rows that were not needed."""
-        self._cut(self._n_rows)
+        self._cut(self.n_rows)
         return self
 
     def keep(self, rows: Array) -> None:
@@ -116,34 +122,50 @@ class Cells:
         self._cut(rows.size)
 
     def _cut(self, n_rows: int) -> None:
+        self.n_rows = n_rows
         self.numbers = self.numbers[:n_rows]
         self.codes = self.codes[:n_rows]
         self.lines = self.lines[:n_rows]
 
     def _make_room(self, lines: Sequence[int], width: int) -> slice:
-        place = slice(self._n_rows, self._n_rows + len(lines))
+        place = slice(self.n_rows, self.n_rows + len(lines))
         self.widen(width)
         self.lines[place] = np.arange(lines.start, lines.stop) if type(lines) is range else lines
-        self._n_rows = place.stop
+        self.n_rows = place.stop
         return place
 
     def _read(self, cells: Array, verbatim: Array | bool) -> tuple[Array, Array]:
         """Return the numbers and the codes of an array of objects."""
-        numbers = np.fromiter(map(self._number, cells.flat), float, cells.size).reshape(cells.shape)
-        codes = np.zeros(cells.shape, np.int32)
+        numbers = np.empty(cells.shape)
+        flat_cells, flat_numbers = cells.ravel(), numbers.ravel()
+        for start in range(0, cells.size, _RUN):
+            flat_numbers[start : start + _RUN] = self._numbers(flat_cells[start : start + _RUN])
+        numbers[np.isinf(numbers)] = nan
         is_word = np.isnan(numbers) | verbatim
-        known = self._code_of
-        codes[is_word] = [known.setdefault(as_text(cell), len(known)) for cell in cells[is_word]]
+        positions, words = pd.factorize(np.array(list(map(as_text, cells[is_word])), object))
+        codes = np.zeros(cells.shape, np.int32)
+        codes[is_word] = self._encode(words)[positions]
         return numbers, codes
+
+    def _encode(self, words: Array) -> Array:
+        """Add some words to the vocabulary, and return their codes."""
+        first = len(self.vocabulary)
+        self.vocabulary += words.tolist()
+        return np.where(words == "", 0, np.arange(first, len(self.vocabulary)))
+
+    def _numbers(self, cells: Array) -> Array | list[float]:
+        with suppress(TypeError, ValueError):  # Python's own reading is quick, and mostly enough
+            if self._mark == "." and "_" not in "".join(cells):
+                return cells.astype(float)
+        return list(map(self._number, cells))
 
     def _number(self, cell: Any) -> float:
         if isinstance(cell, str):
             return numerals.parse_plain(cell, self._mark) if self._mark else nan
         try:
-            value = float(cell) if isinstance(cell, Real | Decimal | np.bool_) else nan
+            return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else nan
         except OverflowError:
             return nan
-        return value if isfinite(value) else nan
 
 
 def as_text(cell: Any) -> str:
@@ -157,10 +179,10 @@ def as_text(cell: Any) -> str:
     return str(cell).removesuffix(".0")
 
 
-def _factorize(column: pd.Series) -> tuple[Array, Array]:
+def _factorize(column: pd.Series) -> tuple[Array, pd.Index]:
     """Return each cell's position among the distinct values, or -1 if it is empty; and those."""
     try:
         positions, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):  # the cells are lists, say
         positions, distinct = pd.factorize(column.astype(object).map(as_text))
-    return positions, distinct.to_numpy(object)
+    return positions, distinct.astype(object) if distinct.dtype == "category" else distinct

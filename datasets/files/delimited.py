@@ -107,7 +107,7 @@ def _has_blank_row(frame: pd.DataFrame) -> bool:
         column = frame[j]
         is_blank = column.isna()
         if column.dtype.kind == "O":
-            is_blank |= column.isin([cell for cell in column.unique() if str(cell).isspace()])
+            is_blank |= column.astype(str).str.isspace()
         if not is_blank.any():
             return False
         frame = frame[is_blank]

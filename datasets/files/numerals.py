@@ -27,6 +27,8 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 def parse(cell: str, mark: str = ".") -> float:
     """Return the number in a cell whose decimal mark is ``mark``, or NaN if it holds none."""
+    if isfinite(value := parse_plain(cell, mark)):
+        return value
     text = cell.translate(_PLAIN)
     if _GRAMMARS[mark].fullmatch(text):
         return float(text.translate(_TO_PYTHON[mark]))

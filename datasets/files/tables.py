@@ -56,6 +56,7 @@ class TableSheet(Sheet):
         self._has_words: Array = np.asarray(self._cells.codes.any(axis=0))
         self._is_parsed: Array = ~self._has_words
         self._rows: Array | slice = slice(None)  # those that are kept
+        self._decoded: dict[int, Words] = {}
         self._label_column: int | None = None
         self._refuse_totals()
         self.columns = self._columns_in_use()
@@ -67,7 +68,7 @@ class TableSheet(Sheet):
 
     @property
     def n_rows(self) -> int:
-        return len(self._cells.lines)
+        return self._cells.n_rows
 
     def numbers(self, columns: Sequence[int], gaps: bool = False) -> Array:
         values = np.empty((self.n_rows, len(columns)), self._cells.numbers.dtype)
@@ -124,6 +125,7 @@ class TableSheet(Sheet):
     def keep(self, rows: Array) -> None:
         self._rows = rows if isinstance(self._rows, slice) else self._rows[rows]
         self._cells.keep(rows)
+        self._decoded.clear()
 
     def place(self, row: int, column: int) -> str:
         name = self.name(column)
@@ -150,7 +152,9 @@ class TableSheet(Sheet):
                 raise ValueError(self._fault(top + row, columns[k]))
 
     def _stored_words(self, column: int) -> Words:
-        return _decode(self._cells.codes[:, column], self._vocabulary)
+        if column not in self._decoded:
+            self._decoded[column] = _decode(self._cells.codes[:, column], self._vocabulary)
+        return self._decoded[column]
 
     def _parse_words(self, columns: Sequence[int]) -> None:
         """Read the numbers that are not plainly written, such as 1,250.5 or TRUE."""
@@ -184,12 +188,14 @@ class TableSheet(Sheet):
         return list(range(first, width))
 
     def _refuse_totals(self) -> None:
-        codes = self._cells.codes
-        for code in np.unique(codes[-1]):
-            word = self._vocabulary[code]
-            if name_key(word).rstrip(":") in _TOTALS and not (codes[:-1] == code).any():
-                line = self._cells.lines[-1]
-                raise ValueError(f"row {line} holds {word!r}: remove the row of totals")
+        last_row = self._cells.codes[-1]
+        for j in np.flatnonzero(last_row).tolist():
+            word = self._vocabulary[last_row[j]]
+            if name_key(word).rstrip(":") in _TOTALS:
+                positions = self._stored_words(j).positions
+                if positions[-1] not in positions[:-1]:
+                    line = self._cells.lines[-1]
+                    raise ValueError(f"row {line} holds {word!r}: remove the row of totals")
 
     def _refuse_doubtful_mark(self) -> None:
         """The decimal mark is never guessed."""
@@ -221,6 +227,7 @@ class TableSheet(Sheet):
 
 
 def _decode(codes: Array, vocabulary: list[str]) -> Words:
-    """Return a column's words, in the order in which they first come."""
-    positions, distinct = pd.factorize(codes, size_hint=1)
-    return Words([vocabulary[code] for code in distinct.tolist()], positions)
+    """Return the distinct words that some codes stand for."""
+    positions, used = pd.factorize(codes, size_hint=1)
+    ranks, distinct = pd.factorize(np.array([vocabulary[code] for code in used.tolist()], object))
+    return Words(distinct.tolist(), ranks.astype(np.int32)[positions])

@@ -76,6 +76,15 @@ def test_a_late_fault_is_named(saved, row, cells, fault):
         read_samples(saved(table([*ROWS[:row], cells, *ROWS[row:]])))
 
 
+def test_levels_and_gaps_are_found_in_every_block(saved, monkeypatch):
+    monkeypatch.setattr(delimited, "FEWEST_ROWS", 8)
+    levels = ["west"] * 300 + ["NA", " east ", "", "west", "east"] * 20
+    content = "g,y\n" + "".join(f"{level},{k}\n" for k, level in enumerate(levels))
+    matrix, targets, names = read_samples(saved(content, drop_incomplete=True))
+    assert targets.tolist() == [k for k, level in enumerate(levels) if "st" in level]
+    assert (names, matrix.ravel().tolist()) == (["g=west"], [1] * 300 + [0, 1, 0] * 20)
+
+
 def test_a_late_decimal_mark_is_not_guessed(saved):
     whole = "a\ty\n" + "1\t2\n" * 200
     assert read_samples(saved(whole + "1,250\t0,5\n")).matrix[-1] == 1.25
