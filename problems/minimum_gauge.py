@@ -1,6 +1,7 @@
 """The third form of the problem: the simplest point that fits well enough."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf, sqrt
 
 import numpy as np
@@ -124,9 +125,8 @@ class MinimumGauge(BaseProblem):
         loss = self.loss
         assert isinstance(loss, RowLoss)
         if isinstance(loss, LeastSquares):  # the best multiple of y, in closed form
-            share = _FREE_ROUNDING if self.atoms.has_free_part(self.shape) else _ROUNDING
-            rounding = share * float(np.linalg.norm(loss.targets))
-            offset = inner(y, loss.targets) - (self._noise + rounding) * float(np.linalg.norm(y))
+            slack = self._noise + self._rounding_of_targets
+            offset = inner(y, loss.targets) - slack * float(np.linalg.norm(y))
         else:
             offset = -loss.fit_conjugate(-y) - self.level
         return offset, support_bound(self.atoms, loss.operator.adjoint(y), near)
@@ -148,6 +148,18 @@ class MinimumGauge(BaseProblem):
         """For least squares, the most that ||Ax - b|| may be."""
         assert isinstance(self.loss, LeastSquares)
         return sqrt(2 * self.level / self.loss.scale)
+
+    @cached_property
+    def _rounding_of_targets(self) -> float:
+        """How far rounding may have moved b. Centring for an intercept takes none of that away."""
+        assert isinstance(self.loss, LeastSquares)
+        model = self.loss.linear_model
+        share = _FREE_ROUNDING if self.atoms.has_free_part(self.shape) else _ROUNDING
+        rounding = share * float(np.linalg.norm(self.loss.targets))
+        if not model.has_intercept:
+            return rounding
+        given = model.b if model.weights is None else model.b.T * np.sqrt(model.weights)
+        return max(rounding, _ROUNDING * float(np.linalg.norm(given)))
 
     def _bound_from(self, dual: Array, near: Point | None = None) -> float:
         """Return what any y proves, once it is orthogonal to the free directions' images.

@@ -115,6 +115,13 @@ def test_where_zero_is_feasible_no_other_point_is_confirmed(name):
     assert (certificate.lower_bound, certificate.relative_gap) == (0, 1)
 
 
+def test_the_rounding_of_a_large_intercept_does_not_make_an_exact_fit_impossible():
+    A, x = np.random.default_rng(0).standard_normal((40, 6)), SPARSE[:6]
+    problem = gb.MinimumGauge(gb.LeastSquares(A, A @ x + 7e5, intercept=True), 0)
+    bound = problem.certify(x * (1 + 1e-7)).lower_bound
+    assert (1 - 1e-8) * abs(x).sum() <= bound <= abs(x).sum()
+
+
 def gives_up(columns, target, maxiter):
     raise RuntimeError("Maximum number of iterations reached.")
 
