@@ -346,7 +346,7 @@ def logistic_rows(noise, labels, weights, work):
         margins = noise + shift
         return np.sum(weights * expit(-margins) * margins) - work
 
-    margins = noise + brentq(excess, -5, 1.3, xtol=1e-15)
+    margins = noise + brentq(excess, -5, 1 - noise.min(), xtol=1e-15)
     return labels * margins, labels, -weights * labels * expit(-margins)
 
 
