@@ -63,6 +63,7 @@ _BUILT_IN = {
     "celer": _Style(_GREEN, "v", "--"),
     "spgl1": _Style(_PINK, "p", ":"),
     "cvxpy": _Style(_INDIGO, "*", ":"),
+    "glmnet": _Style(_ORANGE, "s", "-."),
 }
 _assigned: ContextVar[Mapping[str, _Style]] = ContextVar("styles", default=_BUILT_IN)
 
