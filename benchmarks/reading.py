@@ -24,7 +24,10 @@ path = sys.argv[1]
 start = time.perf_counter()
 {read}
 seconds = time.perf_counter() - start
-print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+if sys.platform == "linux":  # where that figure starts from the parent's
+    peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(json.dumps([seconds, peak]))
 """
 
 
