@@ -76,8 +76,7 @@ def _write_section(folder: Path, section: Section) -> page.RenderedSection:
             stem = file_name(name)
             png, pdf = _rendered(figure, section.mixed_times)
             files |= {f"{stem}.png": png, f"{stem}.pdf": pdf}
-            caption = str(figure.get_label() or name)
-            part.pictures.append(page.Picture(stem, caption, png, figure.get_figwidth()))
+            part.pictures.append(page.picture(name, figure, png))
     _remove_stale(folder)
     for name, content in files.items():
         _write(folder / name, content)

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
+from gaugebench.reports import charts
 from gaugebench.reports.formats import cells
 from gaugebench.reports.section import Section, unfinished
 from gaugebench.reports.tables import Table
@@ -17,17 +19,23 @@ from gaugebench.reports.verdicts import tally
 
 @dataclass(frozen=True)
 class Picture:
-    """A rendered figure; ``stem`` names its files."""
+    """All that the page shows of a figure, as values that JSON can hold.
+
+    ``stem`` names its files, and ``uri`` is the image to be embedded.
+    """
 
     stem: str
     caption: str
-    png: bytes
+    uri: str
     inches: float
+    chart: charts.Chart | None
 
-    @property
-    def uri(self) -> str:
-        """The image, to be embedded."""
-        return f"data:image/png;base64,{b64encode(self.png).decode()}"
+
+def picture(name: str, figure: Figure, png: bytes) -> Picture:
+    """Return what the page shows of a figure that has just been saved as ``png``."""
+    uri = f"data:image/png;base64,{b64encode(png).decode()}"
+    caption = str(figure.get_label() or name)
+    return Picture(file_name(name), caption, uri, figure.get_figwidth(), charts.chart(figure))
 
 
 @dataclass
