@@ -1,0 +1,82 @@
+"""The measurements of one family in one form."""
+
+import tracemalloc
+import warnings
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+import gaugebench as gb
+
+from ..measure import seconds, sized, timed
+from .instance import Answer, AnyProblem, Instance
+from .peers import TIME_CAP
+
+_MAX_TIME = 60  # seconds, after which a solve has failed
+_REPEAT_FOR = 0.5  # seconds: a quicker solve is repeated, and its best time counts
+
+
+class NotCertified(RuntimeError):
+    """The default solver ended short of the tolerance."""
+
+
+class PeerTime(NamedTuple):
+    """The seconds of a peer's first run within the tolerance, or else of its last run."""
+
+    seconds: float
+    is_within: bool
+
+
+def solve(instance: Instance, form: str) -> gb.Result:
+    """Pose the problem and solve it, with no solver named."""
+    result = gb.solve(instance.pose(form), tol=instance.tolerance, max_time=_MAX_TIME)
+    if result.status != "converged":
+        raise NotCertified(f"{result.solver} ended as {result.status}")
+    return result
+
+
+def wall_time(instance: Instance, form: str) -> tuple[gb.Result, float]:
+    """Return a result, and the best time of `solve`, whose kernels must have been loaded."""
+    instance.pose(form)  # which finds the weight, off the clock
+    result, first = timed(lambda: solve(instance, form))
+    repeats = sized(min(int(_REPEAT_FOR / first), 4), 0)
+    return result, min([first, *(seconds(lambda: solve(instance, form)) for _ in range(repeats))])
+
+
+def peak_bytes(instance: Instance, form: str) -> int:
+    """Return the most that `solve` holds in Python and NumPy, beyond the caller's data."""
+    instance.pose(form)
+    tracemalloc.start()
+    try:
+        solve(instance, form)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def peer_time(instance: Instance, form: str, ours: gb.Result) -> PeerTime:
+    """Tighten the peer's tolerance until its answer is good enough, or a run passes the cap."""
+    problem = instance.pose(form)
+    optimum = max(ours.objective, ours.certificate.lower_bound)  # any doubt favours the peer
+    last = 0.0
+    with warnings.catch_warnings(action="ignore"):
+        for answer in instance.peers[form].runs(problem):
+            last = answer.seconds
+            if _is_within(answer, problem, optimum, instance.tolerance):
+                return PeerTime(last, True)
+            if last > TIME_CAP:
+                break
+    return PeerTime(last, False)
+
+
+def _is_within(answer: Answer, problem: AnyProblem, optimum: float, tolerance: float) -> bool:
+    """Whether the answer is that close to optimal and to feasible. It need not prove so."""
+    if isinstance(problem, gb.MinimumGauge):
+        noise = sqrt(2 * problem.level)
+        allowed = noise + tolerance * (noise or np.linalg.norm(problem.loss.b))
+        objective, is_feasible = answer.gauge, sqrt(2 * answer.loss) <= allowed
+    else:
+        objective = answer.loss + problem.penalty.value(answer.gauge)
+        is_feasible = answer.gauge <= (1 + tolerance) * problem.penalty.max_level
+    return is_feasible and objective <= (1 + tolerance) * optimum

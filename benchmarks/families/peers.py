@@ -1,0 +1,75 @@
+"""Other packages as peers. Each is charged for one run, with no import or compilation."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from math import inf, sqrt
+from typing import Any
+
+import numpy as np
+
+import gaugebench as gb
+from gaugebench.solvers import registry
+
+from ..measure import timed
+from .instance import Answer, AnyProblem, Peer
+
+TIME_CAP = 4.0  # seconds for one run of a peer
+
+
+def adapter(spec: str, restate: Callable[[AnyProblem], AnyProblem] = lambda same: same) -> Peer:
+    """Return a built-in peer, such as ``"spgl1"``, with the data in its best layout.
+
+    ``restate`` gives a problem of the same optimal value that the peer takes, and is charged.
+    """
+
+    def runs(problem: AnyProblem) -> Iterator[Answer]:
+        solver = registry.create(spec)
+        problem, restating = timed(partial(restate, problem))
+        start = np.zeros(problem.shape)
+        calls = solver.set_up(problem, start)
+        solver.solve(calls, start, 0)
+        for effort in range(solver.max_effort + 1):
+            answer, seconds = timed(partial(solver.solve, calls, start, effort))
+            if answer is None:
+                return
+            x = solver.restore(calls, answer)
+            yield Answer(problem.loss.value(x), problem.atoms.gauge(x), restating + seconds)
+
+    return Peer(registry.parse(spec)[0], runs)
+
+
+def conic(model: Callable[[Any], tuple[Any, Any]]) -> Peer:
+    """Return CVXPY with Clarabel. ``model(cvxpy)`` gives Ax and the gauge as expressions."""
+
+    def runs(problem: AnyProblem) -> Iterator[Answer]:
+        import cvxpy as cp
+
+        def run(tolerance: float) -> tuple[float, float]:
+            prediction, gauge = model(cp)
+            residual = prediction - problem.loss.b
+            program = _program(cp, problem, residual, gauge)
+            criteria = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+            try:
+                program.solve("CLARABEL", time_limit=TIME_CAP, **criteria)
+            except cp.SolverError:
+                return inf, inf
+            if gauge.value is None:
+                return inf, inf
+            return np.sum(residual.value**2) / 2, float(gauge.value)
+
+        for tolerance in 1e-6, 1e-8, 1e-10:
+            (loss, gauge), seconds = timed(partial(run, tolerance))
+            yield Answer(loss, gauge, seconds)
+
+    return Peer("cvxpy", runs)
+
+
+def _program(cp: Any, problem: AnyProblem, residual: Any, gauge: Any) -> Any:
+    if isinstance(problem, gb.MinimumGauge):
+        noise = sqrt(2 * problem.level)
+        fits = cp.norm(residual) <= noise if noise > 0 else residual == 0
+        return cp.Problem(cp.Minimize(gauge), [fits])
+    loss = cp.sum_squares(residual) / 2
+    if isinstance(problem.penalty, gb.Ball):
+        return cp.Problem(cp.Minimize(loss), [gauge <= problem.penalty.radius])
+    return cp.Problem(cp.Minimize(loss + problem.penalty.weight * gauge))
