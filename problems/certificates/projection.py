@@ -3,6 +3,7 @@
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.outside import outside
 from gaugebench.numerics.points import inner
 
 
@@ -13,8 +14,7 @@ def on_support(y: Array, sizes: Array, x: Array) -> tuple[float, Array, Array]:
     one with the largest |y_i| violates the first-order conditions the most, and stands for all.
     """
     support = np.flatnonzero(x != 0)
-    dropped = sizes.copy()
-    dropped[support] = 0
+    dropped_squares, largest_dropped = outside(sizes, support)
     z = y[support] - x[support]
-    value = (inner(z, z) + inner(dropped, dropped)) / 2
-    return value, np.append(x[support], 0), np.append(z, dropped.max())
+    value = (inner(z, z) + dropped_squares) / 2
+    return value, np.append(x[support], 0), np.append(z, largest_dropped)

@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 
 from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.outside import outside
 from gaugebench.problems.compiled import is_in_ball
 from gaugebench.problems.prox.l1_ball import project_magnitudes
 from gaugebench.problems.prox.lp_prox import larger_root, lp_multiplier
@@ -24,6 +25,7 @@ from gaugebench.problems.sparsifiers import Lp
 _BRANCH_GRID = np.concatenate([[0], np.geomspace(1e-12, 0.03, 14), np.linspace(0.05, 1, 20)])
 _SAMPLE_SIZE = 8192  # entries that suffice to estimate a quantile
 _MOST_SECANTS = 8  # then bisection, which uneven entries cannot slow
+_MOST_NEWTON_STEPS = 6  # then Brent's method
 
 
 def project(y: Array, p: float, radius: float) -> Array:
@@ -47,22 +49,23 @@ def lower_bound(sizes: Array, p: float, radius: float) -> float:
     if radius == 0:
         return float(sizes @ sizes) / 2
     dual = _Dual(sizes, p, radius)
-    rest = sizes.copy()
-    rest[dual.order] = 0
-    bound = dual.bound + float(rest @ rest) / 2
+    squares_left_out, _ = outside(sizes, np.sort(dual.order))
+    bound = dual.bound + squares_left_out / 2
     # What rounding may have added to the objective, and to the level that the multiplier weighs.
     rounding = 1e-14 * bound + 2.3e-16 * (dual.count + 8) * dual.multiplier * radius
     return float(max(bound - rounding, 0.0))
 
 
 @kernel
-def _level(sizes: Array, multiplier: float, p: float, roots: Array) -> float:
-    """Move ``roots`` to the larger roots for the multiplier, and sum their levels."""
-    level = 0.0
+def _level(sizes: Array, multiplier: float, p: float, roots: Array) -> tuple[float, float]:
+    """Move ``roots`` to the larger roots for m. Return their level, and its derivative in m."""
+    level = slope = 0.0
     for i in range(sizes.size):
-        roots[i], power = larger_root(sizes[i], multiplier, p, roots[i])
+        x, power = larger_root(sizes[i], multiplier, p, roots[i])
+        roots[i] = x
         level += power
-    return level
+        slope -= (p * power) ** 2 / (x * ((2 - p) * x - (1 - p) * sizes[i]))
+    return level, slope
 
 
 def _crossing(function: Callable[[float], float], low: float, high: float) -> float | None:
@@ -86,6 +89,8 @@ class _Dual:
         The best m, and the dual's value there.
     point, count : array, int
         The nonzero entries of the Lagrangian's minimiser at that m, and their number.
+    n_unshrunk : int
+        How many entries fit in the ball as they are, which is at m = 0.
     window : int
         How far from ``count`` the search for the support's size may go.
     """
@@ -110,6 +115,7 @@ class _Dual:
             self.order = top[np.argsort(-magnitudes[top])]
             self.sizes = magnitudes[self.order]
             self.roots = self.sizes.copy()
+            self.n_unshrunk = int(np.searchsorted(np.cumsum(self.sizes**self.p), self.radius))
             self.count = self._count_that_fits()
             self.window = max(4, 5000 // (self.count + 1))  # each size tried costs `count` roots
             if least == 0 or self.count + self.window < top.size:
@@ -123,8 +129,7 @@ class _Dual:
         """
         fits, too_many = 0, self.sizes.size + 1
         previous, previous_level = 0, 0.0
-        unshrunk_levels = np.cumsum(self.sizes**self.p)
-        guess = float(np.searchsorted(unshrunk_levels, self.radius))
+        guess = float(self.n_unshrunk)
         secants_left = _MOST_SECANTS
         while too_many > fits + 1:
             count = int(min(max(guess, fits + 1), too_many - 1))
@@ -147,8 +152,28 @@ class _Dual:
         if self.level(self.count, low) <= self.radius:
             return low  # the level jumps across the radius here
         high = self._entry_multiplier(self.count)
-        multiplier = _crossing(lambda m: self.radius - self.level(self.count, m), low, high)
+        multiplier = self.newton(self.count, low, high)
+        if multiplier is None:
+            multiplier = _crossing(lambda m: self.radius - self.level(self.count, m), low, high)
         return multiplier if multiplier else high
+
+    def newton(self, count: int, multiplier: float, ceiling: float) -> float | None:
+        """Find the m at which ``count`` larger roots fill the ball, from a multiplier near it.
+
+        Their level falls as m rises, so there is at most one. None means that Newton's method did
+        not soon reach it below ``ceiling``.
+        """
+        for _ in range(_MOST_NEWTON_STEPS):
+            if not 0 < multiplier <= ceiling:
+                return None
+            level, slope = _level(self.sizes[:count], multiplier, self.p, self.roots)
+            if not -np.inf < slope < 0:  # its squares have left the range of doubles
+                return None
+            step = (self.radius - level) / slope
+            multiplier += step
+            if abs(step) <= 1e-8 * multiplier:  # the next step would be below rounding
+                return multiplier
+        return None
 
     def _entry_multiplier(self, count: int) -> float:
         """The multiplier below which the entry numbered ``count`` is nonzero."""
@@ -156,7 +181,7 @@ class _Dual:
 
     def level(self, count: int, multiplier: float) -> float:
         """Put the first ``count`` entries on their larger roots, and return their level."""
-        return _level(self.sizes[:count], multiplier, self.p, self.roots)
+        return _level(self.sizes[:count], multiplier, self.p, self.roots)[0]
 
     def objective(self, x: Array) -> float:
         """Return half the squared distance to the point that starts with x and ends with zeros."""
@@ -168,6 +193,10 @@ class _Dual:
         """Return the value of the i-th entry at which its smaller and larger roots meet."""
         return self.sizes[i] * (1 - self.p) / (2 - self.p)
 
+    def multiplier_at(self, i: int, x: float) -> float:
+        """Return the m for which x is a root of the i-th entry."""
+        return (self.sizes[i] - x) * x ** (1 - self.p) / self.p
+
     def reduced_cost(self, i: int, x: float) -> float:
         """Return how far above the bound any point of the ball must be whose i-th entry is x."""
         best = self.point[i] if i < self.count else 0.0
@@ -178,7 +207,7 @@ class _Dual:
         """Return the least reduced cost of the i-th entry on a larger root."""
         size = self.sizes[i]
         x = self.double_root(i)
-        if self.multiplier * self.p < (size - x) * x ** (1 - self.p):  # the best m has a root
+        if self.multiplier < self.multiplier_at(i, x):  # the best m has a root
             x, _ = larger_root(size, self.multiplier, self.p, size)
         return self.reduced_cost(i, x)
 
@@ -218,28 +247,47 @@ class _Search:
         dual = self.dual
         last = count - 1
         overshoot = cache(partial(self._overshoot, last))
-        larger_branch = (dual.double_root(last), dual.sizes[last])
-        smaller_branch = pairwise(dual.double_root(last) * _BRANCH_GRID)
-        for low, high in [larger_branch, *smaller_branch]:
-            if high == dual.sizes[last]:
-                cost = dual.cost_on_larger_root(last)
-            else:
-                cost = min(dual.reduced_cost(last, low), dual.reduced_cost(last, high))
-            if cost_of_others + cost > self.gap:
-                continue
-            last_level = _crossing(overshoot, low**dual.p, high**dual.p)
-            if last_level is None:
-                continue
+        # With every entry on its larger root, the dual's count or one more is best: at the
+        # multipliers of those two, each further entry dropped or added has a positive cost.
+        is_next_to_dual = count in (dual.count, dual.count + 1)
+        if is_next_to_dual and cost_of_others + dual.cost_on_larger_root(last) <= self.gap:
+            self._try_larger_branch(last, overshoot)
+        # As the last entry vanishes so does m, and the others may then overfill the ball.
+        shares = _BRANCH_GRID[1:] if last > dual.n_unshrunk + 1 else _BRANCH_GRID
+        for low, high in pairwise(dual.double_root(last) * shares):
+            cost = min(dual.reduced_cost(last, low), dual.reduced_cost(last, high))
+            if cost_of_others + cost <= self.gap:
+                self._try_between(last, low, high, overshoot)
+
+    def _try_larger_branch(self, last: int, overshoot: Callable[[float], float]) -> None:
+        dual = self.dual
+        double_root = dual.double_root(last)
+        ceiling = 0.999 * dual.multiplier_at(last, double_root)  # where the slope is infinite
+        multiplier = dual.newton(last + 1, dual.multiplier, ceiling)
+        if multiplier is None:
+            self._try_between(last, double_root, dual.sizes[last], overshoot)
+        else:
+            dual.level(last + 1, multiplier)
+            self._keep_if_better(dual.roots[: last + 1])
+
+    def _try_between(
+        self, last: int, low: float, high: float, overshoot: Callable[[float], float]
+    ) -> None:
+        """Try the point whose last entry lies between two values."""
+        last_level = _crossing(overshoot, low**self.dual.p, high**self.dual.p)
+        if last_level is not None:
             self._overshoot(last, last_level)  # leaves the point in dual.roots
-            gap = dual.objective(dual.roots[:count]) - dual.bound
-            if gap <= self.gap:
-                self.best = dual.roots[:count].copy()
-                self.gap = gap
+            self._keep_if_better(self.dual.roots[: last + 1])
+
+    def _keep_if_better(self, point: Array) -> None:
+        gap = self.dual.objective(point) - self.dual.bound
+        if gap <= self.gap:
+            self.best = point.copy()
+            self.gap = gap
 
     def _overshoot(self, last: int, last_level: float) -> float:
         """Give the last entry this level, let it set m, and return the whole level - radius."""
         dual = self.dual
         entry = min(last_level ** (1 / dual.p), dual.sizes[last])
-        multiplier = (dual.sizes[last] - entry) * entry ** (1 - dual.p) / dual.p
         dual.roots[last] = entry
-        return dual.level(last, multiplier) + last_level - dual.radius
+        return dual.level(last, dual.multiplier_at(last, entry)) + last_level - dual.radius
