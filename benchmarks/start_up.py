@@ -18,6 +18,13 @@ _OURS = f"""{_DATA}
 import gaugebench as gb
 assert gb.solve(gb.Problem(gb.LeastSquares(A, b), gb.Linear(weight))).status == "converged"
 """
+_README = """
+import numpy as np
+import gaugebench as gb
+rng = np.random.default_rng(0)
+A, b = rng.standard_normal((100, 1000)), rng.standard_normal(100)
+assert gb.solve(gb.Problem(gb.LeastSquares(A, b), gb.Linear(5.0))).status == "converged"
+"""
 _SKGLM = f"""{_DATA}
 import skglm
 skglm.Lasso(weight / 50, fit_intercept=False, tol=1e-8).fit(A, b)
@@ -67,7 +74,7 @@ class FirstSolveOverSkglm:
 
 
 class EmptyKernelCache:
-    """The same Lasso in a process that has to compile, over its time in the next process."""
+    """The README's example in a process that has to compile, over its time in the next process."""
 
     unit = "ratio"
     timeout = 300
@@ -75,6 +82,6 @@ class EmptyKernelCache:
     def track_ratio(self) -> float:
         with tempfile.TemporaryDirectory() as folder:
             first, next_one = (
-                _in_new_process(sized(_OURS, _DATA), NUMBA_CACHE_DIR=folder) for _ in range(2)
+                _in_new_process(sized(_README, _DATA), NUMBA_CACHE_DIR=folder) for _ in range(2)
             )
         return first / next_one

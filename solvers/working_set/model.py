@@ -32,9 +32,9 @@ class Model:
         self.q = q
         self._diagonal = diagonal
         self._image_size = int(q.slots.max(initial=q.columns.n_rows)) + 1
-        self._curvatures = (
-            diagonal_bound(q, diagonal, np.zeros(self._image_size)) / _OVER_RELAXATION
-        )
+        has_groups = q.blocks.weights.size < diagonal.size
+        bound = diagonal_bound(q, diagonal, np.zeros(self._image_size)) if has_groups else diagonal
+        self._curvatures = bound / _OVER_RELAXATION
 
     def start(self) -> tuple[Array, Array]:
         """Return a copy of the anchor, and its image."""
