@@ -28,12 +28,15 @@ class Cells:
         For each column, whether it holds numbers, and so is set flush right.
     breaks : set of int
         The rows that open a new group of equal values in the first column.
+    winners : set of pairs
+        The row and column of each time that is marked as a winner.
     """
 
     headers: list[str]
     rows: list[list[str]]
     numeric: list[bool]
     breaks: set[int]
+    winners: set[tuple[int | None, int]]
 
 
 def cells(table: Table, spreads: bool = True) -> Cells:
@@ -61,6 +64,7 @@ def cells(table: Table, spreads: bool = True) -> Cells:
         rows=rows,
         numeric=[all(_is_number(v) or _is_missing(v) for v in values[name]) for name in shown],
         breaks=changes if is_grouped else set(),
+        winners={(s.row, shown.index(s.column)) for s in table.standings if s.wins},
     )
 
 
@@ -102,7 +106,10 @@ def to_markdown(table: Table) -> str:
     shown = cells(table)
     columns = []
     for column, header in enumerate(shown.headers):
-        entries = [text.markdown(header)] + [text.markdown(row[column]) for row in shown.rows]
+        entries = [text.markdown(header)]
+        for position, row in enumerate(shown.rows):
+            bold = "**" if (position, column) in shown.winners else ""
+            entries.append(bold + text.markdown(row[column]) + bold)
         width = max(3, *map(len, entries))  # Markdown's rule is at least three characters long
         if shown.numeric[column]:
             entries.insert(1, "-" * (width - 1) + ":")
@@ -155,7 +162,11 @@ def _tabular(shown: Cells, rows: range) -> Iterator[str]:
     for row in rows:
         if row in shown.breaks and row != rows.start:
             yield r"\addlinespace"
-        yield " & ".join(map(_latex_cell, shown.rows[row], shown.numeric)) + r" \\"
+        entries = [
+            rf"{{\boldmath{entry}}}" if (row, column) in shown.winners else entry
+            for column, entry in enumerate(map(_latex_cell, shown.rows[row], shown.numeric))
+        ]
+        yield " & ".join(entries) + r" \\"
     yield r"\bottomrule"
     yield r"\end{tabular}%"
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gaugebench.reports.leads import WINNER_MEANS
 from gaugebench.reports.tables import STATIONARY_MEANS, Table, says_stationary
 from gaugebench.reports.text import counted
 from gaugebench.reports.verdicts import Verdict
@@ -93,6 +94,8 @@ class Section:
             sentences.append(f"Scale: {self.scale_as_run}.")
         if has_spreads and "±" not in caption:
             sentences.append("± is the standard deviation over trials.")
+        if any(standing.is_contested for standing in self.table.standings):
+            sentences.append(WINNER_MEANS)
         sentences += [wording.format(counted(n, "run")) for wording, n in counts.items() if n]
         if self.mixed_times:
             sentences.append(self.mixed_times)

@@ -1,11 +1,12 @@
 """A table of results, independent of the format it is written in."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from gaugebench.reports.leads import ROW, Standing, standings
 from gaugebench.runner.store.records import LEADING_COLUMNS, NO_DUALITY_GAP, Records
 from gaugebench.runner.store.solved import SHARE_LEFT
 
@@ -31,11 +32,42 @@ class Table:
     formats : mapping of str to str, optional
         A format spec such as ``".2f"`` by column name. By default an integer is shown whole, and
         any other number to six significant digits.
+    standings : sequence, optional
+        Who leads whom in its columns of times, of which the winners are marked; see `with_winners`.
     """
 
     frame: pd.DataFrame
     caption: str
     formats: Mapping[str, str] = field(default_factory=dict)
+    standings: Sequence[Standing] = ()
+
+    def with_winners(
+        self,
+        runs: pd.DataFrame,
+        column: str,
+        by: Sequence[str] = ("case",),
+        name: str = "solver",
+    ) -> "Table":
+        """Return the table with each time marked that leads its rivals' by more than the spread.
+
+        Parameters
+        ----------
+        runs : pandas.DataFrame
+            ``records.frame``, with its columns named as the table's are. Only the runs that its
+            column ``solved`` marks can win.
+        column : str
+            The column of times.
+        by : sequence of str, default ("case",)
+            The columns whose values rivals share.
+        name : str, default "solver"
+            The column that names the rivals. With ``by``, it must tell the table's rows apart.
+        """
+        keys = [*by, name]
+        if self.frame.duplicated(keys).any():
+            raise ValueError(f"the columns {', '.join(keys)} do not tell the table's rows apart")
+        rows = self.frame[keys].assign(**{ROW: range(len(self.frame))})
+        found = standings(runs.merge(rows, on=keys), column, by, name)
+        return replace(self, standings=[*self.standings, *found])
 
 
 def count_statuses(statuses: Iterable[str]) -> str:
@@ -86,7 +118,9 @@ def comparison_table(records: Records) -> Table:
         "time": ("time (s)", ".3g"),
         "wall_time": ("wall time (s)", ".3g"),
     }
-    names = dict.fromkeys([*LEADING_COLUMNS, *columns, "solved", "gap_kind"])
+    names = dict.fromkeys(
+        [*LEADING_COLUMNS, *columns, "solved", "gap_kind", "cut_by_time", "machine"]
+    )
     runs = pd.DataFrame({name: [getattr(run, name) for run in records.ran()] for name in names})
     runs["status"] = runs["status"].map(str)
     caption = "Each solver's last point, as the problem's certificate judges it."
@@ -105,9 +139,10 @@ def comparison_table(records: Records) -> Table:
 
     by = ["case", "solver"]
     headers = {name: header for name, (header, _) in columns.items()}
-    frame = summarise(runs.rename(columns=headers), by, list(headers.values()))
+    runs = runs.rename(columns=headers)
+    frame = summarise(runs, by, list(headers.values()))
     if runs["gap_kind"].isin(NO_DUALITY_GAP).any():
         trials = runs.groupby(by, sort=False)["solved"]
         frame["solved"] = [f"{solved.sum()} of {solved.size}" for _, solved in trials]
         caption += f" {SOLVED_MEANS}"
-    return Table(frame, caption, dict(columns.values()))
+    return Table(frame, caption, dict(columns.values())).with_winners(runs, "time (s)")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 from rich import box
 from rich.cells import cell_len
@@ -53,10 +54,10 @@ def print_table(table: Table) -> None:
     """
     screen = Console()
     room = screen.width if screen.is_terminal else _UNLIMITED
-    shown = cells(table)
+    shown = _starred(cells(table))
     caption = table.caption
     if sum(_widths(shown)) > room:
-        without_spreads = cells(table, spreads=False)
+        without_spreads = _starred(cells(table, spreads=False))
         if without_spreads != shown:
             shown = without_spreads
             caption += " The terminal is too narrow for the spreads."
@@ -65,6 +66,15 @@ def print_table(table: Table) -> None:
         if number:
             print()
         _print(_grid(shown, columns), Console(width=_UNLIMITED))
+
+
+def _starred(shown: Cells) -> Cells:
+    """Put a star before each winner, since bold type does not survive a pipe."""
+    rows = [
+        [f"* {cell}" if (row, column) in shown.winners else cell for column, cell in enumerate(own)]
+        for row, own in enumerate(shown.rows)
+    ]
+    return replace(shown, rows=rows)
 
 
 def _widths(shown: Cells) -> list[int]:
@@ -96,7 +106,9 @@ def _grid(shown: Cells, columns: list[int]) -> Grid:
         grid.add_column(Text(shown.headers[column]), justify=side, width=widths[column] - _GAP)
     for position, row in enumerate(shown.rows):
         ends_group = position + 1 in shown.breaks
-        grid.add_row(*(Text(row[column]) for column in columns), end_section=ends_group)
+        styles = {column: "bold" for winner, column in shown.winners if winner == position}
+        entries = [Text(row[column], styles.get(column, "")) for column in columns]
+        grid.add_row(*entries, end_section=ends_group)
     return grid
 
 

@@ -36,6 +36,7 @@ from gaugebench.solvers.proximal.prox import euclidean
 DYKSTRA = "Dykstra"
 EXACT = 0.0  # the accuracy under which the inf-norm prox is recorded
 UNIT_STEP = "step_size=1, backtracking=False"
+_SEARCH_TOLERANCE = 1e-8  # of the direct search that checks the inf-norm prox
 _MAX_SWEEPS = 10**7  # ends the count if the method is broken
 
 
@@ -124,7 +125,8 @@ class LatentGroupProx(Experiment):
             "Means over trials. A Euclidean prox's error is its relative distance from the exact "
             "prox. Accuracy 0 marks the exact inf-norm prox, whose error is the relative excess of "
             "its objective over that of a direct search; its published time is for 1e-5. A "
-            "speed-up is the time of cyclic projections over that of the inf-norm prox."
+            "speed-up is the time of cyclic projections over that of the inf-norm prox. A run "
+            "counts as solved if its error is within ten times the accuracy."
         )
         formats = {
             "accuracy": "g",
@@ -135,7 +137,9 @@ class LatentGroupProx(Experiment):
             "published time (s)": "g",
             "published speed-up": ".3g",
         }
-        return Table(summary.dropna(axis="columns", how="all"), caption, formats)
+        runs["solved"] = runs["error"] <= 10 * runs["accuracy"].clip(lower=_SEARCH_TOLERANCE)
+        table = Table(summary.dropna(axis="columns", how="all"), caption, formats)
+        return table.with_winners(runs, "time (s)", by=["p", "accuracy"])
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         runs = records.frame
@@ -199,6 +203,8 @@ def _inf_prox_error(problem: Problem, centre: Array, x: Array) -> float:
 
     top = np.abs(centre).max()
     search = minimize_scalar(
-        lambda t: objective(L1().prox(centre, t)), bounds=(0, top), options={"xatol": 1e-8 * top}
+        lambda t: objective(L1().prox(centre, t)),
+        bounds=(0, top),
+        options={"xatol": _SEARCH_TOLERANCE * top},
     )
     return max(objective(x) / search.fun - 1, 0.0)

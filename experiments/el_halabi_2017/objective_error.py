@@ -69,13 +69,15 @@ def error_table(records: Records) -> Table:
     }
     headers = {column: header for column, (header, _) in columns.items()}
     formats = dict(columns.values())
-    summary = summarise(records.frame.rename(columns=headers), ["case", "solver"], list(formats))
+    runs = records.frame.assign(solved=records.frame["reached"]).rename(columns=headers)
+    summary = summarise(runs, ["case", "solver"], list(formats))
     unshown = ["share reaching 1e-9 sd", "objective error sd", "estimation error sd"]
     caption = (
         "Means over trials. Costs count only the runs whose objective error reached 1e-9. The "
         "errors are those of the last point; the estimation error is relative to the truth."
     )
-    return Table(summary.drop(columns=unshown), caption, formats)
+    table = Table(summary.drop(columns=unshown), caption, formats)
+    return table.with_winners(runs, headers["time_to_target"])
 
 
 def error_figures(records: Records, *errors: str) -> dict[str, Figure]:

@@ -81,15 +81,15 @@ class PhaseRetrieval(Experiment):
         formats = {"error": ".1e", "trace / planted": ".4f", "misalignment": ".1e"}
         formats |= {"multiplicity": ".1f", "iterations": ".0f", "time": ".2f"}
         runs = records.frame.rename(columns=headers)
-        runs = runs.reindex(columns=["m / n", "solver", "status", *formats])
-        frame = summarise(runs, ["m / n", "solver"], list(formats))
+        measured = runs.reindex(columns=["m / n", "solver", "status", *formats])
+        frame = summarise(measured, ["m / n", "solver"], list(formats))
         return Table(
             frame.drop(columns=[f"{name} sd" for name in formats if name != "time"]),
             "Means over the trials. The error is the signal's, relative and up to a global phase. "
             "Misalignment is how far the planted signal's score falls short of the dual matrix's "
             "top eigenvalue, whose multiplicity counts those within 1% of it.",
             formats,
-        )
+        ).with_winners(runs, "time", by=["m / n"])
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         figure, ((errors, spectra, signals),) = panels(1, 3)

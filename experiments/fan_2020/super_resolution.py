@@ -106,7 +106,7 @@ class SuperResolution(Experiment):
             "The largest distance from a planted frequency to the nearest found one, and to the "
             "nearest of the DFT's grid, in units of 1/n; the refitted signal's relative error.",
             formats,
-        )
+        ).with_winners(runs, "time", by=["noise"])
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         shown = [records.where(case=case)[0] for case in records.frame["case"].unique()]

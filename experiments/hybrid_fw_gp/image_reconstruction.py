@@ -127,7 +127,7 @@ class ImageReconstruction(TakesData):
             "Means over trials. The ceiling is the PSNR of the thresholded image, which exact "
             "recovery attains. A column is recovered if its relative error is at most 1e-3.",
             dict.fromkeys(headers.values(), ".2f") | {"columns recovered": ".0f"},
-        )
+        ).with_winners(runs, "time (s)", by=["image", "p"])
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         first = records.where(trial=records[0].trial)

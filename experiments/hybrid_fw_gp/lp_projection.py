@@ -147,7 +147,10 @@ class LpProjection(Experiment):
             headers[f"{name} sd"] = f"{header} sd"
             headers[f"published {name}"] = f"published {header}"
             formats[header] = formats[f"published {header}"] = spec
-        return Table(summary.rename(columns=headers), caption, formats)
+        caption += f" A run counts as solved if {SOLVED}."
+        table = Table(summary.rename(columns=headers), caption, formats)
+        runs = runs.assign(solved=succeeds).rename(columns=headers)
+        return table.with_winners(runs, "time (s)", by=["p"])
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         profile = performance_profile(records, solved=lambda run: succeeds(run.row))

@@ -137,7 +137,10 @@ class SparseRecovery(Experiment):
         runs = _runs(records).rename(columns=headers)
         summary = summarise(runs, ["loss", "nonzeros", "method", "m"], list(formats))
         caption = "The share of trials that succeed, and means; times count successes alone."
-        return Table(summary.drop(columns=["success sd", "iterations sd"]), caption, formats)
+        table = Table(summary.drop(columns=["success sd", "iterations sd"]), caption, formats)
+        runs["solved"] = runs["success"] == 1
+        by = ["loss", "nonzeros", "m"]
+        return table.with_winners(runs, headers["recovery_time"], by, name="method")
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         by_loss = _runs(records).groupby("loss", sort=False)

@@ -99,6 +99,7 @@ class LassoPath(Experiment):
         times = _times(runs).groupby("case").median()
         frame.insert(0, "time (s)", times.stack())
         frame.insert(1, "speed-up", times.div(times.get(_OURS, np.nan), axis=0).stack())
+        frame["time (s) sd"] = _times(runs).groupby("case").std().stack()
         caption = (
             "Median wall time for a path whose every objective is within a relative 1e-6 of the "
             "optimum, which gaugebench alone proves. A speed-up is the row's time over that of "
@@ -106,7 +107,8 @@ class LassoPath(Experiment):
             "The times of glmnet and adelie are self-reported."
         )
         formats = {"time (s)": ".3f", "speed-up": ".1f", "tolerance": ".0e", "error": ".0e"}
-        return Table(frame.reset_index(), caption, formats)
+        table = Table(frame.reset_index(), caption, formats)
+        return table.with_winners(runs.rename(columns={"time": "time (s)"}), "time (s)")
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         return {"profile": performance_profile(records)}

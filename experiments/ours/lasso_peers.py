@@ -122,7 +122,8 @@ class LassoPeers(Experiment):
         return measured
 
     def table(self, records: Records) -> Table:
-        frame = records.frame.groupby(["case", "solver"], sort=False).agg(
+        runs = records.frame.copy()
+        frame = runs.groupby(["case", "solver"], sort=False).agg(
             time=("time", "median"),
             gap=("relative_gap", "max"),
             nonzeros=("nonzeros", "median"),
@@ -131,18 +132,25 @@ class LassoPeers(Experiment):
         formats = {"own time (s)": ".4f", "relative gap": ".0e", "nonzeros": ".0f"}
         headline = {}
         for name, criterion in ("true", _to_true_error), ("proved", _to_proved_gap):
+            runs[f"{name} (s)"] = [criterion(run) for run in records]
             times = _wall_times(records, criterion).groupby("case", sort=False).median()
             headline[f"{name} (s)"] = times.stack()
             headline[f"{name} speed-up"] = times.div(times.get(_OURS, nan), axis=0).stack()
             formats |= {f"{name} (s)": ".4f", f"{name} speed-up": ".1f"}
         frame = pd.DataFrame(headline).reindex(frame.index).join(frame)
         frame = frame.rename(columns={"time": "own time (s)", "gap": "relative gap"})
+        timed = runs.rename(columns={"time": "own time (s)"}).replace(inf, nan)
+        for column in "true (s)", "proved (s)", "own time (s)":
+            spreads = timed.groupby(["case", "solver"])[column].std()
+            frame[f"{column} sd"] = spreads.where(np.isfinite(frame[column]).reindex(spreads.index))
         caption = (
             "Median wall time to a true relative error of 1e-6 and to a proved one; working-set "
             "proves its answer in both. A speed-up is the row's time over that of working-set. Own "
             "time is to the last point, without judging, and the gap is the largest left there."
         )
-        return Table(frame.reset_index(), caption, formats)
+        runs["solved"] = True  # a run that did not get there has no finite time
+        table = Table(frame.reset_index(), caption, formats)
+        return table.with_winners(runs, "true (s)").with_winners(runs, "proved (s)")
 
     def figures(self, records: Records) -> Mapping[str, Figure]:
         timed = Records(replace(run, time=_to_true_error(run)) for run in records)

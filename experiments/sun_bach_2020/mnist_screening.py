@@ -19,7 +19,7 @@ from gaugebench.problems.penalties import Ball, LogBarrier, Penalty, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.reports.claims import Claim
 from gaugebench.reports.style import PALETTE, panels, plain, shared_legend
-from gaugebench.reports.tables import Table
+from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
 from gaugebench.solvers.result import Result
@@ -105,7 +105,10 @@ class MnistScreening(TakesData):
         headers = _kept_headers(records) | {"nonzeros": "nonzeros", "support": "support"}
         formats = dict.fromkeys(headers.values(), ".0f") | {"value": "g", "time (s)": ".2f"}
         headers |= {"train_error": "train error", "test_error": "test error", "time": "time (s)"}
-        frame = records.frame[["penalty", "value", "solver", *headers]].rename(columns=headers)
+        runs = records.frame.rename(columns=headers)
+        keys = ["penalty", "value", "solver"]
+        means = summarise(runs, keys, list(headers.values()))
+        frame = means[[*keys, *headers.values(), "time (s) sd"]]
         features = records[0].parameters.get("features", PIXELS)
         caption = (
             f"{self._unit.capitalize()} left unscreened, of {features:,}. "

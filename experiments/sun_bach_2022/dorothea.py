@@ -19,7 +19,7 @@ from gaugebench.problems.problem import Problem
 from gaugebench.problems.sparsifiers import LogSum, Sparsifier
 from gaugebench.reports.claims import Claim, Finding
 from gaugebench.reports.style import PALETTE, panels, shared_legend
-from gaugebench.reports.tables import Table
+from gaugebench.reports.tables import Table, summarise
 from gaugebench.runner.plan import Budget, Case, Scale, Solve
 from gaugebench.runner.store.records import Records
 from gaugebench.solvers.result import Iterate
@@ -115,7 +115,9 @@ class Dorothea(TakesData):
 
     def table(self, records: Records) -> Table:
         headers = {"train_f1": "train F1", "test_f1": "test F1", "best_test_f1": "best test F1"}
-        frame = records.frame[["case", "solver", "nonzeros", *headers]].rename(columns=headers)
+        runs = records.frame.rename(columns=headers | {"time": "time (s)"})
+        means = summarise(runs, ["case", "solver"], ["nonzeros", *headers.values(), "time (s)"])
+        frame = means[["case", "solver", "nonzeros", *headers.values()]].copy()
         for name in "test F1", "best test F1":
             frame[f"{name}, halved"] = frame[name] / 2
         formats = dict.fromkeys(frame.columns[3:], ".3f") | {"nonzeros": ".0f", "time (s)": ".2f"}
@@ -126,7 +128,7 @@ class Dorothea(TakesData):
         )
         if self.own_name:
             del frame["published, halved"]
-        frame["time (s)"] = records.frame["time"]
+        frame = frame.join(means[["time (s)", "time (s) sd"]])
         caption = (
             f"At the last iteration. {HALVED} The best F1 picks its iteration by the test labels, "
             "so it flatters a method."
