@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, add_column, column_dot, pack
 from gaugebench.numerics.jit import kernel
@@ -119,6 +120,7 @@ def _leading(
     scale = peak * float(np.linalg.norm(image / peak) / np.linalg.norm(start))
 
     def shifted(v: Array) -> Array:
+        deadline.check()
         return product(v) / scale + _SHIFT * v
 
     values, vectors = _ritz(shifted, _lanczos(shifted, start, count, tol, rng), count)

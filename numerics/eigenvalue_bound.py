@@ -18,6 +18,7 @@ from math import log, sqrt
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import Product
 from gaugebench.numerics.points import inner
@@ -33,6 +34,8 @@ _NEWTON_STEPS = 30
 
 def eigenvalue_bound(product: Product, guess: Array, floor: float) -> float:
     """Return a number above the largest eigenvalue of a Hermitian map; NaN if the map overflows.
+
+    A deadline ends the refinement, and leaves a bound that is looser but as sure.
 
     Parameters
     ----------
@@ -76,7 +79,8 @@ def eigenvalue_bound(product: Product, guess: Array, floor: float) -> float:
         bound = min(bound, bound_given(ceiling))
         best_possible = bound_given(estimate)
         allowance = _SLACK * max(best_possible - floor / scale, 0.0)
-        if bound - best_possible <= allowance + _ROUNDING * max(abs(bound), 1.0):
+        is_tight = bound - best_possible <= allowance + _ROUNDING * max(abs(bound), 1.0)
+        if is_tight or deadline.has_passed():
             break
     return scale * bound
 
@@ -130,7 +134,7 @@ def _lanczos_ceilings(product: Product, start: Array) -> Iterator[tuple[float, f
             return
         log_limit += log(betas[-1])
         previous, current = current, image / betas[-1]
-        if step in (next_report, _MOST_STEPS):
+        if step in (next_report, _MOST_STEPS) or deadline.has_passed():
             ritz_values = eigvalsh_tridiagonal(alphas, betas[1:-1])
             yield float(ritz_values[-1]), _where_product_reaches(ritz_values, log_limit)
             next_report = step + _FIRST_REPORT // 2 + step // 10

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gaugebench.numerics import deadline
+
 
 class Tally:
     """Counts the entries of a matrix A that have been multiplied, in A or in copies of its columns.
@@ -30,7 +32,8 @@ class Tally:
         self.watchers: list[int] = []
 
     def add(self, entries: int) -> None:
-        """Count some multiplied entries."""
+        """Count some multiplied entries, unless it is too late to multiply them."""
+        deadline.check()
         self.entries[0] += entries
 
     def __reduce__(self) -> tuple[Any, ...]:

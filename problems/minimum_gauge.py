@@ -1,13 +1,13 @@
 """The third form of the problem: the simplest point that fits well enough."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.numerics import checks
+from gaugebench.numerics import checks, deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Point, inner
@@ -181,16 +181,18 @@ class MinimumGauge(BaseProblem):
 
     def _searched_bound(self, x: Point, goal: float) -> float:
         """Follow each search until its bound reaches the goal, or stops closing in on it."""
-        if not isinstance(self.loss, LeastSquares):
+        if not isinstance(self.loss, LeastSquares) or deadline.has_passed():
             return 0.0
         best = 0.0
         for search in dual_search.searches(self.loss, self.atoms, x, self._noise):
             shortfalls = [goal]  # the least so far, after each proposal
-            for y in search:
+            while (y := deadline.attempt(partial(next, search, None))) is not None:
                 bound = self._bound_from(y)
                 if bound >= goal:
                     return bound
                 best = max(best, bound)
+                if deadline.has_passed():
+                    return best
                 shortfalls.append(min(shortfalls[-1], goal - bound))
                 if len(shortfalls) > _PATIENCE and shortfalls[-1] > shortfalls[-_PATIENCE] / 2:
                     break

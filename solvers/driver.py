@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugebench.numerics import checks
+from gaugebench.numerics.deadline import Overdue, attempt
 from gaugebench.numerics.foreign import copied
 from gaugebench.numerics.points import Factored, Point, dense
 from gaugebench.problems.base import BaseProblem
@@ -34,6 +35,7 @@ from gaugebench.solvers.plugin_errors import blamed_on
 from gaugebench.solvers.products import ProductCounter
 from gaugebench.solvers.result import Iterate, Result, Status, make_result
 from gaugebench.solvers.schedule import next_judgement
+from gaugebench.solvers.time_limit import LimitedWait, Occasion, TimeLimit
 
 Callback = Callable[[Iterate], Mapping[str, Any] | None]
 
@@ -41,6 +43,7 @@ _START_SLACK = 1e-9  # the relative infeasibility that rounding may leave in a s
 _BLOW_UP = 1e10  # a run that ends this many times above its first objective has diverged
 _ESTIMATE_SLACK = 2  # a solver's own gap may differ from the certificate's by rounding
 _CLOCK_RESOLUTION = 1e-9  # in seconds
+_LONGEST_BATCH = 0.25  # in seconds, as compiled code does not heed Ctrl-C
 _CERTIFICATE_COLUMNS = "objective", "gap", "relative_gap", "infeasibility", "relative_infeasibility"
 _SEARCH_HINT = (
     ". For these atoms the gauge of an array is only bounded from above, "
@@ -76,7 +79,8 @@ def solve(
     max_iter : int, optional
         The most iterations. With no ``max_time`` either, the solver's ``default_max_iter``.
     max_time : float, optional
-        Seconds on the solver's clock, checked between iterations.
+        Seconds for solving and judging, but not for compiling or the callback. The call returns
+        within about a second of that, unless one product or factorisation takes longer.
     callback : callable, optional
         Called off the clock with each iterate that is *judged*, that is, whose certificate is
         computed. A mapping that it returns joins the trace.
@@ -171,12 +175,17 @@ class _Driver:
     judge_at: Sequence[int]
     trace: list[dict[str, Any]] = field(default_factory=list)  # a row for each judged iterate
     latest: Iterate = field(init=False)  # the last judged iterate that was sound
+    limit: TimeLimit = field(init=False)
     due: int = 1  # the iteration to judge next
     restarted_at: float = 0.0  # the clock's reading at the last Restart
 
     def run(self, start: Point, clock: Clock) -> Status:
         """Judge the start, run the method to its end, and say how it ended."""
-        with clock.paused(), self.counter.discarded():
+        clock.limit = self.max_time
+        # A black box cannot be interrupted, and a worker's supervisor keeps the limit itself.
+        is_ours_to_keep = clock.patience() < inf and not isinstance(self.method, BlackBox)
+        self.limit = LimitedWait(clock) if is_ours_to_keep else TimeLimit(clock)
+        with clock.paused(), self.counter.discarded(), self.limit.judging("start"):
             verdict = self._judge(Step(start), n_iter=0, time=0.0)
             self._check_start(verdict)
             if not self.method.takes_factored_start:
@@ -193,11 +202,11 @@ class _Driver:
 
     def _run_method(self, start: Point, clock: Clock) -> Status:
         """Run the method, and leave no program of its running."""
-        clock.limit = self.max_time
         with blamed_on(type(self.method)):
             iterates = self._start_method(start)
         try:
-            return self._loop(iterates, clock)
+            with self.limit.stepping():
+                return self._loop(iterates, clock)
         except OutOfTime as error:
             warnings.warn(str(error), stacklevel=5)  # a result has no place for its last output
             return Status.MAX_TIME
@@ -212,12 +221,16 @@ class _Driver:
         judged = True
         while True:
             try:
-                if isinstance(item, Batch):
-                    item = iterates.send(self._batch_size(n_iter, clock))
-                else:
-                    item = next(iterates)
+                item = self._next(iterates, item, n_iter, clock)
             except StopIteration:
                 ending = Status.STALLED
+                break
+            except Overdue:
+                if self.limit.seconds_left() > 0:  # the deadline is that of an enclosing solve
+                    raise
+                # A deferred point may read what the unfinished step has changed.
+                judged = judged or (isinstance(item, Step) and callable(item.x))
+                ending = Status.MAX_TIME
                 break
             n_iter += item.n_iter if isinstance(item, Step) else 1
             if isinstance(item, Step) and item.products is not None:
@@ -226,16 +239,22 @@ class _Driver:
             if n_iter >= self.max_iter:
                 ending = Status.MAX_ITER
                 break
-            if clock.read() >= self.max_time:
+            if self.limit.seconds_left() <= 0:
                 ending = Status.MAX_TIME
                 break
             if self._is_due(item, n_iter):
-                verdict = self._judge_off_clock(item, n_iter, clock)
+                verdict = self._judge_off_clock(item, n_iter, clock, "iterate")
                 if verdict is not None:
                     return verdict
                 judged = True
-        verdict = None if judged else self._judge_off_clock(item, n_iter, clock)
+        verdict = None if judged else self._judge_off_clock(item, n_iter, clock, "end")
         return ending if verdict is None else verdict
+
+    def _next(self, iterates: Any, last: Point | Step | None, n_iter: int, clock: Clock) -> Any:
+        """Resume the method."""
+        if isinstance(last, Batch):
+            return iterates.send(self._batch_size(n_iter, clock))
+        return next(iterates)
 
     def _is_due(self, item: Point | Step | None, n_iter: int) -> bool:
         """Whether to judge what was just yielded."""
@@ -267,23 +286,27 @@ class _Driver:
     def _batch_size(self, n_iter: int, clock: Clock) -> int:
         """Reach the next judgement, but spend no more than about half the time that is left."""
         spent = max(clock.read(), _CLOCK_RESOLUTION)
-        affordable = max(n_iter, 1) * (self.max_time - spent) / (2 * spent)
+        seconds = min(self.limit.seconds_left() / 2, _LONGEST_BATCH)
+        affordable = max(n_iter, 1) * seconds / spent
         return max(1, int(min(self.due - n_iter, self.max_iter - n_iter, affordable)))
 
-    def _judge_off_clock(self, item: Any, n_iter: int, clock: Clock) -> Status | None:
+    def _judge_off_clock(
+        self, item: Any, n_iter: int, clock: Clock, occasion: Occasion
+    ) -> Status | None:
         """Pause the clock, work out the time to charge for what was yielded, and judge it."""
-        with clock.paused(), self.counter.discarded():
+        with clock.paused(), self.counter.discarded(), self.limit.judging(occasion):
             step = item if isinstance(item, Step) else Step(item)
             now = clock.read()
             time = now
             if isinstance(step, Restart):
                 time = min(now - self.restarted_at, inf if step.seconds is None else step.seconds)
                 self.restarted_at = now
-            if callable(step.x):  # building the point counts for this iterate, not for later ones
-                with running_clock() as building:
-                    step = replace(step, x=step.x())
-                    time += building.read()
-            return self._judge(step, n_iter, time)
+            if not callable(build := step.x):
+                return self._judge(step, n_iter, time)
+            with running_clock() as building:  # which counts for this iterate, not for later ones
+                built = attempt(lambda: replace(step, x=build()))
+                time += building.read()
+            return None if built is None else self._judge(built, n_iter, time)
 
     def _judge(self, step: Step, n_iter: int, time: float) -> Status | None:
         """Certify a step and add it to the trace. Return CONVERGED, DIVERGED, or None to go on."""
@@ -345,7 +368,8 @@ class _Driver:
 
     def _trace_row(self, iterate: Iterate) -> dict[str, Any]:
         row = trace_row(iterate)
-        extra = self.callback(_copy_of(iterate)) if self.callback else None
+        with self.limit.reporting():
+            extra = self.callback(_copy_of(iterate)) if self.callback else None
         if isinstance(extra, Mapping):
             for name, value in extra.items():
                 row.setdefault(name, copied(value))  # the driver's own columns stay

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import leading_singular
 from gaugebench.numerics.low_rank import LowRank
@@ -124,6 +125,7 @@ def _compressed(matrix: Array) -> Array:
 def _with_singular_values(v: Array, change: Callable[[Array], Array]) -> Array:
     if not np.isfinite(v).all():
         return np.full_like(v, np.nan)
+    deadline.check()  # once begun, an SVD cannot be interrupted
     left, values, right = np.linalg.svd(v, full_matrices=False)
     values = change(values)
     rank = np.count_nonzero(values)

@@ -8,8 +8,10 @@ from math import sqrt
 
 import numpy as np
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.eigensolvers import DIRECT_SIDE, gram_product
 from gaugebench.numerics.eigenvalue_bound import eigenvalue_bound
+from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Gradient, Point, inner
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.combinations import as_low_rank
@@ -23,16 +25,25 @@ def is_spectral(atoms: Atoms) -> bool:
 
 
 def support_bound(atoms: Atoms, z: Gradient, x: Point | None) -> float:
-    """Return `Atoms.penalised_support` at z or, if x is a large matrix in factors, a bound above.
+    """Return `Atoms.penalised_support` at z or, for a large matrix, perhaps a bound above.
 
-    The bound holds whatever x is, and is the tighter the better x and z are aligned.
+    It is a bound if x is in factors, or if a deadline leaves no time for the exact value. The
+    bound holds whatever x is, and is the tighter the better x and z are aligned.
     """
-    is_large = x is not None and is_spectral(atoms) and max(x.shape) > DIRECT_SIDE
-    factors = as_low_rank(x) if x is not None and is_large else None
-    gauge = 0.0 if factors is None else atoms.gauge(factors)
-    if factors is None or not 0 < gauge < np.inf:
+    if not (is_spectral(atoms) and max(z.shape) > DIRECT_SIDE):
         return atoms.penalised_support(z)
-    mean_score = max(inner(z, factors) / gauge, 0.0)  # of the atoms of x, so at most the support
+    if not deadline.has_passed():
+        factors = None if x is None else as_low_rank(x)
+        if factors is not None and 0 < (gauge := atoms.gauge(factors)) < np.inf:
+            return _bound_near(atoms, z, factors, mean_score=max(inner(z, factors) / gauge, 0.0))
+        if (support := deadline.attempt(lambda: atoms.penalised_support(z))) is not None:
+            return support
+    left, right = (np.zeros((side, 0)) for side in z.shape)
+    return _bound_near(atoms, z, LowRank(left, [], right), mean_score=0.0)
+
+
+def _bound_near(atoms: Atoms, z: Gradient, factors: LowRank, mean_score: float) -> float:
+    """Bound the support, given some atoms. Their mean score against z lies below it."""
     dtype = np.result_type(z.dtype, factors.left, factors.right, float)
     if isinstance(atoms, Trace):
         whitening = Whitening(atoms)

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 from typing import TypeVar
 
@@ -164,7 +163,7 @@ def _start_of_search(left_over: Array, count: int, rng: np.random.Generator) -> 
 
 def _step(form: Form, state: State, n_iter: int) -> Step:
     """A step of no iterations is not judged, but lets the driver look at its clock."""
-    return Step(partial(form.factorisation.point, state.factors), n_iter, form.dual(state))
+    return Step(form.factorisation.point(state.factors), n_iter, form.dual(state))
 
 
 def _pausing(task: Generator[None, None, T], step: Step) -> Generator[Step, None, T]:

@@ -1,0 +1,170 @@
+"""``max_time`` on a clock that only products move."""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import pytest
+
+import gaugebench as gb
+from gaugebench.datasets.synthetic.low_rank import completion, intensities
+from gaugebench.numerics import deadline
+from gaugebench.numerics.low_rank import LowRank
+from gaugebench.numerics.tally import Tally
+from gaugebench.problems.certificates.spectral import support_bound
+from gaugebench.solvers import clock, driver, registry
+from gaugebench.solvers.base import Batch, refusal
+
+
+class Time:
+    now = 0.0
+    per_product = 0.02
+
+
+@pytest.fixture
+def time(monkeypatch):
+    time, add = Time(), Tally.add
+
+    def timed_add(tally, entries):
+        add(tally, entries)
+        time.now += time.per_product
+
+    monkeypatch.setattr(Tally, "add", timed_add)
+    monkeypatch.setattr(clock, "perf_counter", lambda: time.now)
+    monkeypatch.setattr(driver, "perf_counter", lambda: time.now)
+    return time
+
+
+@dataclass(frozen=True)
+class Scripted(gb.Solver):
+    name = "scripted"
+    script: object
+
+    def iterate(self, problem, x0):
+        return self.script(problem.loss, x0)
+
+
+def lasso():
+    return gb.Problem(gb.LeastSquares(np.eye(2), [3.0, 2.0]), gb.Linear(1))
+
+
+def phase_retrieval(form):
+    """Every product with a matrix goes through F here, and so takes time."""
+    F, signal, values, noise = intensities(np.random.default_rng(0), 260, 700, noise=0.01)
+    loss = gb.LeastSquares(gb.PhaseLift(F), values)
+    if form == "least gauge":
+        return gb.MinimumGauge(loss, noise**2 / 2, gb.Trace())
+    return gb.Problem(loss, gb.Ball(np.linalg.norm(signal) ** 2), gb.Trace())
+
+
+@pytest.mark.parametrize("max_time", [0, 4])
+@pytest.mark.parametrize(
+    ("solver", "form"),
+    [
+        ("low-rank", "ball"),
+        ("low-rank", "least gauge"),
+        ("gauge-dual", "least gauge"),
+        ("dual-cg", "ball"),
+        ("cutting-plane", "ball"),
+    ],
+)
+def test_the_wait_ends_within_a_second_and_the_gap_is_still_proved(time, solver, form, max_time):
+    problem = phase_retrieval(form)
+    result = gb.solve(problem, solver, max_time=max_time)
+    assert result.status == "max_time"
+    assert result.wall_time <= max_time + 1.2
+    unhurried = problem.certify(result.point, result.dual)
+    assert result.objective == unhurried.objective
+    assert result.certificate.lower_bound <= unhurried.lower_bound * (1 + 1e-9)
+
+
+def test_a_lipschitz_estimate_is_interrupted(time):
+    A = np.random.default_rng(0).standard_normal((60, 80))
+    problem = gb.Problem(gb.LeastSquares(A, A[:, 0]), gb.Linear(1))
+    time.per_product = 0.1
+    result = gb.solve(problem, "ista", backtracking=False, max_time=1)
+    assert (result.status, result.n_iter) == ("max_time", 0)
+    assert result.wall_time <= 2
+    assert problem.loss.lipschitz == pytest.approx(np.linalg.norm(A, 2) ** 2)
+
+
+@pytest.mark.parametrize(("deferred", "n_iter"), [(False, 7), (True, 6)])
+def test_an_endless_step_gives_way_to_the_last_sound_iterate(time, deferred, n_iter):
+    def script(loss, x0):
+        for k in range(1, 8):  # the driver judges up to the sixth
+            x = np.full(2, k / 10)
+            yield gb.Step(x.copy if deferred else x)
+        while True:
+            try:
+                loss.gradient(x0)
+            except Exception:
+                continue
+
+    result = gb.solve(lasso(), Scripted(script), max_time=5)
+    assert (result.status, result.n_iter) == ("max_time", n_iter)
+    np.testing.assert_array_equal(result.x, n_iter / 10)
+    assert result.wall_time <= 6
+
+
+def test_the_limit_reaches_into_an_inner_solve(time):
+    def creep(loss, x0):
+        while True:
+            yield x0 + 0 * loss.gradient(x0)
+
+    def outer(loss, x0):
+        gb.solve(lasso(), Scripted(creep), max_iter=10**4)
+        pytest.fail("the inner solve returned")
+        yield x0
+
+    assert gb.solve(lasso(), Scripted(outer), max_time=1).wall_time <= 2
+
+
+def test_slow_judging_comes_out_of_the_limit_but_a_callback_does_not(time):
+    def script(loss, x0):
+        while True:
+            time.now += 0.1
+            yield x0
+
+    def callback(iterate):
+        for _ in range(5):
+            problem.loss.gradient(iterate.x)
+
+    problem, time.per_product = lasso(), 1.0
+    plain = gb.solve(problem, Scripted(script), max_time=30)
+    assert 27 <= plain.wall_time <= 31
+    watched = gb.solve(problem, Scripted(script), max_time=30, callback=callback)
+    assert watched.n_iter == plain.n_iter
+
+
+def test_a_compiled_loop_returns_to_python_often_enough_for_ctrl_c(time):
+    sizes = [1]
+
+    def script(loss, x0):
+        while True:
+            time.now += sizes[-1] * 1e-3
+            sizes.append((yield Batch(x0, sizes[-1])))
+
+    gb.solve(lasso(), Scripted(script), max_iter=100_000)
+    assert 100 <= max(sizes) <= 250
+
+
+def test_no_solver_takes_a_product_after_the_deadline(time):
+    A = np.random.default_rng(0).standard_normal((30, 40)) + 0j  # complex, so nothing is compiled
+    problem = gb.Problem(gb.LeastSquares(A, A[:, :9].sum(axis=1)), gb.Ball(8))
+    time.per_product = 0.1
+    for name in registry.names():
+        if refusal(registry.create(name), problem) is None:
+            assert gb.solve(problem, name, max_time=2, tol=0).wall_time <= 3, name
+
+
+@pytest.mark.parametrize("atoms", [gb.Nuclear(), gb.Trace()])
+@pytest.mark.parametrize("looks", [0, 1, 3, 10, 30])
+@pytest.mark.parametrize("has_factors", [False, True])
+def test_a_hurried_bound_lies_above_the_support(atoms, looks, has_factors):
+    z, truth = completion(np.random.default_rng(looks), 120, 3, density=0.3, noise=3)
+    z = z + z.T
+    values = np.linalg.eigvalsh(z.toarray())
+    support = values[-1] if isinstance(atoms, gb.Trace) else np.abs(values).max()
+    x = LowRank(truth.left, truth.weights) if has_factors else None
+    with deadline.until(count(looks, -1).__next__, interrupts=False):
+        assert support * (1 - 1e-12) <= support_bound(atoms, z, x) < np.inf
