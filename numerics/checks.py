@@ -68,12 +68,22 @@ def finite_sparse(name: str, matrix: Any, form: Any = sparse.csc_array) -> Any:
         raise ValueError(f"{name} must be a non-empty matrix, but its shape is {matrix.shape}")
     with np.errstate(over="ignore"):  # the type first, so that entries stored twice add up in it
         stored = form(matrix.astype(double_type(matrix.dtype), copy=False), copy=True)
+    if _indices_ascend(stored):
+        stored.has_canonical_format = True
     stored.sum_duplicates()
     if not all_finite(stored.data):
         raise ValueError(
             f"{name} must be finite, but it holds a NaN or infinite entry, or one {_TOO_LARGE}"
         )
     return stored
+
+
+def _indices_ascend(matrix: Any) -> bool:
+    """Whether they do within each column or row. On short ones, SciPy's loop is much slower."""
+    is_in_order = np.ones(matrix.indices.size + 1, bool)
+    np.greater(matrix.indices[1:], matrix.indices[:-1], out=is_in_order[1:-1])
+    is_in_order[matrix.indptr.astype(np.intp)] = True  # each one's first entry
+    return bool(is_in_order.all())
 
 
 def real_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:

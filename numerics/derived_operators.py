@@ -156,6 +156,9 @@ class OverIdentity(Operator):
     def apply(self, x: Point) -> Array:
         return np.concatenate([self.source.apply(x), self.factor * dense(x).ravel()])
 
+    def apply_sparse(self, x: Point) -> Array:
+        return np.concatenate([self.source.apply_sparse(x), self.factor * dense(x).ravel()])
+
     def adjoint(self, u: Array) -> Array:
         upper, lower = u[: self.source.n_rows], u[self.source.n_rows :]
         return dense(self.source.adjoint(upper)) + self.factor * lower.reshape(self.shape)

@@ -17,6 +17,8 @@ from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.tally import Tally
 
 _FEW_COLUMNS = 1 / 16  # the share below which copying them out beats a whole product, in any layout
+_FEW_COLUMNS_IN_PLACE = 1 / 2  # the same where they need no copy
+FEW_ENTRIES = 2**18  # a matrix that stays in the cache, where little beats a whole product
 
 
 class Operator(ABC):
@@ -174,13 +176,36 @@ class _Stored(Implicit):
     def apply_sparse(self, x: Point) -> Array:
         x = dense(x)
         support = np.flatnonzero(x != 0)
-        if x.ndim > 1 or support.size > _FEW_COLUMNS * x.size:
+        if x.ndim > 1 or support.size > self._few_columns * x.size:
             return self.apply(x)
-        return self.restricted(support).apply(x[support])
+        return self._combine(support, x[support])
+
+    @property
+    def _few_columns(self) -> float:
+        return _FEW_COLUMNS
+
+    def _combine(self, indices: Array, factors: Array) -> Array:
+        return self.restricted(indices).apply(factors)
 
 
 class Dense(_Stored):
     """A NumPy matrix, kept in the layout it came in."""
+
+    @property
+    def _adds_in_place(self) -> bool:
+        """Whether columns are best added up where they lie."""
+        return self.stored.flags.f_contiguous and self.stored.size > FEW_ENTRIES
+
+    @property
+    def _few_columns(self) -> float:
+        return _FEW_COLUMNS_IN_PLACE if self._adds_in_place else _FEW_COLUMNS
+
+    def _combine(self, indices: Array, factors: Array) -> Array:
+        if not self._adds_in_place:
+            return super()._combine(indices, factors)
+        self.tally.add(indices.size * self.n_rows)
+        row = sparse.csr_array((factors, indices, [0, indices.size]), (1, self.shape[0]))
+        return (row @ self._transpose)[0]
 
     def column(self, j: int) -> Array:
         self.tally.add(self.n_rows)

@@ -173,15 +173,15 @@ class Problem(BaseProblem):
             assert self._least_loss is not None
             return value, self._least_loss, self._relative_slope(gradient)
         if not duality.has_conjugate(loss):
-            value, bound, _ = duality.bound_from_tangent(loss, penalty, atoms, x)
+            value, bound = duality.bound_from_tangent(loss, penalty, atoms, x)
             return value, bound, 0.0
-        value, bound, z = duality.bound_from_conjugate(loss, penalty, atoms, x, self._free_images)
+        value, bound, u = duality.bound_from_conjugate(loss, penalty, atoms, x, self._free_images)
 
         # Where the penalty hardly acts, as deep inside a ball, that bound magnifies what is left
         # of the gradient. The least loss is then the better one, since no penalty is negative.
         is_inside = 0 < level < (1 - _NEGLIGIBLE) * penalty.max_level
         if is_inside and penalty.value(level) <= _NEGLIGIBLE * abs(value) and self._worth_factoring:
-            slope = self._relative_slope(z)
+            slope = self._relative_slope(loss.operator.adjoint(-u))
             is_flat = slope <= min(_NEARLY_FLAT, relative(value - bound, abs(value)))
             if is_flat and self._least_loss is not None and self._least_loss > bound:
                 return value, self._least_loss, slope

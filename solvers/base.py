@@ -143,6 +143,9 @@ class Solver(ABC):
             Each iterate. An array may be updated in place afterwards.
         """
 
+    def _read_first(self, problem: Any, x0: Any) -> None:  # noqa: B027
+        """Make a first pass over A now, on the clock, so that judging x0 can share it."""
+
 
 class PathSolver(Solver):
     """A built-in solver that follows some paths faster than by one warm start after another."""

@@ -14,6 +14,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.deadline import Overdue, attempt
 from gaugebench.numerics.foreign import copied
 from gaugebench.numerics.points import Factored, Point, dense
+from gaugebench.numerics.readings import keeping_readings
 from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.losses.row_loss import intercept_of
 from gaugebench.solvers import registry
@@ -146,7 +147,7 @@ def solve_on_clock(
     )
     start = problem.loss.origin() if x0 is None else problem.as_point("x0", x0)
     # Overflow is not warned of, as it becomes a status.
-    with np.errstate(all="ignore"), counter, running_clock(make_clock) as clock:
+    with np.errstate(all="ignore"), counter, keeping_readings(), running_clock(make_clock) as clock:
         status = driver.run(start, clock)
         intercept = intercept_of(problem.loss, driver.latest.point)
     wall_time = perf_counter() - called_at
@@ -181,6 +182,7 @@ class _Driver:
 
     def run(self, start: Point, clock: Clock) -> Status:
         """Judge the start, run the method to its end, and say how it ended."""
+        self.method._read_first(self.problem, start)
         clock.limit = self.max_time
         # A black box cannot be interrupted, and a worker's supervisor keeps the limit itself.
         is_ours_to_keep = clock.patience() < inf and not isinstance(self.method, BlackBox)

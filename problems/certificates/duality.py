@@ -9,8 +9,10 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.points import Gradient, Point, inner
+from gaugebench.numerics.points import Point, inner
+from gaugebench.numerics.readings import descent_above
 from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificates.rays import without_descent
 from gaugebench.problems.certificates.spectral import support_bound
 from gaugebench.problems.certificates.subspace import minimise_along, orthogonal_part, range_basis
@@ -23,11 +25,11 @@ _ROUNDING = 1e-13
 
 
 class DualBound(NamedTuple):
-    """f(x), a bound below the optimum, and the negative gradient z that gave it."""
+    """f(x), a bound below the optimum, and the dual point u that gave it."""
 
     loss_value: float
     bound: float
-    z: Gradient
+    u: Array
 
 
 def has_conjugate(loss: Loss) -> TypeGuard[RowLoss]:
@@ -35,11 +37,11 @@ def has_conjugate(loss: Loss) -> TypeGuard[RowLoss]:
     return isinstance(loss, RowLoss) and loss.has_conjugate
 
 
-def bound_from_tangent(loss: Loss, penalty: Penalty, atoms: Atoms, x: Point) -> DualBound:
-    """Minimise the penalty plus the tangent of f at x, which needs no conjugate of the loss."""
+def bound_from_tangent(loss: Loss, penalty: Penalty, atoms: Atoms, x: Point) -> tuple[float, float]:
+    """Return f(x), and the least of the penalty plus f's tangent, which needs no conjugate."""
     value, gradient = loss.value_and_gradient(x)
     z = -gradient
-    return DualBound(value, value + inner(z, x) - penalty.conjugate(atoms.support(z)), z)
+    return value, value + inner(z, x) - penalty.conjugate(atoms.support(z))
 
 
 def bound_from_conjugate(
@@ -50,8 +52,15 @@ def bound_from_conjugate(
     value = loss.fit_value(prediction)
     u = dual_point(loss, atoms, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
-    z = loss.operator.adjoint(-u)
-    return DualBound(value, dual_value(loss, penalty, u, support_bound(atoms, z, x)), z)
+    z = descent_above(loss.operator, u, _harmless_slopes(penalty, atoms))
+    return DualBound(value, dual_value(loss, penalty, u, support_bound(atoms, z, x)), u)
+
+
+def _harmless_slopes(penalty: Penalty, atoms: Atoms) -> Array | float:
+    """Return a size for each entry of A*u, below which that entry has no effect on the bound."""
+    if not (penalty.is_linear and type(atoms) is L1):
+        return 0.0
+    return penalty.linear_weight * (1.0 if atoms.weights is None else atoms.weights)
 
 
 def dual_point(loss: RowLoss, atoms: Atoms, free_images: Array | None, prediction: Array) -> Array:

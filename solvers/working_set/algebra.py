@@ -3,11 +3,10 @@
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.columns import Columns, column_dots, pack
+from gaugebench.numerics.columns import Columns, pack
 from gaugebench.numerics.jit import kernel
 
 _DENSE_ENOUGH = 0.15  # the share of nonzeros from which BLAS forms a Gram matrix sooner
-_CACHED_ROWS = 4096  # the doubles that fill a first-level cache of 32 KB
 
 
 def from_rows(rows: Array, tally: Array | None = None) -> Columns:
@@ -37,22 +36,6 @@ def scale_rows(columns: Columns, factors: Array) -> Columns:
         return from_rows(as_rows(columns) * factors, columns.tally)
     values = columns.values * factors[columns.rows]
     return pack(values, columns.rows, columns.starts, columns.n_rows, columns.tally)
-
-
-def is_tall(columns: Columns) -> bool:
-    """Whether a column is too long for the fastest cache, so that `read_in_fours` pays."""
-    return columns.is_dense and columns.n_rows > _CACHED_ROWS
-
-
-def correlate(columns: Columns, u: Array, indices: Array) -> Array:
-    """Return B'u at ``indices``, and zero elsewhere."""
-    products = np.zeros(columns.starts.size - 1)
-    if is_tall(columns):
-        read_in_fours(columns, indices, u, products, np.empty(products.size))
-        columns.tally[0] += indices.size * columns.n_rows
-    else:
-        column_dots(columns, indices, u, products)
-    return products
 
 
 def gram(columns: Columns) -> Array:
@@ -97,26 +80,6 @@ def squared_norms(columns: Columns) -> Array:
             total += columns.values[i] * columns.values[i]
         squares[j] = total
     return squares
-
-
-@kernel(reorder=True)
-def read_in_fours(
-    columns: Columns, indices: Array, u: Array, products: Array, squares: Array
-) -> None:
-    """Write <B_j, u> and ||B_j||^2 for the dense columns at ``indices``, four to a pass over u."""
-    values, starts = columns.values, columns.starts
-    last = indices.size - 1  # it stands in for the columns that the final four lack
-    for k in range(0, indices.size, 4):
-        a, b = indices[k], indices[min(k + 1, last)]
-        c, d = indices[min(k + 2, last)], indices[min(k + 3, last)]
-        A, B = values[starts[a] :], values[starts[b] :]
-        C, D = values[starts[c] :], values[starts[d] :]
-        au = bu = cu = du = aa = bb = cc = dd = 0.0
-        for i in range(u.size):
-            au, bu, cu, du = au + A[i] * u[i], bu + B[i] * u[i], cu + C[i] * u[i], du + D[i] * u[i]
-            aa, bb, cc, dd = aa + A[i] * A[i], bb + B[i] * B[i], cc + C[i] * C[i], dd + D[i] * D[i]
-        products[a], products[b], products[c], products[d] = au, bu, cu, du
-        squares[a], squares[b], squares[c], squares[d] = aa, bb, cc, dd
 
 
 @kernel

@@ -1,21 +1,16 @@
 """The whole matrix A, read where it lies: a copy in another layout costs more than a solve."""
 
 import numpy as np
+from scipy import sparse
 
-from gaugebench.numerics.checks import Array
+from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.columns import Columns
+from gaugebench.numerics.derived_operators import Reweighted
 from gaugebench.numerics.jit import kernel
-from gaugebench.numerics.operators import Dense, Operator, Sparse
+from gaugebench.numerics.operators import Dense, Sparse
+from gaugebench.numerics.readings import readings_of
 from gaugebench.problems.losses.linear_model import LinearModel
-from gaugebench.solvers.working_set.algebra import (
-    as_rows,
-    correlate,
-    from_rows,
-    is_tall,
-    read_in_fours,
-    scale_rows,
-    select,
-)
+from gaugebench.solvers.working_set.algebra import as_rows, from_rows, scale_rows, select
 from gaugebench.solvers.working_set.costs import column_cost
 
 _ROWS_PER_TILE = 16  # whole cache lines of each column that is being written
@@ -50,73 +45,31 @@ class Design:
             ones = np.ones(len(model.b)) if self.roots is None else self.roots
             self.unit_ones = ones / np.sqrt(model.total_weight)
         self._whole = model.operator()
-        self._reweighted = reweighted = model.reweighted
-        if reweighted is None or not isinstance(reweighted.source, Dense | Sparse):
-            self._reweighted = None
-            self._store(reweighted or model.data)
-        else:
-            self._store(reweighted.source)
-            if reweighted.means is not None and not self.storage.is_dense:
-                self.leftover_means = np.sqrt(model.total_weight) * reweighted.means
+        self.operator, self._reweighted = _as_stored(model)
+        reweighted = self._reweighted
+        if reweighted and reweighted.means is not None and isinstance(self.operator, Sparse):
+            self.leftover_means = np.sqrt(model.total_weight) * reweighted.means
 
-        if self._whole is self.operator:
-            self.first_correlations, squares = self._products_and_squares(u)
-        else:
-            self.first_correlations = self._whole.adjoint(u).ravel()
-            squares = np.repeat(self._squared_norms(), self.n_tasks)
-        self.norms = np.sqrt(squares)
+        first = self._to_stored(u) if self.n_tasks == 1 else np.zeros(self.operator.n_rows)
+        self._readings = readings_of(self.operator, first)
+        self.storage, self._by_rows = self._readings.passes.storage, self._readings.passes.by_rows
+        self.first_correlations = self.correlations(u)
+        norms = np.sqrt(reweighted.squared_column_norms) if reweighted else self._readings.norms()
+        self.norms = norms if self.n_tasks == 1 else np.repeat(norms, self.n_tasks)
 
-    def _store(self, operator: Operator) -> None:
-        self._by_rows = isinstance(operator, Dense) and not operator.stored.flags.f_contiguous
-        if isinstance(operator, Dense) and self._by_rows:
-            self.storage = from_rows(operator.stored, operator.tally.entries)
-        elif operator.columns is not None:
-            self.storage = operator.columns
-        else:
-            columns = [operator.column(j) for j in range(operator.shape[0])]
-            self.storage = from_rows(np.array(columns, float))
-        self.operator = operator
-
-    def _squared_norms(self) -> Array:
-        if self._reweighted is not None:
-            return self._reweighted.squared_column_norms
-        return self._products_and_squares(np.zeros(self.operator.n_rows))[1]
-
-    def _products_and_squares(self, u: Array) -> tuple[Array, Array]:
-        products, squares = np.zeros((2, self.operator.shape[0]))
-        if self._by_rows:
-            _products_and_squares_by_row(self.storage, u, products, squares)
-        elif is_tall(self.storage):
-            read_in_fours(self.storage, np.arange(products.size), u, products, squares)
-        else:
-            _products_and_squares_by_column(self.storage, u, products, squares)
-        self.storage.tally[0] += 2 * self.storage.values.size  # the product, and the norms
-        return products, squares
+    def _to_stored(self, u: Array) -> Array:
+        return u if self._reweighted is None else self._reweighted.to_source(u)
 
     @property
     def pass_cost(self) -> float:
         """The cost of a product with A'."""
         return self.n_tasks * column_cost(self.storage) * (self.storage.starts.size - 1)
 
-    def correlations(self, u: Array, wanted: Array) -> Array:
+    def correlations(self, u: Array, wanted: Array | None = None) -> Array:
         """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
         if self.n_tasks > 1:
             return self._whole.adjoint(u).ravel()
-        if self._reweighted is not None:
-            u = self._reweighted.to_source(u)
-        # The share of the columns up to which picking them out beats a whole product.
-        if self._by_rows:
-            worth_picking = 0.1
-        elif self.storage.is_dense:
-            worth_picking = 1.0
-        else:
-            worth_picking = 0.6
-        if np.count_nonzero(wanted) > worth_picking * wanted.size:
-            return self.operator.adjoint(u)
-        indices = np.flatnonzero(wanted)
-        if self._by_rows:
-            return _correlate_rows(self.storage, u, indices)
-        return correlate(self.storage, u, indices)
+        return self._readings.read(self._to_stored(u), wanted)
 
     def copy_columns(self, indices: Array, out: Array) -> None:
         """Write the columns at ``indices`` of a dense A into the rows of ``out``."""
@@ -149,40 +102,25 @@ class Design:
         return scale_rows(columns, self.roots)
 
 
-@kernel(reorder=True)
-def _products_and_squares_by_column(
-    columns: Columns, u: Array, products: Array, squares: Array
-) -> None:
-    for j in range(products.size):
-        start, stop = np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])
-        product = square = 0.0
-        for i in range(stop - start):
-            value = columns.values[start + i]
-            product += value * u[i if columns.is_dense else columns.rows[start + i]]
-            square += value * value
-        products[j] = product
-        squares[j] = square
+def read_first(model: LinearModel, u: Array) -> None:
+    """Make the first pass of ``Design(model, u)`` ahead of it, if a certificate can share it."""
+    if model.b.ndim == 1 and isinstance(model.data, Dense | Sparse):
+        operator, reweighted = _as_stored(model)
+        readings_of(operator, u if reweighted is None else reweighted.to_source(u))
 
 
-@kernel(reorder=True)
-def _products_and_squares_by_row(rows: Columns, u: Array, products: Array, squares: Array) -> None:
-    for i in range(u.size):
-        row = rows.values[rows.starts[i] : rows.starts[i + 1]]
-        factor = u[i]
-        for j in range(row.size):
-            value = row[j]
-            products[j] += factor * value
-            squares[j] += value * value
-
-
-@kernel
-def _correlate_rows(rows: Columns, u: Array, indices: Array) -> Array:
-    rows.tally[0] += u.size * indices.size
-    products = np.zeros(rows.n_rows)
-    for i in range(u.size):
-        for j in indices:
-            products[j] += u[i] * rows.values[rows.starts[i] + j]
-    return products
+def _as_stored(model: LinearModel) -> tuple[Dense | Sparse, Reweighted | None]:
+    """Return a stored matrix, and the weights and centring that it still needs, if any."""
+    reweighted = model.reweighted
+    source = model.data if reweighted is None else reweighted.source
+    if isinstance(source, Dense | Sparse):
+        return source, reweighted
+    operator = reweighted or source
+    if (columns := operator.columns) is not None:  # the identity's, perhaps
+        entries = columns.values, columns.rows, columns.starts
+        return Sparse(sparse.csc_array(entries, (operator.n_rows, operator.shape[0]))), None
+    rows = np.array([operator.column(j) for j in range(operator.shape[0])], float)
+    return Dense(frozen(rows.T)), None
 
 
 @kernel

@@ -8,13 +8,13 @@ out of the loss.
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.passes import correlate
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.logistic import Logistic
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.working_set.algebra import (
-    correlate,
     from_rows,
     gram,
     less_means,

@@ -9,6 +9,7 @@ import numpy as np
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Dense, Sparse
+from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificates.certificate import relative
@@ -19,6 +20,7 @@ from gaugebench.solvers.base import Estimated, PathSolver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
 from gaugebench.solvers.working_set.candidates import Candidates
 from gaugebench.solvers.working_set.costs import newton_cost
+from gaugebench.solvers.working_set.design import read_first
 from gaugebench.solvers.working_set.restricted import Restricted
 from gaugebench.solvers.working_set.subset import Subset
 
@@ -113,6 +115,11 @@ class WorkingSet(PathSolver):
             if not violation > 0:
                 return
 
+    def _read_first(self, problem: Problem, x0: Point) -> None:
+        assert isinstance(problem.loss, RowLoss)
+        loss = problem.loss.without_ridge()
+        read_first(loss.linear_model, loss.fit_gradient(_prediction(loss, dense(x0))))
+
     def follow(self, problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]] | None:
         from gaugebench.solvers.working_set.path.follow import follow  # a single solve needs none
         from gaugebench.solvers.working_set.path.regression import is_regression
@@ -149,7 +156,7 @@ def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
     elif isinstance(atoms, L1):
         x = atoms.allowed_part(x)
     _shrink_into_ball(problem, x)
-    prediction = loss.operator.apply(x) if x.any() else np.zeros(loss.operator.n_rows)
+    prediction = _prediction(loss, x)
     x = x.ravel()
     candidates = Candidates(problem, loss, ridge, x, prediction)
     subset = Subset(candidates.design, candidates.blocks, candidates.order)
@@ -158,6 +165,10 @@ def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
     start = np.zeros(x.size)  # without what x had on zero columns
     start[subset.indices] = restricted.x
     return start, candidates, restricted
+
+
+def _prediction(loss: RowLoss, x: Array) -> Array:
+    return loss.operator.apply_sparse(x) if x.any() else np.zeros(loss.operator.n_rows)
 
 
 def _screened(problem: Problem, x: Array, candidates: Candidates, restricted: Restricted) -> Step:

@@ -6,9 +6,9 @@ from gaugebench.numerics.batched import block_size, correlate_each
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, combine
 from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.passes import correlate
 from gaugebench.solvers.working_set.algebra import (
     as_rows,
-    correlate,
     from_rows,
     gram,
     scale_rows,

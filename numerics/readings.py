@@ -1,0 +1,118 @@
+"""What one solve has read of a stored matrix A, so that its certificates need not read it again.
+
+If <A_j, v> was read, then |<A_j, u>| <= |<A_j, v>| + ||A_j|| ||u - v||. A solver chooses the
+vectors v and the columns j, but every number here is computed from A, so no choice can make a bound
+wrong. Nothing outlives the solve, since the caller may change a dense A before the next one.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+from scipy.linalg.blas import dnrm2  # unlike NumPy's norm, it neither overflows nor underflows
+
+from gaugebench.numerics.checks import Array
+from gaugebench.numerics.derived_operators import OverIdentity, Reweighted
+from gaugebench.numerics.operators import FEW_ENTRIES, Dense, Operator, Sparse
+from gaugebench.numerics.passes import Passes
+from gaugebench.numerics.points import Gradient
+
+_EPSILON = float(np.finfo(float).eps)
+_TINY = float(np.finfo(float).tiny)  # the most that a square loses by underflow
+
+
+class Readings:
+    """Products of A' with one vector after another, and the latest one read of each column.
+
+    Attributes
+    ----------
+    passes : Passes
+    """
+
+    def __init__(self, operator: Dense | Sparse, u: Array) -> None:
+        self.passes = Passes(operator)
+        self._first_products, self._squares = self.passes.products_and_squares(u)
+        self._first = self._latest = u.copy()
+        self._travelled = 0.0  # the length of the polygon through the vectors so far
+        self._sizes = np.abs(self._first_products)  # each column's latest |<A_j, v>|
+        self._read_at = np.zeros(self._sizes.size)  # how far along the polygon that v lies
+
+    def norms(self) -> Array:
+        """Return the Euclidean norm of each column."""
+        return np.sqrt(self._squares)
+
+    def read(self, u: Array, wanted: Array | None = None) -> Array:
+        """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
+        if wanted is None and np.array_equal(u, self._first):
+            return self._first_products.copy()
+        wanted = np.ones(self._sizes.size, bool) if wanted is None else wanted
+        products, places = self.passes.products(u, wanted)
+        self._travelled += dnrm2(u - self._latest)
+        self._latest = u.copy()
+        self._sizes[places] = np.abs(products[places])
+        self._read_at[places] = self._travelled
+        return products
+
+    def above(self, u: Array, floors: Array | float) -> Array:
+        """Return A'u, with zero for some entries that are sure to be smaller than their floor.
+
+        This leaves no trace, so the solver gains nothing from work that is off its clock.
+        """
+        if np.array_equal(u, self._first):
+            return self._first_products.copy()
+        may_reach = ~(self._bounds(u) < floors)  # as does a bound that is NaN
+        return self.passes.products(u, may_reach)[0]
+
+    def _bounds(self, u: Array) -> Array:
+        """Return an upper bound on each |<A_j, u>|, rounding included."""
+        travelled = self._travelled + dnrm2(u - self._latest)
+        # A sum of m terms errs by at most m units. That goes for the product with v, which is
+        # no longer than ||u|| + travelled, for the norms, and for the lengths.
+        rounding = 4 * u.size * _EPSILON * (dnrm2(u) + travelled)
+        bounds = travelled + rounding - self._read_at
+        bounds *= np.sqrt(self._squares + u.size * _TINY)
+        bounds += self._sizes
+        return bounds
+
+
+_kept: ContextVar[list[Readings]] = ContextVar("readings")  # those of the latest matrix, if any
+
+
+@contextmanager
+def keeping_readings() -> Iterator[None]:
+    """Keep readings for the length of a block, during which A must not change."""
+    token = _kept.set([])
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
+def readings_of(operator: Dense | Sparse, u: Array) -> Readings:
+    """Return the readings that are kept of a real matrix, or begin them with a pass at u."""
+    readings = _find(operator)
+    if readings is None:
+        readings = Readings(operator, u)
+        _kept.get([])[:] = [readings]
+    return readings
+
+
+def descent_above(operator: Operator, u: Array, floors: Array | float) -> Gradient:
+    """Return -A*u, except that an entry smaller than its floor may be any number that is."""
+    if not _kept.get([]) or u.dtype.kind != "f":
+        return operator.adjoint(-u)
+    if isinstance(operator, Reweighted):
+        return descent_above(operator.source, operator.to_source(u), floors)
+    if isinstance(operator, OverIdentity):
+        upper, lower = np.split(u, [operator.source.n_rows])
+        from_ridge = operator.factor * lower.reshape(operator.shape)
+        return descent_above(operator.source, upper, floors - np.abs(from_ridge)) - from_ridge
+    readings = _find(operator)
+    if readings is None or readings.passes.storage.values.size <= FEW_ENTRIES:
+        return operator.adjoint(-u)
+    return -readings.above(u, floors)
+
+
+def _find(operator: Operator) -> Readings | None:
+    return next((each for each in _kept.get([]) if each.passes.operator is operator), None)
