@@ -31,7 +31,11 @@ class Experiment(Study):
     Attributes
     ----------
     source : str
-        The paper, and the table or figure in it.
+        The paper, and the table or figure in it, as in "Sun and Bach (2020), Figure 5". The page
+        groups experiments by what comes before the table or figure.
+    key_figure : str
+        The name of the figure that stands for the paper on the page's first screen. If none of
+        the paper's experiments names one, their first figure does.
     datasets : tuple of str
         The real data sets it reads. They are fetched before any run starts.
     optional_datasets : tuple of str
@@ -46,6 +50,7 @@ class Experiment(Study):
     """
 
     source: ClassVar[str] = ""
+    key_figure: ClassVar[str] = ""
     datasets: ClassVar[tuple[str, ...]] = ()
     optional_datasets: ClassVar[tuple[str, ...]] = ()
     compares_solvers: ClassVar[bool] = False

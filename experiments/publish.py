@@ -80,6 +80,7 @@ def section(
     """
     made = Section(experiment.name, summary(type(experiment)) or experiment.name, records)
     made.scale, made.trials, made.source = scale or "", trials, experiment.source
+    made.key_figure = experiment.key_figure
     with made.guarded("the protocol"):
         made.protocol = [(s.text, s.origin) for s in experiment.protocol(scale or "standard")]
     made.protocol = as_run(made.protocol, records, max_time, trials)
@@ -106,8 +107,10 @@ def _draw(experiment: Experiment, shown: Records, made: Section) -> None:
     with house_style([(record.solver for record in made.records)]):
         with made.guarded("drawing the figures"):
             figures.update(experiment.figures(shown) if shown else {})
+        # An experiment's own profile has its own idea of solved, which the others would not share.
+        own = {*figures, *(plots.PROFILES if "profile" in figures else ())}
         for name, draw in plots.COMPARISON.items():
-            if experiment.compares_solvers and name not in figures:
+            if experiment.compares_solvers and name not in own:
                 with made.guarded(f"the figure {name!r}"):
                     if figure := draw(made.records):
                         figures[name] = figure

@@ -55,6 +55,8 @@ class Claim:
         counted apart.
     where : str
         The place in the paper, such as ``"Section 4.1, Table 2"``.
+    figures : tuple of str
+        The names of the experiment's figures that show it. The page links to them and to the table.
     """
 
     text: str
@@ -65,6 +67,9 @@ class Claim:
     optional: tuple[str, ...] = ()
     kind: Kind = "result"
     where: str = ""
+    figures: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if isinstance(self.figures, str):
+            raise TypeError(f"figures must be a tuple of names, such as ({self.figures!r},)")
         checks.one_of("kind", self.kind, get_args(Kind))

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gaugebench.reports import formats, page
+from gaugebench.reports.pictures import picture
 from gaugebench.reports.section import Section
 from gaugebench.reports.style import house_style
 from gaugebench.reports.tables import with_stored_statuses
@@ -76,7 +77,7 @@ def _write_section(folder: Path, section: Section) -> page.RenderedSection:
             stem = file_name(name)
             png, pdf = _rendered(figure, section.mixed_times)
             files |= {f"{stem}.png": png, f"{stem}.pdf": pdf}
-            part.pictures.append(page.picture(name, figure, png))
+            part.pictures.append(picture(name, figure, png))
     _remove_stale(folder)
     for name, content in files.items():
         _write(folder / name, content)

@@ -1,54 +1,21 @@
 """The report as one page that needs no other file and no network."""
 
-from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
-from gaugebench.reports import charts
+from gaugebench.reports import overview, scripts
+from gaugebench.reports.chapters import RenderedSection, chapters
 from gaugebench.reports.formats import cells
-from gaugebench.reports.section import Section, unfinished
-from gaugebench.reports.tables import Table
-from gaugebench.reports.text import counted, file_name
+from gaugebench.reports.section import unfinished
+from gaugebench.reports.text import counted
 from gaugebench.reports.verdicts import tally
 
 
-@dataclass(frozen=True)
-class Picture:
-    """All that the page shows of a figure, as values that JSON can hold.
-
-    ``stem`` names its files, and ``uri`` is the image to be embedded.
-    """
-
-    stem: str
-    caption: str
-    uri: str
-    inches: float
-    chart: charts.Chart | None
-
-
-def picture(name: str, figure: Figure, png: bytes) -> Picture:
-    """Return what the page shows of a figure that has just been saved as ``png``."""
-    uri = f"data:image/png;base64,{b64encode(png).decode()}"
-    caption = str(figure.get_label() or name)
-    return Picture(file_name(name), caption, uri, figure.get_figwidth(), charts.chart(figure))
-
-
-@dataclass
-class RenderedSection:
-    """A section with those of its table and figures that could be rendered."""
-
-    section: Section
-    table: Table | None = None
-    pictures: list[Picture] = field(default_factory=list)
-
-
 def render(parts: list[RenderedSection], manifest: Mapping[str, Any], notes: Sequence[str]) -> str:
-    """Return the page: the claims, then each experiment, then the provenance."""
+    """Return the page: the overview, the claims, each experiment, and the provenance."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gaugebench.reports"),
         autoescape=True,
@@ -56,21 +23,26 @@ def render(parts: list[RenderedSection], manifest: Mapping[str, Any], notes: Seq
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        cells=cells, counted=counted, file_name=file_name, unfinished=unfinished
-    )
+    environment.filters.update(cells=cells, counted=counted, tally=tally, unfinished=unfinished)
+    environment.tests.update(comparison=overview.is_comparison)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     sections = [part.section for part in parts]
-    verdicts = [verdict for section in sections for verdict in section.verdicts]
+    laid_out = chapters(parts)
+    has_charts = any(picture.chart for part in parts for picture in part.pictures)
     return environment.get_template("index.html").render(
-        parts=parts,
-        sections=sections,
+        chapters=laid_out,
+        papers=overview.papers(laid_out),
+        scorecards=overview.scorecards(laid_out),
+        races=overview.races(laid_out),
+        verdicts=[verdict for section in sections for verdict in section.verdicts],
         warnings=[*notes, *(fault for section in sections for fault in section.faults)],
         scales=list(dict.fromkeys(section.scale_as_run for section in sections if section.scale)),
         is_smoke=any(section.scale == "smoke" for section in sections),
         statuses=Counter(str(run.status) for section in sections for run in section.records),
-        outcomes=tally(verdicts),
-        own_outcomes=tally(verdicts, ours=True),
         provenance=list(_provenance(manifest)),
+        script=scripts.own_script(),
+        library=scripts.library().packed if has_charts else "",
+        security_policy=scripts.security_policy(has_charts),
     )
 
 

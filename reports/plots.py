@@ -266,6 +266,26 @@ def performance_profile(
     return figure
 
 
+def counted_profile(records: Records, cost: Literal["n_iter", "products"]) -> Figure | None:
+    """Draw `performance_profile` by a count, if at least two solvers have it for every run.
+
+    A black box's iterations are whole calls, which do not compare with a method's steps.
+    """
+
+    def is_counted(run: Record) -> bool:
+        return run.products >= 0 if cost == "products" else run.timing in ("", "cumulative")
+
+    unknown = dict.fromkeys(run.solver for run in records.ran() if not is_counted(run))
+    known = Records(run for run in records if run.solver not in unknown)
+    if len({run.solver for run in known.ran()}) < 2 or not any(r.row[cost] > 0 for r in known):
+        return None
+    figure = performance_profile(known, cost)
+    if unknown:
+        left_out = f"Left out, as their counts are unknown: {', '.join(unknown)}."
+        figure.set_label(f"{figure.get_label()} {left_out}")
+    return figure
+
+
 # Each returns None if the records have nothing for it to show.
 COMPARISON: dict[str, Callable[[Records], Figure | None]] = {
     "convergence-time": partial(convergence, against="time"),
@@ -273,7 +293,10 @@ COMPARISON: dict[str, Callable[[Records], Figure | None]] = {
     "convergence-products": convergence_against_products,
     "objective-time": objective_against_time,
     "profile": performance_profile,
+    "profile-iterations": partial(counted_profile, cost="n_iter"),
+    "profile-products": partial(counted_profile, cost="products"),
 }
+PROFILES = tuple(name for name in COMPARISON if name.startswith("profile"))
 
 
 def comparison_figures(records: Records) -> dict[str, Figure]:

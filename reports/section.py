@@ -47,6 +47,7 @@ class Section:
     scale: str = ""
     trials: int | None = None
     source: str = ""
+    key_figure: str = ""
     protocol: Sequence[tuple[str, str]] = ()
     verdicts: Sequence[Verdict] = ()
     omits_interrupted: bool = False

@@ -126,6 +126,11 @@ def plain(text: str) -> str:
     return "\N{ZERO WIDTH SPACE}" + escaped if text.startswith("_") else escaped
 
 
+def as_written(label: str) -> str:
+    """Undo `plain`, and put the label on one line."""
+    return label.removeprefix("\N{ZERO WIDTH SPACE}").replace(r"\$", "$").replace("\n", " ")
+
+
 class _Panel(Axes):
     """Axes that space out the markers of long curves, so that they do not hide the line."""
 

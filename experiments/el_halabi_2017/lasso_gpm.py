@@ -49,6 +49,7 @@ class LassoGpm(Experiment):
 
     name = "lasso-gpm"
     source = f"{objective_error.SOURCE}, Figure 1"
+    key_figure = "objective-error-iterations"
     compares_solvers = True
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:

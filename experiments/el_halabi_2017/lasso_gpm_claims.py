@@ -76,6 +76,7 @@ CLAIMS = (
         partial(_ahead, 10, "gpm", ["ista", "fista"]),
         _FEW_DRAWS,
         where="Section 5.1, Figure 1 (left)",
+        figures=("objective-error-iterations",),
     ),
     Claim(
         "l1-GPM estimates a very sparse truth better",
@@ -86,6 +87,7 @@ CLAIMS = (
         _estimates_better,
         _FEW_DRAWS,
         where="Sections 1 and 5.1, Figure 1 (left)",
+        figures=("estimation-error-iterations",),
     ),
     Claim(
         "l1-GPM's lead vanishes as the truth gets denser",
@@ -96,6 +98,7 @@ CLAIMS = (
         _lead_vanishes,
         _FEW_DRAWS,
         where="Section 5.1, Figure 1 (middle)",
+        figures=("objective-error-iterations",),
     ),
     Claim(
         "The l1 methods fall behind near the phase transition",
@@ -105,6 +108,7 @@ CLAIMS = (
         partial(_ahead, 100, "fista", ["gpm", "acc-gpm"]),
         _FEW_DRAWS,
         where="Section 5.1, Figure 1 (right)",
+        figures=("objective-error-iterations",),
     ),
     Claim(
         "l1-accGPM is slower than l1-GPM on a sparse truth",
@@ -113,5 +117,6 @@ CLAIMS = (
         partial(_ahead, 10, "gpm", ["acc-gpm"]),
         _FEW_DRAWS,
         where="Section 5.1, Figure 1 (left)",
+        figures=("objective-error-iterations",),
     ),
 )

@@ -65,6 +65,7 @@ CLAIMS = (
         _cyclic_stops_short,
         _ONE_DRAW,
         where=_WHERE,
+        figures=("objective-error-iterations",),
     ),
     Claim(
         "accGPM in the inf-norm gets closer to the optimum",
@@ -74,6 +75,7 @@ CLAIMS = (
         _gpm_gets_closer,
         _ONE_DRAW,
         where=_WHERE,
+        figures=("objective-error-iterations",),
     ),
     Claim(
         "FISTA has the better rate per iteration",
@@ -83,5 +85,6 @@ CLAIMS = (
         _fista_has_better_rate,
         "An interval needs several draws, and the paper gives neither accGPM's step nor beta_0.",
         where=_WHERE,
+        figures=("objective-error-iterations",),
     ),
 )

@@ -89,6 +89,7 @@ CLAIMS = (
         partial(_grows_linearly, "1 / accuracy"),
         _FEW_TRIALS,
         where=_WHERE,
+        figures=("time",),
     ),
     Claim(
         "The cost of cyclic projections is proportional to the dimension",
@@ -97,6 +98,7 @@ CLAIMS = (
         partial(_grows_linearly, "p"),
         _FEW_TRIALS,
         where=_WHERE,
+        figures=("time",),
     ),
     Claim(
         "The inf-norm prox is up to 300 times faster than cyclic projections",
@@ -106,6 +108,7 @@ CLAIMS = (
         _OTHER_PROGRAMS,
         kind="timing",
         where=_WHERE,
+        figures=("time",),
     ),
     Claim(
         "The inf-norm prox is the faster at every accuracy from 1e-3 on",
@@ -115,5 +118,6 @@ CLAIMS = (
         _OTHER_PROGRAMS,
         kind="timing",
         where=_WHERE,
+        figures=("time",),
     ),
 )

@@ -145,6 +145,7 @@ class Demixing(Experiment):
                 "The paper states neither its radius, nor how many atoms count as exposed, nor an "
                 "error, and the errors depend on the first two. Compare the panels by eye.",
                 where="Example 7.4, Figure 7.2",
+                figures=("panels", "layers"),
             ),
             Claim(
                 "Refits that know the planted numbers of atoms recover the layers",
@@ -153,6 +154,7 @@ class Demixing(Experiment):
                 _recovered_by_refits,
                 kind="ours",
                 where="Example 7.4",
+                figures=("layers",),
             ),
         )
 

@@ -144,6 +144,7 @@ CLAIMS = (
         "planted rank is 50 and ten steps reach a rank of ten, which leaves a residual of "
         "thousands at any radius. A residual of m / 10 is that of pure noise of variance 0.1.",
         where="Example 6.2, Table 6.1",
+        figures=("scaling",),
     ),
     Claim(
         "Unit factors and noise of variance 0.1 give the published residuals",
@@ -153,6 +154,7 @@ CLAIMS = (
         _fitted_residuals,
         kind="ours",
         where="Table 6.1",
+        figures=("scaling",),
     ),
     Claim(
         "Dual CG recovers a matrix with the residual of primal CG",
@@ -164,6 +166,7 @@ CLAIMS = (
         "fits as well as ten steps depends on the radius, which the paper does not state: it does "
         "in a small ball, where neither fits much.",
         where="Example 6.2, Table 6.1",
+        figures=("scaling",),
     ),
     Claim(
         "The primal solution has rank 6, the dual one rank 1",
@@ -192,6 +195,7 @@ CLAIMS = (
         "and below that of one dense m x m matrix.",
         _stores_no_iterate,
         where="Section 6.3, Example 6.2",
+        figures=("scaling",),
     ),
     Claim(
         "Dual CG is significantly faster",
@@ -203,5 +207,6 @@ CLAIMS = (
         "updating X. Our programs are not the authors', and their race cannot refute theirs.",
         kind="timing",
         where="Example 6.2, Table 6.1",
+        figures=("scaling",),
     ),
 )

@@ -113,6 +113,7 @@ class PhaseRetrieval(Experiment):
                 _recovered,
                 kind="ours",
                 where="Example 5.2",
+                figures=("recovery",),
             ),
             Claim(
                 "The optimal signal is aligned with the dual solution",
@@ -133,6 +134,7 @@ class PhaseRetrieval(Experiment):
                 "The paper gives no instance, and no number for very small. Only a converged run "
                 "has a dual solution.",
                 where="Example 5.2",
+                figures=("recovery",),
             ),
         ]
 

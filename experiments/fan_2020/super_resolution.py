@@ -37,6 +37,7 @@ class SuperResolution(Experiment):
 
     name = "super-resolution"
     source = "Fan, Jeong, Sun and Friedlander (2020), Example 4.11"
+    key_figure = "recovery"
     compares_solvers = True
 
     def cases(self, scale: Scale) -> Iterable[Case]:
@@ -129,6 +130,7 @@ class SuperResolution(Experiment):
                 "Noise can hide a weak sinusoid or raise a false peak.",
                 kind="ours",
                 where="Example 4.11",
+                figures=("recovery",),
             ),
             Claim(
                 "The frequencies are resolved more finely than on the grid",

@@ -72,6 +72,7 @@ CLAIMS = (
         "The paper's text names no PSNR that counts as effective, so the claim can be refuted but "
         "not confirmed.",
         where="Section 4.3, Figure 3",
+        figures=("images",),
     ),
     Claim(
         "A larger p gives a higher PSNR",
@@ -80,6 +81,7 @@ CLAIMS = (
         _rises_with_p,
         "The rise varies too much from image to image.",
         where="Section 4.3, Figure 3",
+        figures=("images",),
     ),
     Claim(
         "A larger p gains where the coefficients are not very sparse",
@@ -89,5 +91,6 @@ CLAIMS = (
         _dense_columns_gain,
         "The gain varies too much from image to image.",
         where="Section 4.3, Figures 4 and 5",
+        figures=("coefficients",),
     ),
 )

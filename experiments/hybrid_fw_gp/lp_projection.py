@@ -73,6 +73,7 @@ class LpProjection(Experiment):
         "Minimization over the nonconvex sparsity constraint using a hybrid first-order method, "
         "Table 2"
     )
+    key_figure = "quality-and-time"
     compares_solvers = True
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:

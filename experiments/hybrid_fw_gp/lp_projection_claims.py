@@ -191,6 +191,7 @@ CLAIMS = (
         _lowest_objective,
         "All four are local methods, whose order may change with y.",
         where="Section 4.1, Table 2",
+        figures=("quality-and-time",),
     ),
     Claim(
         "The hybrid method alone succeeds at p = 0.1",
@@ -212,6 +213,7 @@ CLAIMS = (
         "unlike to be counted instead, and our race cannot refute theirs.",
         kind="timing",
         where="Section 4.1, Table 2",
+        figures=("quality-and-time",),
     ),
     Claim(
         "FW-Zeng does not solve the problem within the time limit",
@@ -222,5 +224,6 @@ CLAIMS = (
         "Only the scale paper gives FW-Zeng its 200 s, and it takes six trials or more to decide.",
         kind="timing",
         where="Section 4.1, second footnote on FW-Zeng; Table 2",
+        figures=("quality-and-time",),
     ),
 )

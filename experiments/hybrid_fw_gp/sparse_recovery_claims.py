@@ -85,6 +85,7 @@ CLAIMS = (
         partial(_all_recover, "squared", "solver"),
         _FEW_TRIALS,
         where="Section 4.2, Figure 1",
+        figures=("squared-loss",),
     ),
     Claim(
         "The hybrid method is the fastest",
@@ -98,6 +99,7 @@ CLAIMS = (
         "cannot refute theirs.",
         kind="timing",
         where="Section 4.2, Figure 1",
+        figures=("squared-loss",),
     ),
     Claim(
         "The hybrid method also recovers under the Cauchy loss",
@@ -106,6 +108,7 @@ CLAIMS = (
         partial(_all_recover, "Cauchy", "nonzeros"),
         _FEW_TRIALS,
         where="Section 4.2, Figure 2",
+        figures=("cauchy-loss",),
     ),
     Claim(
         "The hybrid method recovers from half as many measurements as unknowns",
@@ -113,5 +116,6 @@ CLAIMS = (
         "With the squared loss, it succeeds in most trials at every m from n / 2 on.",
         _recovers_from_half,
         kind="ours",
+        figures=("squared-loss",),
     ),
 )

@@ -33,6 +33,7 @@ class LassoPath(Experiment):
 
     name = "lasso-path"
     source = "gaugebench's own comparison; its claims are the project's targets"
+    key_figure = "profile"
     datasets = ("dorothea", "mnist")
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:

@@ -49,6 +49,7 @@ class CgmSynthetic(Experiment):
 
     name = "cgm-synthetic"
     source = f"{PAPER_2020}, Figures 2 to 4"
+    key_figure = "gap-by-exponent"
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
         iterations, trials, figure_3_trials = _design(scale)

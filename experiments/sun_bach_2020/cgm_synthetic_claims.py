@@ -112,6 +112,7 @@ CLAIMS = (
         FEW_TRIALS,
         kind="theorem",
         where="Theorem 1, Figure 2",
+        figures=("gap-by-exponent",),
     ),
     Claim(
         "Exponents below 1.5 diverge",
@@ -120,6 +121,7 @@ CLAIMS = (
         "first objective there, whether or not it recovers later. No other run ends so.",
         _flat_penalties_blow_up,
         where="Section 4.1, Figure 2",
+        figures=("gap-by-exponent",),
     ),
     Claim(
         "All three residuals fall as 1/t",
@@ -128,6 +130,7 @@ CLAIMS = (
         _all_residuals_fall,
         FEW_TRIALS,
         where="Section 4.1, Figure 3",
+        figures=("residuals",),
     ),
     Claim(
         "The squared gradient error falls almost twice as fast as the gap",
@@ -138,6 +141,7 @@ CLAIMS = (
         _gradient_error_falls_twice_as_fast,
         FEW_TRIALS,
         where="Section 4.1, Figure 3",
+        figures=("residuals",),
     ),
     Claim(
         "A larger weight screens sooner",
@@ -147,6 +151,7 @@ CLAIMS = (
         _heavy_weights_screen_sooner,
         FEW_TRIALS,
         where="Section 4.1, Figure 4",
+        figures=("support",),
     ),
     rules.SAFETY,
 )

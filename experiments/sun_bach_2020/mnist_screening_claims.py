@@ -47,6 +47,7 @@ CLAIMS = (
         "nonzeros as there are unscreened pixels.",
         _certificate_lags,
         where="Section 4.2, Figure 5",
+        figures=("sparsity-and-error",),
     ),
     Claim(
         "Certified sparsity costs accuracy",
@@ -56,5 +57,6 @@ CLAIMS = (
         _sparsity_costs_accuracy,
         "The paper's text does not give the swept values, and ours must include both kinds of run.",
         where="Section 4.2, Figure 5",
+        figures=("sparsity-and-error",),
     ),
 )

@@ -71,6 +71,7 @@ class Dorothea(TakesData):
 
     name = "dorothea"
     source = f"{PAPER_2022}, Figure 6"
+    key_figure = "classification"
     datasets = ("dorothea",)
 
     def protocol(self, scale: Scale) -> Sequence[Setting]:
@@ -163,6 +164,7 @@ class Dorothea(TakesData):
                 f"The best value on the way of any sparse model is within a tenth of it. {HALVED}",
                 _best_model_matches,
                 where="Section 5.3, Figure 6",
+                figures=("classification",),
             ),
             Claim(
                 f"Without regularisation the test F1 is about {PUBLISHED_BASELINE}",
@@ -170,6 +172,7 @@ class Dorothea(TakesData):
                 f"The baseline's last value is within a tenth of it. {HALVED}",
                 _baseline_matches,
                 where="Section 5.3, Figure 6",
+                figures=("classification",),
             ),
         ]
 

@@ -99,6 +99,7 @@ CLAIMS = (
         _gap_falls,
         FEW_TRIALS,
         where="Section 5.1, Figures 2 and 3",
+        figures=("convex", "reweighted"),
     ),
     Claim(
         "The screening error reaches 0",
@@ -109,6 +110,7 @@ CLAIMS = (
         "Identification takes O(1/δ²) iterations, so a run with a small δ may end before it. "
         + FEW_TRIALS,
         where="Section 5.1, Figures 2 and 3",
+        figures=("convex", "reweighted"),
     ),
     Claim(
         "Aggressive settings screen sooner",
@@ -118,6 +120,7 @@ CLAIMS = (
         _aggressive_settings_screen_sooner,
         FEW_TRIALS,
         where="Section 5.1, Figures 2 and 3",
+        figures=("convex", "reweighted"),
     ),
     Claim(
         "Concavity speeds screening and sparsifies the solution",
@@ -127,6 +130,7 @@ CLAIMS = (
         _concavity_helps,
         FEW_TRIALS,
         where="Sections 2.2 and 5.1, Figures 2 and 3",
+        figures=("convex", "reweighted"),
     ),
     Claim(
         "Mild settings recover the true support better",
@@ -136,5 +140,6 @@ CLAIMS = (
         _mild_settings_recover_more,
         FEW_TRIALS,
         where="Section 5.1, Figures 2 and 3",
+        figures=("convex", "reweighted"),
     ),
 )

@@ -11,6 +11,7 @@ ITERATIONS = 10_000  # the authors'
 PEAK_LEVEL = 0.95
 PEAK = f"A peak is a block whose last reweighted score is at least {PEAK_LEVEL} of the highest."
 USED_SHARE = 1e-3  # of the coefficients' sum; a block that was dropped early has faded to 1e-4
+_FIGURES = ("trajectory-unit-variance",)
 
 
 def alignment_claim(published: str, where: str) -> Claim:
@@ -20,7 +21,9 @@ def alignment_claim(published: str, where: str) -> Claim:
         f"thousandth of it or more, each by its 95% interval over trials. {PEAK}"
     )
     text = "The iterate's blocks are the dual peaks"
-    return Claim(text, published, rule, _blocks_are_peaks, FEW_TRIALS, where=where)
+    return Claim(
+        text, published, rule, _blocks_are_peaks, FEW_TRIALS, where=where, figures=_FIGURES
+    )
 
 
 @requires(ITERATIONS, "peaks_in_use")
@@ -50,6 +53,7 @@ def planted_claim(feature: str, count: int, slack: int) -> Claim:
         f"In every trial each {feature} has a peak within {slack} places, and none lies elsewhere.",
         peaks_mark_features,
         kind="ours",
+        figures=_FIGURES,
     )
 
 

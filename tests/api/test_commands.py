@@ -141,7 +141,7 @@ def test_reproduce_writes_the_output_folder_and_report_writes_it_again(reproduce
         assert part in warned
 
     out = tmp_path / "out"
-    figures = "convergence-time", "convergence-iterations", "profile"
+    figures = "convergence-time", "convergence-iterations", "profile", "profile-iterations"
     assert {path.name for path in (out / "race").iterdir()} == {
         *(f"table.{suffix}" for suffix in ("csv", "md", "tex")),
         *(f"{figure}.{suffix}" for figure in figures for suffix in ("png", "pdf")),

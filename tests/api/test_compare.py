@@ -34,7 +34,7 @@ def test_compare_gives_a_frame_and_plots_whatever_the_solvers_do():
         "lp-global": 2 * ["skipped"],
     }
     assert runs["objective"].dropna().tolist() == pytest.approx(4 * [2.625])
-    always = {"convergence-time", "convergence-iterations", "profile"}
+    always = {"convergence-time", "convergence-iterations", "profile", "profile-iterations"}
     assert set(runs.figures) == {*always, "objective-time"}  # Smooth has no duality gap here
 
 

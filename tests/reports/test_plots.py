@@ -81,6 +81,17 @@ def test_the_profile_is_the_distribution_of_the_ratios():
             assert share == sum(ratio <= factor for ratio in ratios) / 4
 
 
+def test_a_profile_by_counts_leaves_out_those_who_have_none():
+    boxed = run("boxed", n_iter=1, timing="last-call")
+    counted = [run("a", n_iter=10, products=80), run("b", n_iter=30, products=20)]
+    for cost, ratios in ("n_iter", [1, 3]), ("products", [4, 1]):
+        figure = plots.counted_profile(Records([*counted, boxed]), cost)
+        curves = [line.get_xydata() for line in figure.axes[0].lines]
+        assert [curve[curve[:, 1] == 1, 0].min() for curve in curves] == ratios
+        assert figure.get_label().endswith("unknown: boxed.")
+        assert plots.counted_profile(Records([counted[0], boxed]), cost) is None
+
+
 def test_a_profile_of_nothing_solved_is_flat():
     (line,) = plots.performance_profile(Records([run(status="max_iter")])).axes[0].lines
     assert not line.get_ydata().any()

@@ -62,7 +62,7 @@ def test_a_part_that_raises_is_named_and_stops_nothing_else(part):
     assert bool(made.protocol) == (part != "protocol")
     assert bool(made.table) == (part != "table")
     assert bool(made.verdicts) == (part != "claims")
-    assert len(made.figures) == 3 * broken.compares_solvers
+    assert len(made.figures) == 4 * broken.compares_solvers
 
 
 def test_a_rule_that_raises_spoils_only_its_own_claim():
