@@ -5,6 +5,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, pack
 from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.panels import gram_of_rows
 
 _DENSE_ENOUGH = 0.15  # the share of nonzeros from which BLAS forms a Gram matrix sooner
 
@@ -50,7 +51,7 @@ def gram(columns: Columns) -> Array:
     else:
         counts = np.bincount(columns.rows, minlength=columns.n_rows)
         return _sparse_gram(columns, np.cumsum(counts) - counts)
-    return rows @ rows.T
+    return gram_of_rows(rows)
 
 
 def less_means(matrix: Array, means: Array, intercepts: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from gaugebench.numerics.columns import Columns
 
+LONGEST_CALL = 3e8  # of a kernel, which heeds neither Ctrl-C nor the deadline: a quarter second
 _SPARSE_ENTRY = 5.0  # a multiply-add through an index
 _COLUMN_VISIT = 60.0  # the overhead of turning to a column
 _BLAS_FLOP = 0.1  # a multiply-add in a matrix product or a factorisation

@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import combine
 from gaugebench.solvers.working_set.algebra import as_rows, gram, less_means, select
 from gaugebench.solvers.working_set.blocks import block_norms
-from gaugebench.solvers.working_set.costs import column_cost, newton_cost
+from gaugebench.solvers.working_set.costs import LONGEST_CALL, column_cost, newton_cost
 from gaugebench.solvers.working_set.descent import SWEEPS_PER_ROUND, descend
 from gaugebench.solvers.working_set.newton import newton_points
 from gaugebench.solvers.working_set.quadratic import (
@@ -46,14 +47,12 @@ class Model:
         Descent gets as much work as a Newton step would take before one is tried. Whichever of
         the two suits the problem, at most about half the time is then lost on the other.
         """
+        deadline.check()
         violation = descend(self.q, self._curvatures, thresholds, x, image, goal, 1, False)
         previous_value = np.inf
         for _ in range(_MAX_NEWTON_STEPS):
             if violation > goal:
-                rounds = self._rounds_per_newton_step(x)
-                violation = descend(
-                    self.q, self._curvatures, thresholds, x, image, goal, rounds, self._is_coherent
-                )
+                violation = self._descend(thresholds, x, image, goal)
             if not violation > goal:
                 return
             self._newton_step(thresholds, x, image)
@@ -80,11 +79,22 @@ class Model:
             square = total @ total - np.sum(np.bincount(q.slots, q.means * units) ** 2)
         return bool(q.scale * square > _COHERENT * units.size)
 
-    def _rounds_per_newton_step(self, x: Array) -> int:
+    def _descend(self, thresholds: Array, x: Array, image: Array, goal: float) -> float:
+        """Descend for about the cost of a Newton step, in short calls. Return the violation."""
         q = self.q
         size = int(np.count_nonzero(x))
         one_round = (SWEEPS_PER_ROUND * size + q.anchor.size) * column_cost(q.columns)
-        return 1 + int(newton_cost(q.columns, q.is_gram, size) / one_round)
+        n_rounds = 1 + int(newton_cost(q.columns, q.is_gram, size) / one_round)
+        per_call = 1 + int(LONGEST_CALL / one_round)
+        for n_done in range(0, n_rounds, per_call):
+            deadline.check()
+            rounds = min(per_call, n_rounds - n_done)
+            violation = descend(
+                q, self._curvatures, thresholds, x, image, goal, rounds, self._is_coherent
+            )
+            if not violation > goal:
+                break
+        return violation
 
     def _newton_step(self, thresholds: Array, x: Array, image: Array) -> None:
         """Move to the first of the Newton points on the support that is no worse than x."""

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
+from gaugebench.numerics.panels import cholesky
 from gaugebench.solvers.working_set.blocks import segment_norm
+from gaugebench.solvers.working_set.costs import LONGEST_CALL
 
 # Duplicate columns, or more columns than rows, make the Hessian singular. This share of its
 # diagonal, for each unknown, outweighs what rounding can take from its least eigenvalue.
@@ -31,15 +33,21 @@ def newton_points(
     """
     _add_penalty(hessian, gradient, x, starts, thresholds)
     np.fill_diagonal(hessian, hessian.diagonal() * (1 + _RIDGE * x.size))
-    factor, failed = dpotrf(hessian.T, lower=True, clean=False, overwrite_a=True)
-    if failed:
+    factor = cholesky(hessian)
+    if factor is None:
         return
-    rhs = _forward_substitute(factor.T, gradient)
+    rhs = _forward_substitute(factor, gradient)
     step = np.empty(x.size)
-    _back_substitute(factor.T, rhs, step)
+    _back_substitute(factor, rhs, step)
     floor = 0.0 if nonnegative else -np.inf
     stops_at_zero = (thresholds > 0) | nonnegative
-    yield np.maximum(_active_set_path(factor.T, rhs, x.copy(), starts, stops_at_zero), floor)
+    boldest = x.copy()
+    crossings_per_call = 1 + int(LONGEST_CALL / (x.size**2 * np.diff(starts).max()))
+    for _ in range(0, thresholds.size + 1, crossings_per_call):
+        if _active_set_path(factor, rhs, boldest, starts, stops_at_zero, crossings_per_call):
+            break
+        deadline.check()
+    yield np.maximum(boldest, floor)
     for halvings in range(_MAX_HALVINGS):
         yield np.maximum(x - step / 2**halvings, floor)
 
@@ -59,15 +67,16 @@ def _add_penalty(
 
 @kernel
 def _active_set_path(
-    factor: Array, rhs: Array, x: Array, starts: Array, stops_at_zero: Array
-) -> Array:
+    factor: Array, rhs: Array, x: Array, starts: Array, stops_at_zero: Array, most_crossings: int
+) -> bool:
     """Follow the Newton step until a block crosses zero, fix it there, and go on without it.
 
     A group crosses zero when it becomes orthogonal to where it was. ``factor`` is the upper
     triangular R with R'R = H, and R'rhs is the gradient. Each block that leaves is cut out of both.
+    x moves in place. Return whether it has arrived; if not, another call goes on from there.
     """
     step = np.empty(x.size)
-    for _ in range(stops_at_zero.size + 1):
+    for _ in range(min(most_crossings, stops_at_zero.size + 1)):
         _back_substitute(factor, rhs, step)
         share = 1.0  # of the step, up to the first crossing
         leaving = -1
@@ -83,13 +92,13 @@ def _active_set_path(
             x[j] -= share * step[j]
             rhs[j] *= 1 - share
         if leaving < 0:
-            break
+            return True
         for j in range(starts[leaving], starts[leaving + 1]):
             for i in range(j + 1):
                 rhs[i] -= factor[i, j] * x[j]
             x[j] = 0.0
             _delete_unknown(factor, rhs, j)
-    return x
+    return False
 
 
 @kernel(reorder=True)
