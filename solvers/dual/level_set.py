@@ -36,8 +36,8 @@ class LevelSet(Solver):
     Parameters
     ----------
     inner : str, optional
-        The solver of the ball problems. By default ``fc-cg`` for small polyhedral problems and
-        for atoms without a projection, and otherwise ``fista``.
+        The solver of the ball problems. By default ``working-set`` where it applies. Otherwise
+        ``fc-cg`` for small polyhedral problems and for atoms without a projection, or ``fista``.
 
     References
     ----------
@@ -90,6 +90,9 @@ def _inner_solver(problem: MinimumGauge, name: str | None) -> Solver:
     if name is not None:
         return registry.create(name)
     loss, atoms = problem.loss, problem.atoms
+    working_set = registry.create("working-set")
+    if refusal(working_set, Problem(loss, Ball(1.0), atoms)) is None:
+        return working_set
     n_samples = loss.operator.n_rows if isinstance(loss, RowLoss) else inf
     is_small = min(n_samples, prod(loss.shape)) <= _FEW_ATOMS
     is_polytope = _is_polyhedral(atoms) and loss.dtype.kind != "c"
