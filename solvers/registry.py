@@ -137,16 +137,17 @@ def create(solver: str | Solver | type[Solver], /, **options: Any) -> Solver:
 
 
 def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
-    """Return the best built-in solver for the problem, which is to be given ``options``."""
+    """Return the best built-in solver for the problem, which is to be given ``options``.
+
+    Callers pass a solver's options without naming it, so one that has them all comes first.
+    """
     specs = list(_BEST_FIRST)
     if _has_costly_prox(problem):  # FISTA needs one in every iteration, so it comes last
         specs.remove("fista")
         specs.append("fista")
-    is_one_prox = isinstance(problem.loss, SquaredDistance)  # which one SVD gives exactly
-    # Callers pass the options of fista or level-set for matrices without naming the solver.
-    is_meant_for_another = any(not hasattr(find("low-rank"), option) for option in options)
-    if is_one_prox or is_meant_for_another:
+    if isinstance(problem.loss, SquaredDistance):  # one SVD gives the answer exactly
         specs.remove("low-rank")
+    specs.sort(key=lambda spec: any(not hasattr(create(spec), option) for option in options))
     reasons = []
     for spec in specs:
         solver = create(spec)

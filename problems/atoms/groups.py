@@ -11,6 +11,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
+from gaugebench.problems.atoms.group_split import GroupSplit
 from gaugebench.problems.atoms.group_weights import weights_for_2_norm, weights_for_inf_norm
 from gaugebench.problems.atoms.oracle import ROUNDING
 from gaugebench.problems.prox.l1_ball import project_magnitudes
@@ -44,11 +45,23 @@ class Groups(Blocks):
             raise ValueError("groups must hold at least one position, but every group is empty")
         self.indices = checks.frozen(np.concatenate(self.groups))
         self._group_of = np.repeat(np.arange(len(self.groups)), np.diff(self.starts))
+        self._check_positions()
         self._incidence = sparse.csr_array(
             (np.ones(self.starts[-1]), (self.indices, self._group_of)),
             shape=(self.indices.max() + 1, len(self.groups)),
         )
         self.overlapping = bool(np.bincount(self.indices).max() > 1)
+
+    def _check_positions(self) -> None:
+        """Check all the groups at once, as there may be very many."""
+        order = np.lexsort((self.indices, self._group_of))
+        positions, numbers = self.indices[order], self._group_of  # sorted within each group
+        if positions.min() < 0:
+            i = np.argmin(positions)
+            raise ValueError(f"group {numbers[i]} holds the negative position {positions[i]}")
+        is_repeated = (np.diff(positions) == 0) & (np.diff(numbers) == 0)
+        if is_repeated.any():
+            raise ValueError(f"group {numbers[np.argmax(is_repeated)]} holds a position twice")
 
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         last = self.indices.max()
@@ -62,6 +75,18 @@ class Groups(Blocks):
         x = np.zeros(prod(shape), np.result_type(y, float))
         np.add.at(x, self.indices, y)
         return x.reshape(shape)
+
+    def gauge(self, x: Point) -> float:
+        """Return the latent norm; of a `GroupSplit` into these groups, the bound that it proves."""
+        if isinstance(x, GroupSplit) and self._has_groups_of(x.atoms):
+            return float(self.block_norms(x.latent).sum())
+        return super().gauge(x)
+
+    def _has_groups_of(self, other: Blocks) -> bool:
+        if not isinstance(other, Groups):
+            return False
+        is_cut_alike = np.array_equal(other.starts, self.starts)
+        return is_cut_alike and np.array_equal(other.indices, self.indices)
 
     def latent(self, x: Point) -> Array:
         flat = dense(x).ravel()
@@ -126,8 +151,4 @@ def _positions(number: int, group: Iterable[int]) -> Array:
     positions = np.array(list(group) if isinstance(group, Iterable) else group)
     if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
         raise ValueError(f"group {number} must be a sequence of integer positions, got {group!r}")
-    if (positions < 0).any():
-        raise ValueError(f"group {number} holds the negative position {positions.min()}")
-    if np.unique(positions).size < positions.size:
-        raise ValueError(f"group {number} holds a position twice")
     return checks.frozen(positions.astype(np.int64))

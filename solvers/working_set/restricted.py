@@ -79,11 +79,11 @@ class Restricted:
         """Whether models hold the Gram matrix, as they do while its columns are much shorter."""
         return 4 * self.x.size <= column_cost(self.subset.columns)
 
-    def extend(self, members: Array, x: Array, gradient: Array) -> None:
-        """Add blocks, and take up the whole problem's point and gradient."""
+    def extend(self, members: Array, latent: Array, gradient: Array) -> None:
+        """Add blocks, and take up the whole problem's latent vector and gradient."""
         if members.size:
             self.subset.add(members)
-        self.x = x[self.subset.indices]
+        self.x = latent[self.subset.positions]
         self.gradient = gradient[self.subset.indices]
 
     def solve(self, goal: float) -> None:

@@ -10,6 +10,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Dense, Sparse
 from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.atoms.group_split import GroupSplit
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificates.certificate import relative
@@ -35,10 +36,11 @@ class WorkingSet(PathSolver):
     """Screening and a growing working set, solved by coordinate descent and Newton steps.
 
     Minimises h(Ax) + phi(sum_b gamma(w_b ||x_b||)) for any real convex `RowLoss` h, over
-    coordinates or disjoint groups b, with any intercept, weights and ridge. An iteration adds the
+    coordinates or groups b, with any intercept, weights and ridge. An iteration adds the
     blocks that most violate the optimality conditions, solves the problem on the blocks held so
     far, and computes the gradient of the rest.
-    With a sparsifier it reweights, and so finds a stationary point.
+    With a sparsifier it reweights, and so finds a stationary point. Overlapping groups each have
+    a latent x_b of their own, and index the same columns of A.
 
     Parameters
     ----------
@@ -76,17 +78,18 @@ class WorkingSet(PathSolver):
             or needs(problem, "penalty", Linear, Power, Ball)
             or needs(problem, "atoms", L1, Groups)
             or _needs_real_columns(problem)
-            or _needs_disjoint_groups(problem)
+            or _needs_separate_groups(problem)
             or _needs_columns(problem)
         )
 
     def iterate(self, problem: Problem, x0: Array) -> Iterator[Step]:
-        x, candidates, restricted = _set_up(problem, x0)
+        latent, candidates, restricted = _set_up(problem, x0)
         screens = self.screening and problem.convex and candidates.can_screen
         min_growth = self.initial_size or _default_size(candidates)
         # Only a linear penalty has an entry score that holds at every x.
         skip_below = restricted.entry_score() if problem.penalty.is_linear else 0.0
         progress = _Progress()
+        point = _point(problem, latent)
 
         while not progress.has_stalled:
             # 1. Measure how far x is from optimal, outside the working set and inside it.
@@ -99,18 +102,18 @@ class WorkingSet(PathSolver):
                 count = _growth(candidates, restricted, min_growth)
                 accuracy = _accuracy(candidates, restricted, count)
                 entering = candidates.take_worst(count, near_miss=violation / 2)
-                restricted.extend(entering, x, candidates.gradient)
+                restricted.extend(entering, latent, candidates.gradient)
 
                 # 3. Solve the problem on the working set.
                 restricted.solve(accuracy * violation)
-                x[restricted.subset.indices] = restricted.x
+                latent[restricted.subset.positions] = restricted.x
+                point = _point(problem, latent)
 
                 # 4. Compute the gradient of the whole problem.
-                candidates.update_gradient(x, restricted.prediction, skip_below)
+                candidates.update_gradient(dense(point).ravel(), restricted.prediction, skip_below)
                 restricted.gradient = candidates.gradient[restricted.subset.indices]
 
             # 5. Drop the blocks that the duality gap rules out.
-            point = x.reshape(problem.shape)
             yield _screened(problem, point, candidates, restricted) if screens else Step(point)
             if not violation > 0:
                 return
@@ -147,31 +150,42 @@ class _Progress:
 
 
 def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
-    """Return a flat feasible start, and split the blocks: its support is the first working set."""
+    """Return a feasible latent vector, and split the blocks: x's are the first working set."""
     atoms = problem.atoms
     assert isinstance(problem.loss, RowLoss)
     loss, ridge = problem.loss.without_ridge(), problem.loss.linear_model.ridge
     if isinstance(atoms, Groups):
-        x = atoms.synthesise(atoms.analyse(x), x.shape)  # zero outside the groups
+        x = atoms.prox(x, 0.0)  # zero outside the groups
     elif isinstance(atoms, L1):
         x = atoms.allowed_part(x)
     _shrink_into_ball(problem, x)
     prediction = _prediction(loss, x)
+    latent = atoms.latent(x) if isinstance(atoms, Groups) else x.ravel()
     x = x.ravel()
     candidates = Candidates(problem, loss, ridge, x, prediction)
     subset = Subset(candidates.design, candidates.blocks, candidates.order)
     restricted = Restricted(problem, loss, ridge, subset, prediction)
-    restricted.extend(candidates.take_support(x), x, candidates.gradient)
-    start = np.zeros(x.size)  # without what x had on zero columns
-    start[subset.indices] = restricted.x
+    restricted.extend(candidates.take_support(x), latent, candidates.gradient)
+    start = np.zeros(latent.size)  # without what x had on zero columns
+    start[subset.positions] = restricted.x
     return start, candidates, restricted
+
+
+def _point(problem: Problem, latent: Array) -> Point:
+    """Return x. If groups overlap it keeps its split, which spares the certificate a search."""
+    atoms = problem.atoms
+    if not isinstance(atoms, Groups):
+        return latent.reshape(problem.shape)
+    if atoms.overlapping:
+        return GroupSplit(atoms, latent, problem.shape)
+    return atoms.synthesise(latent, problem.shape)
 
 
 def _prediction(loss: RowLoss, x: Array) -> Array:
     return loss.operator.apply_sparse(x) if x.any() else np.zeros(loss.operator.n_rows)
 
 
-def _screened(problem: Problem, x: Array, candidates: Candidates, restricted: Restricted) -> Step:
+def _screened(problem: Problem, x: Point, candidates: Candidates, restricted: Restricted) -> Step:
     """Screen at x. Under a positive linear penalty the gap is the certificate's, and passed on."""
     objective = restricted.objective()
     gap = candidates.screen(restricted.prediction, objective)
@@ -249,8 +263,14 @@ def _needs_columns(problem: Problem) -> str | None:
     return "needs the columns of A, which at this size must be given as a dense or sparse matrix"
 
 
-def _needs_disjoint_groups(problem: Problem) -> str | None:
+def _needs_separate_groups(problem: Problem) -> str | None:
+    """Require that all but the data's term of the objective is a function of the blocks' norms."""
     atoms = problem.atoms
-    if isinstance(atoms, Groups) and (atoms.overlapping or atoms.norm != 2):
-        return "needs groups that do not overlap, with the Euclidean norm"
+    assert isinstance(problem.loss, RowLoss)
+    if not isinstance(atoms, Groups):
+        return None
+    if atoms.norm != 2:
+        return "needs groups with the Euclidean norm"
+    if atoms.overlapping and (problem.sparsifier is not None or problem.loss.linear_model.ridge):
+        return "needs groups that do not overlap if there is a sparsifier or a ridge"
     return None

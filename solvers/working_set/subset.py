@@ -4,6 +4,7 @@ import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, combine
+from gaugebench.numerics.panels import gram_of_rows, inner_products
 from gaugebench.solvers.working_set.algebra import as_rows, from_rows, gram, spread_over_tasks
 from gaugebench.solvers.working_set.blocks import Partition
 from gaugebench.solvers.working_set.design import Design
@@ -18,8 +19,10 @@ class Subset:
         Their numbers in the whole problem.
     blocks : Partition
         Of the subset's own coordinates.
+    positions : array
+        Where each of those coordinates lies in the whole latent vector.
     indices : array
-        The column of A that each of those coordinates stands for.
+        The column of A that each stands for. Overlapping groups repeat some.
     columns : Columns
         A copy of those columns.
     norms : array
@@ -44,8 +47,8 @@ class Subset:
         """Append blocks that are not yet members."""
         n_old = self.indices.size
         self.members = np.concatenate((self.members, members))
-        self.blocks, positions = self._whole.take(self.members)
-        self.indices = self._order[positions]
+        self.blocks, self.positions = self._whole.take(self.members)
+        self.indices = self._order[self.positions]
         self._features, self.tasks = np.divmod(self.indices, self.design.n_tasks)
         self.columns = self._gather(n_old)
         means = self.design.leftover_means
@@ -66,10 +69,9 @@ class Subset:
         if n_old < self.indices.size and self.columns.is_dense:
             rows = as_rows(self.columns)
             old, new = rows[:n_old], rows[n_old:]
-            across = new @ old.T
+            across = inner_products(new, old)
             self.columns.tally[0] += len(new) * rows.size
-            # NumPy sees that the corner is symmetric, and computes half of it.
-            self._gram = np.block([[self._gram, across.T], [across, new @ new.T]])
+            self._gram = np.block([[self._gram, across.T], [across, gram_of_rows(new)]])
         elif n_old < self.indices.size and self.design.n_tasks > 1:  # the tasks share one
             features, positions = np.unique(self._features, return_inverse=True)
             shared = gram(self.design.select(features))[np.ix_(positions, positions)]

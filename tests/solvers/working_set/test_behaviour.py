@@ -75,7 +75,7 @@ def refused():
     yield gb.Problem(gb.SquaredDistance(A), linear), "vector"
     yield gb.Problem(loss, gb.LogBarrier(1, 1)), "penalty"
     yield gb.Problem(loss, linear, gb.TotalVariation()), "atoms"
-    yield gb.Problem(loss, linear, gb.Groups([[0, 1], [1, 2]])), "overlap"
+    yield gb.Problem(loss, linear, gb.Groups([[0, 1], [1, 2]]), gb.MCP()), "overlap"
     yield gb.Problem(loss, linear, gb.Groups([[0, 1]], np.inf)), "Euclidean"
     yield gb.Problem(loss, linear, sparsifier=gb.Lp(0.5)), "finite slope"
     yield gb.Problem(huge, linear), "columns of A"

@@ -1,0 +1,35 @@
+"""A point held as one piece for each group, which bounds its gauge without a search."""
+
+import numpy as np
+
+from gaugebench.numerics.checks import Array, frozen
+from gaugebench.numerics.points import Factored
+from gaugebench.problems.atoms.blocks import Blocks
+
+
+class GroupSplit(Factored):
+    """The sum of one vector on each group, so that the sum of their norms is at least its gauge.
+
+    The point is computed from the pieces, and so is the bound. A poor split can thus only
+    overstate the objective, and no solver can claim a gauge that its point does not have.
+
+    Parameters
+    ----------
+    atoms : Groups
+    latent : array
+        The pieces, one after another.
+    shape : tuple of int
+        The shape of the point.
+    """
+
+    def __init__(self, atoms: Blocks, latent: Array, shape: tuple[int, ...]) -> None:
+        self.atoms = atoms
+        self.latent = frozen(np.array(latent))
+        self._point = frozen(atoms.synthesise(self.latent, shape))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._point.shape
+
+    def dense(self) -> Array:
+        return self._point
