@@ -5,9 +5,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.columns import Columns, column_dots, pack
 from gaugebench.numerics.jit import kernel
-from gaugebench.numerics.operators import Dense, Sparse
-
-_CACHED_ROWS = 4096  # the doubles that fill a first-level cache of 32 KB
+from gaugebench.numerics.operators import FEW_ENTRIES, Dense, Sparse
 
 # The share of the columns up to which picking them out beats a whole product.
 _WORTH_PICKING_FROM_ROWS = 0.1
@@ -40,7 +38,7 @@ class Passes:
         products, squares = np.zeros((2, self.operator.shape[0]))
         if self.by_rows:
             _products_and_squares_by_row(self.storage, u, products, squares)
-        elif _is_tall(self.storage):
+        elif _is_large(self.storage):
             _read_in_fours(self.storage, np.arange(products.size), u, products, squares)
         else:
             _products_and_squares_by_column(self.storage, u, products, squares)
@@ -67,7 +65,7 @@ class Passes:
 def correlate(columns: Columns, u: Array, indices: Array) -> Array:
     """Return B'u at ``indices``, and zero elsewhere."""
     products = np.zeros(columns.starts.size - 1)
-    if _is_tall(columns):
+    if _is_large(columns):
         _read_in_fours(columns, indices, u, products, np.empty(products.size))
         columns.tally[0] += indices.size * columns.n_rows
     else:
@@ -75,9 +73,9 @@ def correlate(columns: Columns, u: Array, indices: Array) -> Array:
     return products
 
 
-def _is_tall(columns: Columns) -> bool:
-    """Whether a column is too long for the fastest cache, so that `_read_in_fours` pays."""
-    return columns.is_dense and columns.n_rows > _CACHED_ROWS
+def _is_large(columns: Columns) -> bool:
+    """Whether dense columns come from a slow cache or memory, so that `_read_in_fours` pays."""
+    return columns.is_dense and columns.values.size > FEW_ENTRIES
 
 
 @kernel(reorder=True)
