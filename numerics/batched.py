@@ -18,6 +18,7 @@ from gaugebench.numerics.points import Gradient, SparsePoint, side_by_side
 _LEAST_BLOCK = 2**18  # doubles, which a block of vectors may take up however small A is
 _SHARE_OF_DATA = 1 / 4  # of A's entries, which it may take up otherwise
 _WORTH_COPYING = 0.5  # the share of A up to which the columns in use are picked out first
+_TILE = 2**16  # entries that are picked out of rows at once, so that their copy stays in the cache
 _FEW = 2 * LANES  # vectors, for which BLAS would spend most of its time on rearranging A
 
 
@@ -58,15 +59,33 @@ def adjoint_each(operator: Operator, U: Array) -> Iterator[Gradient]:
         yield from map(operator.adjoint, U)
 
 
-def correlate_each(columns: Columns, U: Array) -> Array:
-    """Return A'u for each u."""
-    columns.tally[0] += len(U) * columns.values.size
-    if columns.is_dense and len(U) > _FEW:
-        return U @ columns.values.reshape(-1, columns.n_rows).T
-    products = np.empty((len(U), columns.starts.size - 1))
+def adjoint_each_at(operator: Dense | Sparse, U: Array, indices: Array) -> Array:
+    """Return some entries of A'u for each u, where A and u are real."""
+    if isinstance(operator, Dense) and not operator.stored.flags.f_contiguous:
+        operator.tally.add(U.size * indices.size)
+        height = _TILE // max(indices.size, 1) + 1
+        products = np.zeros((len(U), indices.size))
+        for top in range(0, operator.n_rows, height):
+            rows = slice(top, top + height)
+            products += U[:, rows] @ operator.stored[rows].take(indices, axis=1)
+        return products
+    assert operator.columns is not None
+    return correlate_each(operator.columns, U, indices)
+
+
+def correlate_each(columns: Columns, U: Array, indices: Array | None = None) -> Array:
+    """Return A'u for each u, or its entries at ``indices``."""
+    if indices is None:
+        columns.tally[0] += len(U) * columns.values.size
+        if columns.is_dense and len(U) > _FEW:
+            return U @ columns.values.reshape(-1, columns.n_rows).T
+        indices = np.arange(columns.starts.size - 1)
+    else:
+        columns.tally[0] += len(U) * (columns.starts[indices + 1] - columns.starts[indices]).sum()
+    products = np.empty((len(U), indices.size))
     for first in range(0, len(U), LANES):
         block = slice(first, first + LANES)
-        lanes.correlate(columns, _in_lanes(U[block]), products[block])
+        lanes.correlate(columns, indices, _in_lanes(U[block]), products[block])
     return products
 
 

@@ -158,13 +158,14 @@ def column_dot(
 
 
 @kernel
-def correlate(columns: Columns, vectors: Array, out: Array) -> None:
-    """Write A' times the first ``len(out)`` of eight vectors into the rows of ``out``."""
+def correlate(columns: Columns, indices: Array, vectors: Array, out: Array) -> None:
+    """Write some entries of A' times the first ``len(out)`` of eight vectors, a row for each."""
     values, rows, starts = columns.values, columns.rows, columns.starts
     n_columns = out.shape[1]
     n_in_fours = n_columns - n_columns % 4 if columns.is_dense else 0
     for j in range(0, n_in_fours, 4):  # dense columns share each load of the vectors
-        A, B, C, D = _four_columns(values, starts, j)
+        A, B = values[starts[indices[j]] :], values[starts[indices[j + 1]] :]
+        C, D = values[starts[indices[j + 2]] :], values[starts[indices[j + 3]] :]
         a = b = c = d = spread(0.0)
         for i in range(len(vectors)):
             row = load(vectors, i)
@@ -174,7 +175,9 @@ def correlate(columns: Columns, vectors: Array, out: Array) -> None:
             out[k, j], out[k, j + 1] = lane(a, k), lane(b, k)
             out[k, j + 2], out[k, j + 3] = lane(c, k), lane(d, k)
     for j in range(n_in_fours, n_columns):
-        products = column_dot(values, rows, np.uint64(starts[j]), np.uint64(starts[j + 1]), vectors)
+        column = np.uint64(indices[j])
+        start, stop = np.uint64(starts[column]), np.uint64(starts[column + np.uint64(1)])
+        products = column_dot(values, rows, start, stop, vectors)
         for k in range(LANES):  # a fixed count lets the lanes stay in a register
             if k < len(out):
                 out[k, j] = lane(products, k)
@@ -192,7 +195,8 @@ def _add_columns(columns: Columns, X: Array, images: Array) -> None:
     values, starts = columns.values, columns.starts
     n_in_fours = len(X) - len(X) % 4 if columns.is_dense else 0
     for j in range(0, n_in_fours, 4):  # dense columns share each load and store of the images
-        A, B, C, D = _four_columns(values, starts, j)
+        A, B = values[starts[j] :], values[starts[j + 1] :]
+        C, D = values[starts[j + 2] :], values[starts[j + 3] :]
         a, b, c, d = load(X, j), load(X, j + 1), load(X, j + 2), load(X, j + 3)
         for i in range(len(images)):
             image = load(images, i) + spread(A[i]) * a + spread(B[i]) * b
@@ -204,9 +208,3 @@ def _add_columns(columns: Columns, X: Array, images: Array) -> None:
             for i in range(start, stop):
                 row = i - start if columns.is_dense else columns.rows[i]
                 store(images, row, load(images, row) + spread(values[i]) * factors)
-
-
-@kernel(inline=True)
-def _four_columns(values: Array, starts: Array, j: int) -> tuple[Array, Array, Array, Array]:
-    a, b, c, d = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
-    return values[a:], values[b:], values[c:], values[d:]

@@ -42,6 +42,10 @@ class Readings:
         """Return the Euclidean norm of each column."""
         return np.sqrt(self._squares)
 
+    def norm_bounds(self) -> Array:
+        """Return the norms, raised by as much as underflow can have taken from them."""
+        return np.sqrt(self._squares + self._first.size * _TINY)
+
     def read(self, u: Array, wanted: Array | None = None) -> Array:
         """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
         if wanted is None and np.array_equal(u, self._first):
@@ -67,13 +71,19 @@ class Readings:
     def _bounds(self, u: Array) -> Array:
         """Return an upper bound on each |<A_j, u>|, rounding included."""
         travelled = self._travelled + dnrm2(u - self._latest)
-        # A sum of m terms errs by at most m units. That goes for the product with v, which is
-        # no longer than ||u|| + travelled, for the norms, and for the lengths.
-        rounding = 4 * u.size * _EPSILON * (dnrm2(u) + travelled)
+        rounding = rounding_share(u.size) * (dnrm2(u) + travelled)  # no v is longer than that sum
         bounds = travelled + rounding - self._read_at
-        bounds *= np.sqrt(self._squares + u.size * _TINY)
+        bounds *= self.norm_bounds()
         bounds += self._sizes
         return bounds
+
+
+def rounding_share(n_rows: int) -> float:
+    """Return what rounding can take from a bound, as a share of ||A_j|| times the longest vector.
+
+    A sum of m terms errs by at most m units, and a bound draws on a few: products and norms.
+    """
+    return 4 * (n_rows + 1) * _EPSILON
 
 
 _kept: ContextVar[list[Readings]] = ContextVar("readings")  # those of the latest matrix, if any

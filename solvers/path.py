@@ -14,6 +14,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.batched import block_size
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, SparsePoint, compact
+from gaugebench.numerics.readings import keeping_readings
 from gaugebench.problems.certificates.duality import feasible_slopes
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Linear, Power
@@ -97,8 +98,9 @@ def solve_path(
     may_follow = first.can_certify_each and not has_limits and refusal(method, first) is None
     if may_follow and isinstance(method, PathSolver):
         positive = weights[weights > 0]
-        proposals = _proposals(first, positive, method, tol, progress)
-        proposed = _judged(first, positive, proposals, method.name)
+        with keeping_readings():
+            proposals = _proposals(first, positive, method, tol, progress)
+            proposed = _judged(first, positive, proposals, method.name)
 
     results: list[Result] = []
     for weight, result in zip_longest(weights, proposed):

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaugebench.numerics.batched import adjoint_each, apply_each
+from gaugebench.numerics.batched import apply_each
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.chords import adjoint_each_above
 from gaugebench.numerics.points import SparsePoint
 from gaugebench.problems.atoms.base import Atoms
-from gaugebench.problems.certificates.duality import dual_point, dual_value
+from gaugebench.problems.certificates.duality import dual_point, dual_value, harmless_slopes
 from gaugebench.problems.losses.row_loss import RowLoss, intercept_of
 from gaugebench.problems.penalties import Linear
 
@@ -39,6 +40,9 @@ def brackets(
         objectives.append(loss.fit_value(prediction) + float(weights[k]) * atoms.gauge(x))
         minus_U[k] = -dual_point(loss, atoms, free_images, prediction)
 
-    for k, z in enumerate(adjoint_each(loss.operator, minus_U)):
+    levels = np.asarray(weights[: len(points)], float)
+    floors = harmless_slopes(Linear(1.0), atoms)
+    descents = adjoint_each_above(loss.operator, minus_U, levels, floors)
+    for k, z in enumerate(descents):
         bound = dual_value(loss, Linear(weights[k]), -minus_U[k], atoms.penalised_support(z))
         yield Bracket(objectives[k], bound, intercepts[k])

@@ -52,11 +52,11 @@ def bound_from_conjugate(
     value = loss.fit_value(prediction)
     u = dual_point(loss, atoms, free_images, prediction)
     del prediction  # in matrix completion these vectors decide the peak memory
-    z = descent_above(loss.operator, u, _harmless_slopes(penalty, atoms))
+    z = descent_above(loss.operator, u, harmless_slopes(penalty, atoms))
     return DualBound(value, dual_value(loss, penalty, u, support_bound(atoms, z, x)), u)
 
 
-def _harmless_slopes(penalty: Penalty, atoms: Atoms) -> Array | float:
+def harmless_slopes(penalty: Penalty, atoms: Atoms) -> Array | float:
     """Return a size for each entry of A*u, below which that entry has no effect on the bound."""
     if not (penalty.is_linear and type(atoms) is L1):
         return 0.0

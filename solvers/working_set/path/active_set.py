@@ -21,6 +21,7 @@ _ROUNDING = 1e-13  # a rise of the objective by this share may be rounding
 _FRESH_STEPS = 2  # what a weight takes even with the exact Hessian
 _STEP_CALL = 4e5  # the Python around a step, in the units of `costs`
 _ROW_FORMULAS = 30  # a row's value and slope, in the same units
+_GRAM_SHARE = 0.5  # the most members for each row at which their Gram matrix is kept
 _TURNOVER = 0.1  # the share of the support that enters or leaves at each weight
 
 
@@ -43,14 +44,15 @@ class ActiveSet:
         self._regression = regression
         self._members = members
         self._is_quadratic = regression.is_quadratic
-        has_gram = regression.is_quadratic and members.columns.is_dense
-        self._fit = (GramFit if has_gram else ColumnFit)(regression, members)
+        self._fit = (GramFit if self._gram_pays() else ColumnFit)(regression, members)
         self._factor = Factor()
         self._n_changes = members.n_changes
         self._n_extra_steps = 0  # since the Hessian was new
 
     def solve(self, weights: Array, trail: Trail, tol: float) -> list[Solution]:
         """Solve at each weight in turn, each from the ones before."""
+        if isinstance(self._fit, GramFit) and not self._gram_pays():
+            self._fit = ColumnFit(self._regression, self._members)
         self._factor.keep(self._members.joined_at <= self._n_changes)
         self._n_changes = self._members.n_changes
         solutions = []
@@ -58,6 +60,12 @@ class ActiveSet:
             solutions.append(self._minimise(weight, trail.guess(weight, self._members.size), tol))
             trail = trail.then(solutions[-1])
         return solutions
+
+    def _gram_pays(self) -> bool:
+        """Whether the steps save more on the Gram matrix of the members than forming it costs."""
+        columns = self._members.columns
+        is_narrow = self._members.size <= _GRAM_SHARE * columns.n_rows
+        return self._is_quadratic and columns.is_dense and is_narrow
 
     def _minimise(self, weight: float, x: Array, tol: float) -> Solution:
         point = self._assess(weight, x)
@@ -122,7 +130,8 @@ class ActiveSet:
         n_nonzero = int(np.count_nonzero(is_nonzero[missing]))
         urgency = np.where(is_nonzero[missing], np.inf, point.excesses[missing])
         entering = missing[np.argsort(-urgency, kind="stable")][: n_nonzero + 10 + factor.size // 2]
-        factor.append(entering, self._fit.hessian_rows(entering), max(n_nonzero, 1))
+        block = self._fit.hessian_block(entering, np.append(factor.slots, entering))
+        factor.append(entering, block, max(n_nonzero, 1))
 
     def _is_worth_refactoring(self) -> bool:
         columns, size = self._members.columns, self._factor.size

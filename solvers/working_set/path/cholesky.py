@@ -45,13 +45,13 @@ class Factor:
             _remove(self._R, self._slots, self.size, position, unused)
             self.size -= 1
 
-    def append(self, slots: Array, hessian_rows: Array, n_required: int) -> None:
-        """Add slots, given their rows of the Hessian of all slots.
+    def append(self, slots: Array, block: Array, n_required: int) -> None:
+        """Add slots, given the Hessian between them and the old slots followed by themselves.
 
-        After the first ``n_required``, those that depend on the others are left out.
+        That ``block`` is overwritten. After the first ``n_required`` slots, those that depend on
+        the others are left out.
         """
         self._reserve(self.size + slots.size)
-        block = hessian_rows.take(np.append(self.slots, slots), axis=1)
         self.size = _append(self._R, self._slots, self.size, slots, block, n_required)
 
     def newton_step(self, x: Array, residual: Array, signs: Array) -> None:

@@ -36,20 +36,19 @@ class ColumnFit:
         ridge_gradient = members.ridges * x
         return float(regression.value(t) + x @ ridge_gradient / 2), gradient + ridge_gradient
 
-    def hessian_rows(self, slots: Array) -> Array:
-        """Return some rows of the Hessian."""
-        return self._leading_rows(slots, self._members.size)
+    def hessian_block(self, slots: Array, others: Array) -> Array:
+        """Return the Hessian between some slots and others, which end with those slots."""
+        members = self._members
+        block = correlate_each(members.columns, self._weighted(slots), others)
+        own = np.arange(slots.size)
+        block[own, own - slots.size] += members.ridges[slots]
+        return block
 
-    def _leading_rows(self, slots: Array, size: int) -> Array:
-        """Return the first ``size`` entries of those rows."""
-        members, columns = self._members, self._members.columns
-        weighted = members.written_out(slots)
+    def _weighted(self, slots: Array) -> Array:
+        """Return some columns times the rows' curvatures, as the rows of an array."""
+        weighted = self._members.written_out(slots)
         weighted *= self._curvatures
-        if size < members.size:
-            columns = from_rows(as_rows(columns)[:size], columns.tally)
-        rows = correlate_each(columns, weighted)
-        rows[np.arange(slots.size), slots] += members.ridges[slots]
-        return rows
+        return weighted
 
     def expand(self, x: Array, slots: Array) -> Array:
         """Take the rows' curvatures at x from now on, and return the Hessian of some slots."""
@@ -92,8 +91,8 @@ class GramFit(ColumnFit):
         mean_gradient = (self._gradient_at_zero[: x.size] + gradient) / 2
         return self._value_at_zero + float(x @ mean_gradient), gradient
 
-    def hessian_rows(self, slots: Array) -> Array:
-        return self._gram[slots, : self._members.size]
+    def hessian_block(self, slots: Array, others: Array) -> Array:
+        return self._gram[slots].take(others, axis=1)
 
     def _catch_up(self) -> None:
         """Compute the rows and columns of the newcomers."""
@@ -113,6 +112,14 @@ class GramFit(ColumnFit):
             # The newcomers in slots after these will bring their own products with these.
             size = max(n_old, slots[-1] + 1)
             _write_symmetric(self._gram, slots, self._leading_rows(slots, size))
+
+    def _leading_rows(self, slots: Array, size: int) -> Array:
+        """Return the first ``size`` entries of some rows of the Hessian."""
+        members = self._members
+        leading = from_rows(as_rows(members.columns)[:size], members.columns.tally)
+        rows = correlate_each(leading, self._weighted(slots))
+        rows[np.arange(slots.size), slots] += members.ridges[slots]
+        return rows
 
     def _grow(self, capacity: int) -> None:
         n_old = len(self._gram)

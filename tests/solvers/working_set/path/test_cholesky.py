@@ -13,7 +13,7 @@ def test_the_factor_solves_the_system_after_any_changes():
     factor.reset(np.arange(5), H[:5, :5].copy())
     for _ in range(20):
         entering = rng.permutation(np.setdiff1d(np.arange(60), factor.slots))[:15]
-        factor.append(entering, H[entering], 0)
+        factor.append(entering, H[np.ix_(entering, [*factor.slots, *entering])], 0)
         factor.keep(rng.random(60) < 0.8)
         x, residual, slots = np.zeros(60), rng.standard_normal(60), factor.slots
         factor.newton_step(x, residual, np.zeros(60))
@@ -34,5 +34,5 @@ def test_a_dependent_column_enters_only_if_it_is_required():
     twice = H[np.ix_([0, 1, 0], [0, 1, 0])]
     for n_required, size in (0, 2), (3, 3):
         factor = Factor()
-        factor.append(np.arange(3), twice, n_required)
+        factor.append(np.arange(3), twice.copy(), n_required)
         assert factor.size == size
