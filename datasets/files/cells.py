@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from itertools import compress
 from math import nan
 from numbers import Real
 from typing import Any
@@ -35,6 +36,10 @@ class Cells:
         NaN where a cell is empty or holds a word.
     codes : (rows, columns) array of int
         Each word's place in ``vocabulary``; 0 for a number or an empty cell.
+    has_words : (columns,) array of bool
+        Whether a column's codes have been written. The others take no real memory.
+    first_row : sequence
+        The cells that `add_rows` was given first, which show how each column is written.
     n_rows : int
         The rows that are filled.
     vocabulary : list of str
@@ -51,9 +56,13 @@ class Cells:
         dtype: type = float,
     ) -> None:
         check_size("the table", (most_rows,))
-        self.numbers: Array = np.empty((most_rows, 0), dtype)
+        self._memory: Array = np.empty(0, dtype)  # holds the numbers, column after column
+        self._height = most_rows  # of a column there
+        self.numbers: Array = self._memory.reshape(most_rows, 0)
         self.codes: Array = np.empty((most_rows, 0), np.int32)
-        self.lines: Array = np.empty(most_rows, np.int64)
+        self.has_words: Array = np.empty(0, bool)
+        self.first_row: Sequence[Any] = ()
+        self.lines: Array = np.empty(most_rows, np.int32)
         self._mark = mark
         self._verbatim = verbatim
         self.vocabulary = [""]
@@ -61,6 +70,8 @@ class Cells:
 
     def add_rows(self, lines: Sequence[int], rows: Sequence[Sequence[Any]]) -> None:
         """Append rows of any lengths, whose cells are text or Python's values."""
+        if rows and not self.n_rows:
+            self.first_row = rows[0]
         width = max(map(len, rows), default=0)
         place = self._make_room(lines, width)
         grid = np.full((len(rows), width), "", object)
@@ -71,6 +82,7 @@ class Cells:
         self.numbers[place, :width] = numbers
         wordy = np.flatnonzero(codes.any(axis=0))
         self.codes[place, wordy] = codes[:, wordy]
+        self.has_words[wordy] = True
 
     def add_frame(self, lines: Sequence[int], frame: pd.DataFrame) -> None:
         """Append the rows of a DataFrame."""
@@ -92,17 +104,24 @@ class Cells:
                 numbers, codes = self._read(distinct.to_numpy(object), j in self._verbatim)
                 self.numbers[place, j] = np.append(numbers, nan)[positions]
             self.codes[place, j] = np.append(codes, 0)[positions]  # an empty cell's position is -1
+            self.has_words[j] |= codes.any()
 
     def widen(self, width: int) -> None:
         """Add empty columns, until there are at least so many."""
         n_rows, present = self.numbers.shape
         if width > present:
             check_size("the table", (n_rows, width))
-            # By columns, so that the codes of a column of numbers are never given real memory.
-            numbers = np.full((n_rows, width), nan, self.numbers.dtype, "F")
+            # Memory is real only once written. So it costs nothing to have half as much again, for
+            # the levels' columns in `take`, nor to have codes for a column of numbers.
+            self._memory = np.empty(n_rows * (width + width // 2), self.numbers.dtype)
+            self._height = n_rows
+            numbers = self._matrix(n_rows, width)
             codes = np.zeros((n_rows, width), np.int32, "F")
-            numbers[:, :present], codes[:, :present] = self.numbers, self.codes
+            filled, wordy = slice(self.n_rows), np.flatnonzero(self.has_words)
+            numbers[filled, :present], numbers[filled, present:] = self.numbers[filled], nan
+            codes[filled, wordy] = self.codes[filled, wordy]
             self.numbers, self.codes = numbers, codes
+            self.has_words = np.pad(self.has_words, (0, width - present))
 
     def finish(self) -> "Cells":
         """Give up the rows that were not needed."""
@@ -112,14 +131,34 @@ class Cells:
     def keep(self, rows: Array) -> None:
         """Keep these rows alone, in this order. A row may come twice."""
         if rows.size > self.lines.size:
-            self.numbers, self.codes = self.numbers[rows], self.codes[rows]
+            self._memory, self._height = self.numbers[rows].ravel("F"), rows.size
+            self.numbers = self._matrix(rows.size, self.numbers.shape[1])
+            self.codes = self.codes[rows]
         else:  # in place, since the table may fill most of the memory
-            for numbers, codes in zip(self.numbers.T, self.codes.T, strict=True):
-                numbers[: rows.size] = numbers[rows]
-                if codes.any():
-                    codes[: rows.size] = codes[rows]
+            for column in *self.numbers.T, *compress(self.codes.T, self.has_words):
+                column[: rows.size] = column[rows]
         self.lines = self.lines[rows]
         self._cut(rows.size)
+
+    def take(self, columns: Sequence[int], places: Sequence[int], width: int) -> Array:
+        """Move some columns to these places in a matrix of that width. Both must be in order.
+
+        A large matrix takes over the table's own memory, so the table is of no use afterwards.
+        """
+        if self._memory.size / 3 <= self.n_rows * width <= self._memory.size:
+            matrix = self._matrix(self.n_rows, width)
+        else:  # it does not fit, or would keep much more memory alive than it needs
+            matrix = np.empty((self.n_rows, width), self.numbers.dtype, "F")
+        moves = list(zip(columns, places, strict=True))
+        back = [(j, k) for j, k in moves if k * self.n_rows <= j * self._height]
+        forward = [(j, k) for j, k in moves if k * self.n_rows > j * self._height]
+        for j, k in *back, *reversed(forward):  # so that no column is overwritten before it moves
+            matrix[:, k] = self.numbers[:, j]
+        del self.numbers
+        return matrix
+
+    def _matrix(self, n_rows: int, width: int) -> Array:
+        return self._memory[: n_rows * width].reshape((n_rows, width), order="F")
 
     def _cut(self, n_rows: int) -> None:
         self.n_rows = n_rows
@@ -130,6 +169,7 @@ class Cells:
     def _make_room(self, lines: Sequence[int], width: int) -> slice:
         place = slice(self.n_rows, self.n_rows + len(lines))
         self.widen(width)
+        self.numbers[place, width:] = nan
         self.lines[place] = np.arange(lines.start, lines.stop) if type(lines) is range else lines
         self.n_rows = place.stop
         return place

@@ -4,7 +4,9 @@ import io
 import re
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from gaugebench.datasets.files import layout, numerals
@@ -13,8 +15,11 @@ from gaugebench.datasets.files.limits import check_size
 from gaugebench.datasets.files.tables import TableSheet
 from gaugebench.datasets.files.text import Stream, Text
 
-BLOCK_SIZE = 2**23  # characters parsed at once
-FEWEST_ROWS = 100  # pandas pays for each column, which fewer rows than this do not repay
+# pandas pays as much for a column as for some hundreds of cells, so a block needs many rows. Yet
+# a small block stays in the processor's cache, and a large one takes ten times its size in memory.
+BLOCK_ROWS = 4000
+BLOCK_SIZES = 2**22, 2**24  # the fewest and the most characters parsed at once
+FEWEST_ROWS = 100  # with fewer, reading cell by cell is quicker
 
 _MISSING = sorted(
     {spell(word) for word in numerals.MISSING for spell in (str.lower, str.upper)} | {"NaN"}
@@ -22,6 +27,7 @@ _MISSING = sorted(
 # Before pandas 3.1, the default could miss the nearest double.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
+_REMARK = re.compile(r'\n[ \t"]*(#(?!\w)|```)')  # a line that may be a comment or Markdown's fence
 
 
 def read_delimited(
@@ -49,12 +55,18 @@ def read_body(
     mark: str | None,
 ) -> TableSheet:
     """Read the rows from ``first_line`` on."""
+    head_lines = text.head.count("\n")
+    size = int(np.clip(BLOCK_ROWS * len(text.head) / head_lines, *BLOCK_SIZES))
+    # What is read cell by cell: a short file, and else the lines down to the first row of data.
+    top_lines = text.n_lines if text.n_lines <= head_lines else first_line
 
     def load(mark: str, verbatim: Collection[int]) -> Cells:
         cells = Cells(max(text.n_lines - first_line + 1, 0), mark, verbatim)
+        line = 0
         with text.open(rewrite) as stream:
-            line = _add_split(cells, stream.head(), stream, delimiter, 0, first_line)
-            while block := stream.block(BLOCK_SIZE):
+            while top := "".join(islice(stream, max(top_lines - line, 0))):
+                line = _add_split(cells, top, stream, delimiter, line, first_line)
+            while block := stream.block(size):
                 frame = _parse(block, delimiter, mark, verbatim)
                 if frame is None:
                     line = _add_split(cells, block, stream, delimiter, line, first_line)
@@ -78,7 +90,7 @@ def _add_split(
 
 def _parse(block: str, delimiter: str, mark: str, verbatim: Collection[int]) -> pd.DataFrame | None:
     """Parse a block in which each line is a row of data. Return None for any other."""
-    has_remarks = ("#" in block or "`" in block) and re.search(r'(?m)^[ \t"]*(#|```)', block)
+    has_remarks = ("#" in block or "`" in block) and _REMARK.search(f"\n{block}")
     if has_remarks or not re.match(rf"(?:.*\n){{{FEWEST_ROWS}}}", block):
         return None
     try:
@@ -90,7 +102,7 @@ def _parse(block: str, delimiter: str, mark: str, verbatim: Collection[int]) -> 
             decimal=mark,
             na_values=[""] if verbatim else _MISSING,
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=_is_padded(block, delimiter),
             skip_blank_lines=False,
             low_memory=False,
             engine="c",
@@ -101,14 +113,20 @@ def _parse(block: str, delimiter: str, mark: str, verbatim: Collection[int]) -> 
     return None if _has_blank_row(frame) else frame
 
 
+def _is_padded(block: str, delimiter: str) -> bool:
+    """Whether spaces may stand before a cell. Looking out for them slows pandas by half."""
+    return " " in block and delimiter != " " and (f"{delimiter} " in block or ' "' in block)
+
+
 def _has_blank_row(frame: pd.DataFrame) -> bool:
     """Whether a row may be blank; pandas shows it as it does a row of missing values."""
-    for j in frame.columns:
-        column = frame[j]
-        is_blank = column.isna()
-        if column.dtype.kind == "O":
-            is_blank |= column.astype(str).str.isspace()
-        if not is_blank.any():
+    candidates = np.arange(len(frame))
+    for j in reversed(frame.columns):  # names are slow to test, and they mostly come first
+        cells = frame[j].iloc[candidates]
+        is_blank = cells.isna()
+        if cells.dtype.kind == "O":
+            is_blank |= cells.astype(str).str.isspace()
+        candidates = candidates[is_blank]
+        if not candidates.size:
             return False
-        frame = frame[is_blank]
     return True

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gaugebench.datasets.files.identifiers import counts_rows, note_identifiers
+from gaugebench.datasets.files.identifiers import counts_rows, has_fractions, note_identifiers
 from gaugebench.datasets.files.incomplete import drop_incomplete
 from gaugebench.datasets.files.sheets import Sheet
 from gaugebench.datasets.files.text import name_key, note
@@ -79,7 +79,8 @@ def _without_row_numbers(sheet: Sheet, columns: Sequence[int]) -> Sequence[int]:
 def _hold_labels(sheet: Sheet, columns: Sequence[int]) -> bool:
     """Whether the columns hold words or whole numbers, and few gaps."""
     n_gaps = sheet.missing(columns).any(axis=1).sum()
-    return n_gaps <= max(1, _MOST_GAPS * sheet.n_rows) and not (sheet.peek(columns) % 1 > 0).any()
+    are_whole = not any(has_fractions(sheet.peek([j])) for j in columns)
+    return are_whole and n_gaps <= max(1, _MOST_GAPS * sheet.n_rows)
 
 
 def _pair_up(sheet: Sheet, keys: Sequence[int]) -> bool:
@@ -88,10 +89,13 @@ def _pair_up(sheet: Sheet, keys: Sequence[int]) -> bool:
         return True
     if sheet.text_columns(keys):  # a grid's rows may have names too, but no name comes twice
         return len(sheet.words(keys[0], gaps=True).distinct) < sheet.n_rows
-    pairs = pd.DataFrame(sheet.peek(keys)).dropna()
-    fewer, more = sorted(pairs.nunique())
-    repeats_labels = fewer <= len(pairs) / 2 and more < len(pairs)
-    return len(pairs) >= _FEWEST_ENTRIES and repeats_labels and not pairs.duplicated().any()
+    pairs = sheet.peek(keys)
+    is_whole = ~np.isnan(pairs).any(axis=1)
+    n_pairs = is_whole.sum()
+    (rows, row_labels), (places, column_labels) = (pd.factorize(key[is_whole]) for key in pairs.T)
+    shape = row_labels.size, column_labels.size
+    repeats_labels = min(shape) <= n_pairs / 2 and max(shape) < n_pairs
+    return n_pairs >= _FEWEST_ENTRIES and repeats_labels and not _repeats(rows, places, shape).size
 
 
 def _named_value(sheet: Sheet, fields: Sequence[int]) -> int | None:
@@ -130,19 +134,29 @@ def _keys(sheet: Sheet, columns: Sequence[int], value: int) -> Sequence[int]:
 
 
 def _sorted_labels(sheet: Sheet, column: int) -> tuple[list[Any], Array]:
-    words = sheet.words(column)
-    labels = np.array(words.distinct)
-    if np.strings.isdecimal(labels).all() and np.strings.str_len(labels).max() <= _MOST_DIGITS:
-        labels = labels.astype(int)  # so that 9 comes before 10
+    """Return a column's distinct labels in order, and each row's position among them."""
+    if (integers := sheet.integers(column)) is not None:
+        labels, positions = integers
+    else:
+        words, positions = sheet.words(column)
+        labels = np.array(words)
+        if np.strings.isdecimal(labels).all() and np.strings.str_len(labels).max() <= _MOST_DIGITS:
+            labels = labels.astype(int)  # so that 9 comes before 10
     distinct, ranks = np.unique(labels, return_inverse=True)
-    return distinct.tolist(), ranks[words.positions]
+    return distinct.tolist(), ranks[positions]
+
+
+def _repeats(rows: Array, columns: Array, shape: tuple[int, int]) -> Array:
+    """Return the flat indices of the entries that come again."""
+    places = np.ravel_multi_index((rows, columns), shape)
+    places.sort()
+    return places[1:][places[1:] == places[:-1]]
 
 
 def _without_repeats(matrix: sparse.coo_array, labels: Any = None) -> sparse.coo_array:
-    flat_indices = np.ravel_multi_index(matrix.coords, matrix.shape)
-    places, counts = np.unique(flat_indices, return_counts=True)
-    if counts.max(initial=0) > 1:
-        i, j = divmod(int(places[counts.argmax()]), matrix.shape[1])
+    repeats = _repeats(matrix.row, matrix.col, matrix.shape)
+    if repeats.size:
+        i, j = divmod(int(repeats[0]), matrix.shape[1])
         row, column = (labels[0][i], labels[1][j]) if labels else (i + 1, j + 1)
         raise ValueError(f"the entry in row {row}, column {column} is given twice")
     return matrix

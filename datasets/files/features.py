@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -28,41 +27,39 @@ def design_matrix(
     """Return the matrix, and its columns' names unless their numbers say as much.
 
     A categorical column gives way to one column for each level but the first in sorted order.
+    This uses the sheet up.
     """
     factors = sorted({*sheet.text_columns(columns), *categorical})
     if not factors:
-        return sheet.numbers(columns), [sheet.name(j) for j in columns] if sheet.names else None
+        return sheet.take(columns), [sheet.name(j) for j in columns] if sheet.names else None
     if sheet.is_sparse:
         raise ValueError("--categorical does not apply to a sparse matrix")
     levels = {j: _levels(sheet, j, j in categorical) for j in factors}
-    width = len(columns) + sum(len(words.distinct) - 2 for words in levels.values())
-    check_size("the table with a column for each level", (sheet.n_rows, width))
-    if width == 0:
+    widths = [len(levels[j].distinct) - 1 if j in levels else 1 for j in columns]
+    check_size("the table with a column for each level", (sheet.n_rows, sum(widths)))
+    if not any(widths):
         raise ValueError("it has no column of features that varies")
 
-    matrix = np.empty((sheet.n_rows, width), complex if sheet.is_complex else float)
+    is_numeric = np.repeat([j not in levels for j in columns], widths)
+    matrix = sheet.take([j for j in columns if j not in levels], is_numeric)
     names: list[str] = []
-    for is_factor, group in groupby(columns, levels.__contains__):
-        run = list(group)
-        if is_factor:
-            for j in run:
-                distinct, positions = levels[j]
-                indicators = positions[:, None] == np.arange(1, len(distinct))
-                matrix[:, len(names) : len(names) + len(distinct) - 1] = indicators
-                names += [f"{sheet.name(j)}={level}" for level in distinct[1:]]
-                _note_levels(sheet.name(j), distinct)
-                _note_misspelling(sheet, j, levels[j])
-        else:
-            sheet.copy_numbers(run, matrix[:, len(names) : len(names) + len(run)])
-            names += map(sheet.name, run)
+    for j in columns:
+        if j not in levels:
+            names.append(sheet.name(j))
+            continue
+        distinct, positions = levels[j]
+        for position, level in enumerate(distinct[1:], 1):
+            matrix[:, len(names)] = positions == position
+            names.append(f"{sheet.name(j)}={level}")
+        _note_levels(sheet.name(j), distinct)
+        _note_misspelling(sheet, j, levels[j])
     return matrix, names
 
 
-def refuse_lost_header(sheet: Sheet, columns: Sequence[int]) -> None:
+def may_have_lost_header(sheet: Sheet, columns: Sequence[int]) -> bool:
     """A first row such as shelf,2023,2024 passes for data, but its words never come again."""
-    texts = [sheet.words(j) for j in sheet.text_columns(columns)]
-    if texts and not any(words.positions[0] in words.positions[1:] for words in texts):
-        raise ValueError("its first row could be a header or data: pass --header or --no-header")
+    texts = [sheet.words(j, gaps=True) for j in sheet.text_columns(columns)]
+    return bool(texts) and not any(words.positions[0] in words.positions[1:] for words in texts)
 
 
 def _levels(sheet: Sheet, column: int, declared: bool) -> Words:

@@ -31,8 +31,13 @@ def counts_rows(sheet: Sheet, column: int) -> bool:
     """Whether a column holds consecutive whole numbers, in any order if there are many."""
     values = sheet.peek([column]).ravel()
     if values.size >= _FEWEST_ROWS:
-        return _is_counter(np.sort(values))
+        return values.max() - values.min() == values.size - 1 and _is_counter(np.sort(values))
     return values.size > 2 and column == sheet.columns[0] and _is_counter(values)
+
+
+def has_fractions(values: Array) -> bool:
+    """Whether any number is not whole. A NaN does not count."""
+    return bool((np.floor(values) < values).any())
 
 
 def note_identifiers(sheet: Sheet, columns: Sequence[int], role: str, remedy: str) -> None:
@@ -46,7 +51,7 @@ def note_identifiers(sheet: Sheet, columns: Sequence[int], role: str, remedy: st
         is_long_first = j == sheet.columns[0] and values.size >= _FEWEST_ROWS
         if counts_rows(sheet, j):
             kind = "row numbers"
-        elif (values % 1 == 0).all() and (j in named or (is_long_first and _rises(values))):
+        elif (j in named or (is_long_first and _rises(values))) and _are_whole(values):
             kind = "identifiers"
         else:
             continue
@@ -58,7 +63,7 @@ def holds_labels(sheet: Sheet, column: int) -> bool:
     if not sheet.names or not (column == sheet.columns[0] or _has_identifier_name(sheet, column)):
         return False
     values = sheet.peek([column]).ravel()
-    if sheet.is_sparse or (values % 1 > 0).any() or sheet.missing([column]).any():
+    if sheet.is_sparse or has_fractions(values) or sheet.missing([column]).any():
         return False
     return len(sheet.words(column).distinct) == sheet.n_rows
 
@@ -116,6 +121,10 @@ def _positions(own: Array, theirs: Array) -> Array | None:
 
 def _has_identifier_name(sheet: Sheet, column: int) -> bool:
     return bool(_IDENTIFIER.fullmatch(sheet.name(column)))
+
+
+def _are_whole(values: Array) -> bool:
+    return bool((np.floor(values) == values).all())
 
 
 def _is_counter(values: Array) -> bool:

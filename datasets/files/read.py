@@ -9,7 +9,7 @@ import numpy as np
 from gaugebench.datasets.files import identifiers, variables
 from gaugebench.datasets.files.arrays import UNNAMED
 from gaugebench.datasets.files.entries import Entries, find_entries
-from gaugebench.datasets.files.features import design_matrix, refuse_lost_header
+from gaugebench.datasets.files.features import design_matrix, may_have_lost_header
 from gaugebench.datasets.files.incomplete import drop_incomplete
 from gaugebench.datasets.files.sheets import MatrixSheet, Sheet
 from gaugebench.datasets.files.source import Source, naming, open_source, select
@@ -81,10 +81,14 @@ def read_responses(
     with naming(target_source):
         values = [(part.labels if classes else part.vector)(j) for part, j in targets]
     with naming(source):
-        matrix, names = design_matrix(sheet, columns, categorical)
-        if source.header is None and not sheet.names:
-            refuse_lost_header(sheet, columns)
         row_weights = weight.sheet.vector(weight.column) if weight else None
+        found_no_header = source.header is None and not sheet.names
+        is_doubtful = found_no_header and may_have_lost_header(sheet, columns)
+        matrix, names = design_matrix(sheet, columns, categorical)
+        if is_doubtful:  # only now, since a faulty cell says more
+            raise ValueError(
+                "its first row could be a header or data: pass --header or --no-header"
+            )
     samples = Samples(matrix, np.column_stack(values) if several else values[0], names)
     return Responses(samples, [_name(target) for target in targets], row_weights)
 

@@ -74,9 +74,21 @@ class Sheet(ABC):
         """Return the rows' labels, if they stand apart from the columns."""
         return None
 
-    def copy_numbers(self, columns: Sequence[int], out: Array) -> None:
-        """Write some columns into a part of a larger matrix."""
-        out[...] = self.numbers(columns)
+    def integers(self, column: int) -> tuple[Array, Array] | None:
+        """Return what `words` does, as integers, where that is quicker for a column of digits."""
+        return None
+
+    def take(self, columns: Sequence[int], is_taken: Array | None = None) -> Any:
+        """Return `numbers`, as the sheet's last use. The columns must be in order.
+
+        With ``is_taken``, they go where it is true, in a wider matrix whose rest is not filled.
+        """
+        if is_taken is None:
+            return self.numbers(columns)
+        matrix = np.empty((self.n_rows, is_taken.size), complex if self.is_complex else float, "F")
+        if columns:
+            matrix[:, is_taken] = self.numbers(columns)
+        return matrix
 
     def vector(self, column: int) -> Array:
         """Return one column of numbers."""

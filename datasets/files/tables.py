@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from gaugebench.datasets.files import numerals
-from gaugebench.datasets.files.cells import Cells
+from gaugebench.datasets.files.cells import Cells, as_text
 from gaugebench.datasets.files.sheets import DROP_HINT, Sheet, Words
 from gaugebench.datasets.files.text import name_key, note
 from gaugebench.numerics.checks import Array
 
 _TOTALS = "total", "totals", "grandtotal", "sum"
-_CACHED_CELLS = 2**15  # a band of so many cells is turned from columns to rows within the cache
+_EXACT_INTEGERS = 2**53  # below this, no two whole numbers become the same double
 
 
 class TableSheet(Sheet):
@@ -53,7 +53,7 @@ class TableSheet(Sheet):
         self._cells.widen(len(names))
         self.is_complex = np.iscomplexobj(self._cells.numbers)
         self._vocabulary = self._cells.vocabulary
-        self._has_words: Array = np.asarray(self._cells.codes.any(axis=0))
+        self._has_words = self._cells.has_words
         self._is_parsed: Array = ~self._has_words
         self._rows: Array | slice = slice(None)  # those that are kept
         self._decoded: dict[int, Words] = {}
@@ -71,16 +71,30 @@ class TableSheet(Sheet):
         return self._cells.n_rows
 
     def numbers(self, columns: Sequence[int], gaps: bool = False) -> Array:
-        values = np.empty((self.n_rows, len(columns)), self._cells.numbers.dtype)
-        self._copy(columns, values, self.missing(columns) if gaps else None)
-        return values
+        self._check(columns, gaps)
+        return self._select(columns).copy("F")
 
-    def copy_numbers(self, columns: Sequence[int], out: Array) -> None:
-        self._copy(columns, out, None)
+    def take(self, columns: Sequence[int], is_taken: Array | None = None) -> Array:
+        self._check(columns, gaps=False)
+        if is_taken is None:
+            is_taken = np.ones(len(columns), bool)
+        return self._cells.take(columns, np.flatnonzero(is_taken).tolist(), is_taken.size)
 
     def peek(self, columns: Sequence[int], rows: slice = slice(None)) -> Array:
-        self._parse_words(columns)
-        return self._cells.numbers[rows, columns].real
+        return self._select(columns, rows).real
+
+    def integers(self, column: int) -> tuple[Array, Array] | None:
+        first_cell = self._cells.first_row[column : column + 1]
+        if self._has_words[column] or not "".join(map(as_text, first_cell)).isdecimal():
+            return None
+        values = self._cells.numbers[:, column]
+        if not 0 <= values.min() <= values.max() < _EXACT_INTEGERS:
+            return None
+        whole = values.astype(np.int64)
+        if not np.array_equal(whole, values):
+            return None
+        positions, distinct = pd.factorize(whole, size_hint=1)
+        return distinct, positions
 
     def missing(self, columns: Sequence[int]) -> Array:
         self._parse_words(columns)
@@ -137,19 +151,23 @@ class TableSheet(Sheet):
             return self.words(self._label_column, gaps=True).by_row()
         return None if self._index is None else self._index()[self._rows]
 
-    def _copy(self, columns: Sequence[int], out: Array, allowed_gaps: Array | None) -> None:
+    def _select(self, columns: Sequence[int], rows: slice = slice(None)) -> Array:
+        """Return some cells' numbers, with no copy if the columns are neighbours."""
         self._parse_words(columns)
-        chosen = np.asarray(columns)
-        height = _CACHED_CELLS // chosen.size + 1
-        for top in range(0, self.n_rows, height):
-            rows = slice(top, top + height)
-            out[rows] = band = self._cells.numbers[rows, chosen]
-            faulty = np.isnan(band)
-            if allowed_gaps is not None:
-                faulty &= ~allowed_gaps[rows]
-            if faulty.any():
-                row, k = np.argwhere(faulty)[0]
-                raise ValueError(self._fault(top + row, columns[k]))
+        if len(columns) and (np.diff(columns) == 1).all():
+            return self._cells.numbers[rows, columns[0] : columns[-1] + 1]
+        return self._cells.numbers[rows].T[list(columns)].T
+
+    def _check(self, columns: Sequence[int], gaps: bool) -> None:
+        """Name the first cell that should hold a number, and does not."""
+        self._parse_words(columns)
+        suspects = [j for j in columns if np.isnan(self._cells.numbers[:, j].min())]
+        faulty = np.isnan(self._select(suspects))
+        if gaps:
+            faulty &= ~self.missing(suspects)
+        if faulty.any():
+            row = int(faulty.any(axis=1).argmax())
+            raise ValueError(self._fault(row, suspects[faulty[row].argmax()]))
 
     def _stored_words(self, column: int) -> Words:
         if column not in self._decoded:

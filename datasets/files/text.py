@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from gaugebench.datasets.files.limits import MAX_TEXT_BYTES
 
 COMPRESSIONS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
@@ -101,23 +103,23 @@ class Text:
     def _bytes(self) -> IO[bytes]:
         return self._path.open("rb") if self._held is None else io.BytesIO(self._held)
 
-    def _decode(self, raw: IO[bytes]) -> IO[str]:
-        return io.TextIOWrapper(raw, self._encoding, self._errors)
+    def _decode(self, raw: IO[bytes], newline: str | None = None) -> IO[str]:
+        return io.TextIOWrapper(raw, self._encoding, self._errors, newline)
 
     def _count_lines(self) -> int:
         """Decode the whole file, which shows whether it is text in this encoding."""
         n_lines, last = 0, "\n"
-        with self._bytes() as raw, self._decode(raw) as file:
+        with self._bytes() as raw, self._decode(raw, newline="\n") as file:  # which translates none
             try:
                 while part := file.read(2**16):
                     if "\0" in part:
                         raise ValueError("it is not a text file, nor named as another format")
-                    n_lines += part.count("\n")
+                    n_lines += _count_line_ends(part) - (last + part[0] == "\r\n")
                     last = part[-1]
             except UnicodeDecodeError as error:
                 byte = raw.tell() - len(error.object) + error.start
                 raise UnicodeError(f"it is not {error.encoding} text at byte {byte}") from None
-        return n_lines + (last != "\n")
+        return n_lines + (last not in "\r\n")
 
     def _count_lines_in_code_page(self, start: bytes, expected: str | None) -> int:
         if expected and not expected.isascii():
@@ -137,6 +139,17 @@ class Text:
 def name_key(name: str) -> str:
     """Reduce a name to what is left without letter case, spaces and a comment sign."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).lstrip("#")
+
+
+def _count_line_ends(text: str) -> int:
+    """Count LF, CR and CR LF, several times faster than Python translates and counts them."""
+    encoded = np.frombuffer(text.encode(), np.uint8)
+    is_end = encoded == ord("\n")
+    if "\r" in text:
+        is_return = encoded == ord("\r")
+        is_end[1:] &= ~is_return[:-1]
+        is_end |= is_return
+    return int(np.count_nonzero(is_end))
 
 
 def _hold(path: Path) -> bytes | None:
