@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from gaugebench.experiments import publish
 from gaugebench.experiments.base import Experiment, Setting
+from gaugebench.experiments.figure_keys import FigureKeys
 from gaugebench.numerics import checks
 from gaugebench.numerics.points import Point
 from gaugebench.problems.base import BaseProblem
@@ -50,7 +51,7 @@ class Comparison(pd.DataFrame):
     @property
     def figures(self) -> Mapping[str, Figure]:
         """Convergence against each cost, the objective if there is no gap, and the profile."""
-        return Gallery(self.section.figures)
+        return Gallery(self.section.draw())
 
     @cached_property
     def solutions(self) -> Mapping[tuple[str, str, int], Point]:
@@ -155,7 +156,9 @@ def compare(
             [experiment], Path(folder), Options(jobs=jobs), on_changed=changed.setdefault
         )
         notes = [_other_code(module, names) for module, names in changed.items()]
-        section = publish.section(experiment, records)
+        section = publish.undrawn_section(
+            experiment, records, keys=FigureKeys() if out is not None else None
+        )
         if out is not None:
             write_folder(Path(out), [section], open_folder(Path(out)).manifest, notes)
     for note in notes:

@@ -1,40 +1,46 @@
 """The files of an output folder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gaugebench.reports import formats, page
-from gaugebench.reports.pictures import picture
+from gaugebench.reports.figures import rendered_figures
+from gaugebench.reports.kept import figure_files
+from gaugebench.reports.rendering import SIGNATURE, Rendered
 from gaugebench.reports.section import Section
-from gaugebench.reports.style import house_style
+from gaugebench.reports.style import rival_styles
 from gaugebench.reports.tables import with_stored_statuses
 from gaugebench.reports.text import file_name
 from gaugebench.runner.files import write_atomically
 from gaugebench.runner.store.records import TRAILING_COLUMNS, Records
-
-_DPI = 150  # of a PNG; the pixel images within a PDF get twice as many
-_SIGNATURE = "gaugebench"  # in each PNG's header: only figures that bear it are ever removed
+from gaugebench.runner.workers.cores import usable_cores
 
 
 def write_folder(
-    out: Path, sections: Sequence[Section], manifest: Mapping[str, Any], notes: Sequence[str] = ()
+    out: Path,
+    sections: Sequence[Section],
+    manifest: Mapping[str, Any],
+    notes: Sequence[str] = (),
+    jobs: int | None = None,
 ) -> Path:
     """Write each section's tables and figures, ``runs.csv``, ``claims.csv`` and the page.
 
     ``notes`` are warnings for the head of the page, whose path is returned. A table or figure that
-    cannot be rendered is added to its section's faults.
+    cannot be rendered is added to its section's faults. Figures are rendered on ``jobs`` cores, by
+    default on all.
     """
-    with house_style():
-        parts = [_write_section(out / file_name(section.name), section) for section in sections]
-    _write(out / "runs.csv", formats.to_csv(_runs(sections)))
-    _write(out / "claims.csv", formats.to_csv(_claims(sections)))
-    _write(out / "index.html", page.render(parts, manifest, notes))
+    folders = {section: out / file_name(section.name) for section in sections}
+    with rival_styles((record.solver for record in section.records) for section in sections):
+        figures = rendered_figures(folders, jobs or usable_cores())
+        parts = [_write_section(folders[s], s, figures[s]) for s in sections]
+        _write(out / "runs.csv", formats.to_csv(_runs(sections)))
+        _write(out / "claims.csv", formats.to_csv(_claims(sections)))
+        _write(out / "index.html", page.render(parts, manifest, notes))
     return out / "index.html"
 
 
@@ -55,10 +61,10 @@ def _claims(sections: Sequence[Section]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _write_section(folder: Path, section: Section) -> page.RenderedSection:
+def _write_section(folder: Path, section: Section, figures: list[Rendered]) -> page.RenderedSection:
     """Replace the section's table and figure files, and return what the page shows of them."""
     part = page.RenderedSection(section)
-    files: dict[str, str | bytes] = {}
+    files: dict[str, str | bytes] = {**figure_files(figures)}
     with section.guarded("the table"):
         table = section.annotated_table()
         if table:
@@ -72,40 +78,28 @@ def _write_section(folder: Path, section: Section) -> page.RenderedSection:
             files["table.tex"] = formats.to_latex(titled)
             files["table.csv"] = formats.to_csv(frame)
             part.table = table
-    for name, figure in section.figures.items():
-        with section.guarded(f"the figure {name!r}"):
-            stem = file_name(name)
-            png, pdf = _rendered(figure, section.mixed_times)
-            files |= {f"{stem}.png": png, f"{stem}.pdf": pdf}
-            part.pictures.append(picture(name, figure, png))
-    _remove_stale(folder)
+    part.pictures = [figure.picture for figure in figures]
+    _remove_stale(folder, files)
     for name, content in files.items():
         _write(folder / name, content)
     return part
 
 
-def _rendered(figure: Figure, warning: str) -> tuple[bytes, bytes]:
-    """Return the figure as PNG and as PDF, with any warning in red below its title."""
-    if warning:
-        title = f"{figure.get_suptitle()}\n{warning}".strip()
-        figure.suptitle(title, color="#B00020", fontsize="medium")
-    png, pdf = BytesIO(), BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": _SIGNATURE})
-    figure.set_layout_engine("none")  # laying out costs more than drawing, and is now done
-    figure.savefig(pdf, format="pdf", dpi=2 * _DPI, metadata={"CreationDate": None})
-    return png.getvalue(), pdf.getvalue()
-
-
-def _remove_stale(folder: Path) -> None:
+def _remove_stale(folder: Path, current: Collection[str]) -> None:
     """Remove an earlier report's table and figures, lest they pass for this one's."""
-    for suffix in "csv", "md", "tex":
-        (folder / f"table.{suffix}").unlink(missing_ok=True)
+    for name in "table.csv", "table.md", "table.tex":
+        if name not in current:
+            (folder / name).unlink(missing_ok=True)
     for png in folder.glob("*.png"):
-        if f"Software\0{_SIGNATURE}".encode() in png.read_bytes()[:100]:
+        if png.name not in current and f"Software\0{SIGNATURE}".encode() in png.read_bytes()[:100]:
             png.unlink(missing_ok=True)
             png.with_suffix(".pdf").unlink(missing_ok=True)
 
 
 def _write(path: Path, content: str | bytes) -> None:
+    """Leave a file alone if it is right already, so that make or latexmk see no change."""
     encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    with suppress(OSError):
+        if path.read_bytes() == encoded:
+            return
     write_atomically(path, encoded)

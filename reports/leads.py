@@ -5,9 +5,11 @@ every instance that either ran, the two share at least two, and the ratio of the
 by instance, is above 1 beyond doubt. The winner leads every rival.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -84,50 +86,47 @@ def standings(
     if runs.empty:
         return []
     seconds = runs[column].astype(float)
-    runs = runs.assign(
-        _seconds=seconds,
-        _solved=runs["solved"].eq(True) & np.isfinite(seconds),
-    )
-    races = runs.groupby(list(by), sort=False, dropna=False)
-    return [standing for _, race in races for standing in _race(race, column, name)]
+    runs = runs.assign(seconds=seconds, solved=runs["solved"].eq(True) & np.isfinite(seconds))
+    runs["row"] = runs.get(ROW)
+    numbers = runs.groupby(list(by), sort=False, dropna=False).ngroup()
+    described = map(_Run._make, runs[list(_Run._fields)].itertuples(index=False, name=None))
+    races: dict[int, dict[str, dict[int, _Run]]] = {}
+    for number, label, run in zip(numbers, runs[name], described, strict=True):
+        races.setdefault(number, {}).setdefault(str(label), {})[run.trial] = run
+    return [standing for race in races.values() for standing in _race(race, column)]
 
 
-def _race(runs: pd.DataFrame, column: str, name: str) -> list[Standing]:
-    entrants = {str(label): own for label, own in runs.groupby(name, sort=False)}
-    trials = {label: _by_trial(own) for label, own in entrants.items()}
-    leads = {
-        (leader, rival): factor
-        for leader in entrants
-        for rival in entrants
-        if leader != rival and (factor := _lead(trials[leader], trials[rival]))
-    }
-    return [
-        Standing(
-            case=str(own["case"].iloc[0]),
-            solver=str(own["solver"].iloc[0]),
-            column=column,
-            row=int(own[ROW].iloc[0]) if ROW in own else None,
-            trials=len(own),
-            solved=int(own["_solved"].sum()),
-            rivals=len(entrants) - 1,
-            ahead_of={rival: by for (leader, rival), by in leads.items() if leader == label},
-            behind={leader: by for (leader, rival), by in leads.items() if rival == label},
-        )
-        for label, own in entrants.items()
-    ]
-
-
-@dataclass(frozen=True)
-class _Run:
+class _Run(NamedTuple):
+    case: str
+    solver: str
+    trial: int
+    row: int | None
     seconds: float
     solved: bool
     cut_by_time: bool
     machine: str
 
 
-def _by_trial(runs: pd.DataFrame) -> dict[int, _Run]:
-    columns = runs[["trial", "_seconds", "_solved", "cut_by_time", "machine"]]
-    return {trial: _Run(*rest) for trial, *rest in columns.itertuples(index=False)}
+def _race(entrants: Mapping[str, Mapping[int, _Run]], column: str) -> Iterator[Standing]:
+    """Each entrant comes with its runs by trial."""
+    leads = {
+        (leader, rival): factor
+        for leader, rival in permutations(entrants, 2)
+        if (factor := _lead(entrants[leader], entrants[rival]))
+    }
+    for label, runs in entrants.items():
+        first = next(iter(runs.values()))
+        yield Standing(
+            case=first.case,
+            solver=first.solver,
+            column=column,
+            row=first.row,
+            trials=len(runs),
+            solved=sum(run.solved for run in runs.values()),
+            rivals=len(entrants) - 1,
+            ahead_of={rival: by for (leader, rival), by in leads.items() if leader == label},
+            behind={leader: by for (leader, rival), by in leads.items() if rival == label},
+        )
 
 
 def _lead(leader: Mapping[int, _Run], rival: Mapping[int, _Run]) -> float | None:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gaugebench.numerics.checks import Array
-from gaugebench.reports.style import house_style, panels, plain, shared_legend, solver_style
+from gaugebench.reports.style import panels, plain, shared_legend, solver_style
 from gaugebench.reports.tables import SOLVED_MEANS
 from gaugebench.reports.text import counted
 from gaugebench.runner.store.records import NO_DUALITY_GAP, Record, Records
@@ -297,10 +297,3 @@ COMPARISON: dict[str, Callable[[Records], Figure | None]] = {
     "profile-products": partial(counted_profile, cost="products"),
 }
 PROFILES = tuple(name for name in COMPARISON if name.startswith("profile"))
-
-
-def comparison_figures(records: Records) -> dict[str, Figure]:
-    """Draw each figure of `COMPARISON` that the records allow."""
-    with house_style([(record.solver for record in records)]):
-        figures = {name: draw(records) for name, draw in COMPARISON.items()}
-    return {name: figure for name, figure in figures.items() if figure}

@@ -1,9 +1,10 @@
 """One experiment's part of a report."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -19,6 +20,13 @@ from gaugebench.solvers.result import Status
 _MOST_NAMED = 4  # solvers or cases in one cell; the rest are counted
 
 
+class Undrawn(NamedTuple):
+    """How to give a section its figures, and a key for all that they depend on, if there is one."""
+
+    draw: Callable[["Section"], None]
+    key: str | None = None
+
+
 @dataclass(eq=False)
 class Section:
     """An experiment's records and all that was made of them.
@@ -27,6 +35,8 @@ class Section:
     ----------
     figures : mapping
         The keys name the files, and each figure's label is its caption.
+    undrawn : Undrawn, optional
+        Stands for the figures until `draw` is called, which a report may not need to do.
     scale : str
         Empty for a comparison that has no scales.
     trials : int, optional
@@ -52,6 +62,14 @@ class Section:
     verdicts: Sequence[Verdict] = ()
     omits_interrupted: bool = False
     faults: list[str] = field(default_factory=list)
+    undrawn: Undrawn | None = None
+
+    def draw(self) -> Mapping[str, Figure]:
+        """Return the figures, drawn now if they have not been."""
+        undrawn, self.undrawn = self.undrawn, None
+        if undrawn:
+            undrawn.draw(self)
+        return self.figures
 
     @contextmanager
     def guarded(self, part: str) -> Iterator[None]:

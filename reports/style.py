@@ -66,6 +66,7 @@ _BUILT_IN = {
     "glmnet": _Style(_ORANGE, "s", "-."),
 }
 _assigned: ContextVar[Mapping[str, _Style]] = ContextVar("styles", default=_BUILT_IN)
+_used: ContextVar[dict[str, Any] | None] = ContextVar("styles used", default=None)
 
 
 def solver_style(solver: str) -> dict[str, Any]:
@@ -76,7 +77,21 @@ def solver_style(solver: str) -> dict[str, Any]:
     """
     assigned = _assigned.get()
     style = assigned.get(solver) or _free_style(solver, assigned.values(), rivals=())
-    return {**style._asdict(), "label": plain(solver)}
+    keywords = {**style._asdict(), "label": plain(solver)}
+    if (used := _used.get()) is not None:
+        used[solver] = dict(keywords)
+    return keywords
+
+
+@contextmanager
+def styles_used() -> Iterator[dict[str, Any]]:
+    """Collect what `solver_style` returns, by label."""
+    used: dict[str, Any] = {}
+    token = _used.set(used)
+    try:
+        yield used
+    finally:
+        _used.reset(token)
 
 
 def _free_style(label: str, taken: Collection[_Style], rivals: Sequence[_Style]) -> _Style:
@@ -99,25 +114,31 @@ def _free_style(label: str, taken: Collection[_Style], rivals: Sequence[_Style])
 
 
 @contextmanager
-def house_style(comparisons: Iterable[Iterable[str]] = ()) -> Iterator[None]:
-    """Set the fonts, and give each label a style unlike its rivals': those in its comparisons."""
-    import seaborn  # slow to load, and workers import this module without drawing
-
+def rival_styles(comparisons: Iterable[Iterable[str]]) -> Iterator[None]:
+    """Give each label a style unlike its rivals': those in its comparisons."""
     groups = [list(dict.fromkeys(labels)) for labels in comparisons]
     styles = dict(_assigned.get())
     for label in chain.from_iterable(groups):
         if label not in styles:
             rivals = set(chain.from_iterable(group for group in groups if label in group))
-            rival_styles = [styles[rival] for rival in rivals if rival in styles]
-            styles[label] = _free_style(label, styles.values(), rival_styles)
-    # Font type 42 is TrueType; many journals refuse Matplotlib's default, type 3.
-    settings = {**seaborn.plotting_context("paper"), "pdf.fonttype": 42, "legend.edgecolor": "0.85"}
+            theirs = [styles[rival] for rival in rivals if rival in styles]
+            styles[label] = _free_style(label, styles.values(), theirs)
     token = _assigned.set(styles)
     try:
-        with mpl.style.context(["default", settings]):
-            yield
+        yield
     finally:
         _assigned.reset(token)
+
+
+@contextmanager
+def house_style(comparisons: Iterable[Iterable[str]] = ()) -> Iterator[None]:
+    """Set the fonts, and the `rival_styles`."""
+    import seaborn  # slow to load, and workers import this module without drawing
+
+    # Font type 42 is TrueType; many journals refuse Matplotlib's default, type 3.
+    settings = {**seaborn.plotting_context("paper"), "pdf.fonttype": 42, "legend.edgecolor": "0.85"}
+    with rival_styles(comparisons), mpl.style.context(["default", settings]):
+        yield
 
 
 def plain(text: str) -> str:

@@ -53,6 +53,7 @@ def run_studies(
     skip: Mapping[str, str] | None = None,
     progress: Callable[[Progress], object] | None = None,
     on_changed: OnChanged | None = None,
+    log_notes: bool = True,
 ) -> Records:
     """Do the runs that a folder lacks, each in a worker process, and return the studies' records.
 
@@ -69,6 +70,8 @@ def run_studies(
     on_changed : callable, optional
         Called before the runs with each module, and the names in it, that this process holds
         otherwise than a local worker imports them.
+    log_notes : bool, default True
+        Whether to log the folder's notes. A caller that goes on to the report gets them from that.
 
     Raises
     ------
@@ -100,7 +103,7 @@ def run_studies(
                 counter.count(outcome)
         contents = assemble(plan, outcomes)
         _write_manifest(store, contents)
-    for note in contents.notes:
+    for note in contents.notes if log_notes else ():
         log.warning("%s", note)
     return mark_solved(run.record(outcomes[run.key]) for run in runs)
 

@@ -119,11 +119,14 @@ def command(
     skip = _fetch_data(experiments, strict)
     try:
         with progress.shown() as advance:
-            records = run_studies(experiments, out, options, skip=skip, progress=advance)
+            records = run_studies(
+                experiments, out, options, skip=skip, progress=advance, log_notes=False
+            )
     except KeyboardInterrupt:
         terminal.say("Interrupted. Finished runs are kept; the same command resumes.", stderr=True)
         raise
-    faultless = publish_and_print(out, [experiment.name for experiment in experiments], broken)
+    names = [experiment.name for experiment in experiments]
+    faultless = publish_and_print(out, names, broken, jobs)
     if not faultless or broken or records.where(status="failed"):
         raise typer.Exit(1)
 

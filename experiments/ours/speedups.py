@@ -1,7 +1,7 @@
 """Rules on speed-ups, which come with a row for each trial and a column for each case."""
 
+import numpy as np
 import pandas as pd
-from scipy.stats import gmean
 
 from gaugebench.experiments.evidence import all_hold, time_ratio_interval
 from gaugebench.reports.claims import Finding
@@ -16,5 +16,7 @@ def faster_on_every_case(speedups: pd.DataFrame) -> Finding:
 
 def faster_by(factor: float, speedups: pd.DataFrame) -> Finding:
     """Whether the geometric mean over the cases is above a factor."""
-    interval = time_ratio_interval(gmean(speedups, axis=1), 1)
+    with np.errstate(divide="ignore"):
+        geometric_means = np.exp(np.log(speedups.to_numpy(float)).mean(axis=1))
+    interval = time_ratio_interval(geometric_means, 1)
     return all_hold(f"{interval:.1f}", interval.is_above(factor))
