@@ -1,14 +1,15 @@
 """The page's first screen: each paper's verdicts, and who won where."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from gaugebench.reports.chapters import Chapter, View
+from gaugebench.reports.formats import cells
 from gaugebench.reports.leads import Standing
-from gaugebench.reports.text import counted, file_name
+from gaugebench.reports.text import counted, file_name, printable
 from gaugebench.reports.verdicts import Verdict
 from gaugebench.solvers.result import Status
 
@@ -90,13 +91,17 @@ def _scorecard(solver: str, chapters: Sequence[Chapter]) -> Scorecard:
         for standing in standings:
             result, remark = _result(standing)
             places[result].append(Place(chapter, standing.case, remark, standing.column))
-        if not standings and any(run.ran for run in runs):
+        if not standings and any(run.ran and not run.interrupted for run in runs):
             unraced.append(chapter)
         for case in cases:
-            statuses = {run.status for run in runs if run.case == case}
-            skipped += statuses == {Status.SKIPPED}
-            if statuses - {Status.SKIPPED} == {Status.FAILED}:  # no table has such runs
+            tried = [run for run in runs if run.case == case and run.status != Status.SKIPPED]
+            is_raced = any(standing.case == case for standing in standings)
+            if not tried:
+                skipped += 1
+            elif not any(run.ran for run in tried):
                 places["lost"].append(Place(chapter, case, "every run failed"))
+            elif not is_raced and all(run.interrupted or not run.ran for run in tried):
+                places["undecided"].append(Place(chapter, case, "stopped by the time limit"))
     return Scorecard(solver, places, unraced, skipped)
 
 
@@ -130,11 +135,14 @@ def _times(factor: float) -> str:
 
 
 class Entrant(NamedTuple):
-    """A solver in a race: its time from the table if it solved every trial, or else why not."""
+    """A solver in a race: its mean time if it solved every trial, and the table's cell for it.
+
+    If it did not, ``text`` says so instead.
+    """
 
     solver: str
     seconds: float | None
-    remark: str = ""
+    text: str
     wins: bool = False
 
 
@@ -144,17 +152,22 @@ class Race(NamedTuple):
     chapter: Chapter
     case: str
     summary: str
+    column: str
     entrants: list[Entrant]
 
 
 def races(chapters: Sequence[Chapter]) -> list[Race]:
     """Return the cases of the comparisons, which have neither a paper nor claims."""
-    return [
-        _race(chapter, case)
-        for chapter in chapters
-        if is_comparison(chapter)
-        for case in dict.fromkeys(run.case for run in chapter.section.records)
-    ]
+    found = []
+    for chapter in chapters:
+        if chapter.table and is_comparison(chapter):
+            column = _standings(chapter)[0].column
+            shown = cells(chapter.table)
+            texts = [row[shown.headers.index(printable(column))] for row in shown.rows]
+            times = dict(enumerate(zip(chapter.table.frame[column], texts, strict=True)))
+            cases = dict.fromkeys(run.case for run in chapter.section.records)
+            found += [_race(chapter, case, times) for case in cases]
+    return found
 
 
 def is_comparison(chapter: Chapter) -> bool:
@@ -163,8 +176,8 @@ def is_comparison(chapter: Chapter) -> bool:
     return bool(_standings(chapter)) and not (section.source or section.verdicts)
 
 
-def _race(chapter: Chapter, case: str) -> Race:
-    assert chapter.table is not None
+def _race(chapter: Chapter, case: str, times: Mapping[Any, tuple[float, str]]) -> Race:
+    """``times`` has the number and the text of the time in each of the table's rows."""
     standings = {s.solver: s for s in _standings(chapter) if s.case == case}
     runs = [run for run in chapter.section.records if run.case == case]
     timed, others = [], []
@@ -177,11 +190,10 @@ def _race(chapter: Chapter, case: str) -> Race:
             share = f"solved {standing.solved} of {len(own)}" if standing.solved else "not solved"
             others.append(Entrant(solver, None, share))
         else:
-            seconds = float(chapter.table.frame[standing.column].iloc[standing.row])
-            timed.append(Entrant(solver, seconds, wins=standing.wins))
+            timed.append(Entrant(solver, *times[standing.row], standing.wins))
     timed.sort(key=lambda entrant: entrant.seconds or 0)
     summary = _summary([standings[entrant.solver] for entrant in timed])
-    return Race(chapter, case, summary, timed + others)
+    return Race(chapter, case, summary, _standings(chapter)[0].column, timed + others)
 
 
 def _summary(solvers: list[Standing]) -> str:

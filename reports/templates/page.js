@@ -193,7 +193,8 @@ function reveal(hash, verdict = "all") {
 function markPlace() {
   const links = all("nav a[href^='#']");
   const hasBegun = link => document.getElementById(link.hash.slice(1)).getBoundingClientRect().top < 120;
-  const current = links.findLast(hasBegun) ?? links[0];
+  const isAtTheEnd = scrollY > 0 && scrollY + innerHeight > document.documentElement.scrollHeight - 2;
+  const current = isAtTheEnd ? links.at(-1) : (links.findLast(hasBegun) ?? links[0]);
   if (current.hasAttribute("aria-current")) return;
   for (const link of links) link.removeAttribute("aria-current");
   current.setAttribute("aria-current", "location");

@@ -45,7 +45,9 @@ def test_the_built_in_experiments_fall_into_five_papers_and_ours():
 
 def test_an_added_solver_wins_and_loses_only_beyond_the_spread():
     untimed = RenderedSection(Section("untimed", "", Records(trials("mine", "c", 1))))
-    (card,) = overview.scorecards(chapters([PART, untimed]))
+    killed = Records(trials("mine", "hung", 9, status="max_time", reason="killed"))
+    untabled = RenderedSection(Section("untabled", "", killed))
+    (card,) = overview.scorecards(chapters([PART, untimed, untabled]))
     told = {result: {p.case: p.remark for p in places} for result, places in card.places.items()}
     assert told == {
         "won": {"won": "4.0 times as fast as the next, a"},
@@ -54,7 +56,11 @@ def test_an_added_solver_wins_and_loses_only_beyond_the_spread():
             "stuck": "a solved it, and it did not",
             "broken": "every run failed",
         },
-        "undecided": {"close": "too close to call", "once": "one trial shows no spread"},
+        "undecided": {
+            "close": "too close to call",
+            "once": "one trial shows no spread",
+            "hung": "stopped by the time limit",
+        },
     }
     assert (card.skipped, [chapter.section.name for chapter in card.unraced]) == (1, ["untimed"])
 
@@ -71,6 +77,7 @@ def test_a_comparison_opens_with_the_ranking_on_each_problem():
         "unfit": "No solver solved every trial.",
     }
     assert [entrant[:2] for entrant in races["lost"].entrants] == [("b", 2), ("a", 3), ("mine", 6)]
+    assert races["close"].entrants[0].text == "2 ± 1.4"
     assert races["stuck"].entrants[1][:3] == ("mine", None, "not solved")
     assert races["broken"].entrants[1][:3] == ("mine", None, "failed")
 

@@ -3,10 +3,11 @@ import io
 import numpy as np
 import pytest
 
+from gaugebench.experiments.publish import section
 from gaugebench.reports import plots, style
 from gaugebench.runner.store.records import Records
 from gaugebench.solvers.registry import SOLVERS
-from tests.reports.samples import AWKWARD, run
+from tests.reports.samples import AWKWARD, Toy, run
 
 BUILT_IN = [name for name in SOLVERS.names() if SOLVERS.is_built_in(name)]
 
@@ -128,3 +129,14 @@ def test_convergence_says_when_it_leaves_cases_out():
 def test_the_caption_names_the_column_drawn():
     records = Records([run(trace={"n_iter": np.arange(3), "test_error": np.ones(3)})])
     assert "of the test error" in plots.convergence(records, "n_iter", "test_error").get_label()
+
+
+def test_an_experiment_s_own_profile_is_not_joined_by_others_with_another_idea_of_solved():
+    class Own(Toy):
+        compares_solvers = True
+
+        def figures(self, records):
+            return {"profile": plots.performance_profile(records, solved=lambda _: False)}
+
+    figures = section(Own(), Records([run("a"), run("b")])).figures
+    assert set(figures) == {"profile", "convergence-time", "convergence-iterations"}
