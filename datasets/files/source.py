@@ -18,7 +18,7 @@ from gaugebench.datasets.files.libsvm import looks_like_libsvm, parse_libsvm
 from gaugebench.datasets.files.matlab import read_mat
 from gaugebench.datasets.files.sheets import MatrixSheet, Sheet
 from gaugebench.datasets.files.text import COMPRESSIONS, Text, name_key
-from gaugebench.datasets.files.workbooks import WORKBOOKS, read_workbook
+from gaugebench.datasets.files.workbooks import WORKBOOKS, is_misnamed_text, read_workbook
 from gaugebench.numerics import checks
 
 _ARRAYS = {".npy": arrays.read_npy, ".npz": arrays.read_npz, ".mat": read_mat}
@@ -135,7 +135,7 @@ def _open_file(path: Path, source: Source, one_column: bool) -> Sheet | Variable
         variables = _ARRAYS[suffix](path)
         ignored = set(map(name_key, source.ignore))
         return {name: value for name, value in variables.items() if name_key(name) not in ignored}
-    if suffix in WORKBOOKS:
+    if suffix in WORKBOOKS and not is_misnamed_text(path):
         return read_workbook(path, source.sheet, source.target, source.decimal, source.header)
     if suffix in _PARQUET:
         return read_parquet(path, source.decimal)

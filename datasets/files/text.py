@@ -17,7 +17,12 @@ import numpy as np
 
 from gaugebench.datasets.files.limits import MAX_TEXT_BYTES
 
-COMPRESSIONS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+COMPRESSIONS: dict[str, Callable[..., Any]] = {
+    ".gz": gzip.open,
+    ".gzip": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+}
 HEAD_SIZE = 2**17  # characters at the top of a file, from which its format and layout are told
 
 _HEAD_LINES = 5  # that follow those characters, so that the widest table shows a few rows

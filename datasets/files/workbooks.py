@@ -1,5 +1,6 @@
 """Workbooks of Excel and LibreOffice. The table in a sheet is found as it is in a text."""
 
+from codecs import BOM_UTF8
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,17 @@ from gaugebench.datasets.files.text import name_key, note
 WORKBOOKS = ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
 
 _HEAD_ROWS = 200  # that are not blank, from which the layout is told
+_SNIFFED_BYTES = 4096
+_SIGNATURES = b"\xd0\xcf\x11\xe0", b"PK\3\4", b"<"  # of Excel 97, of a zip archive and of markup
+
+
+def is_misnamed_text(path: Path) -> bool:
+    """Instruments and web sites call a table with tabs .xls, so that Excel will open it."""
+    if path.suffix.lower() != ".xls":
+        return False
+    with path.open("rb") as file:
+        start = file.read(_SNIFFED_BYTES)
+    return b"\t" in start and not start.lstrip(BOM_UTF8 + b" \t\r\n").startswith(_SIGNATURES)
 
 
 def read_workbook(

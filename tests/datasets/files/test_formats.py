@@ -2,6 +2,7 @@
 
 import struct
 import sys
+from zipfile import ZipFile
 
 import h5py
 import numpy as np
@@ -51,6 +52,37 @@ def test_a_workbook_gives_its_first_table(workbook, caplog):
 def test_a_sheet_is_chosen_by_name_or_number(workbook, sheet, message):
     with pytest.raises(ValueError, match=message):
         gb.read(workbook, sheet=sheet)
+
+
+def test_an_ods_file_counts_repeated_cells(tmp_path):
+    def row(*cells, times=1):
+        tags = [f"<table:table-cell {cell}/>" for cell in cells]
+        tags.append('<table:table-cell table:number-columns-repeated="1000"/>')
+        start = f'<table:table-row table:number-rows-repeated="{times}">'
+        return f"{start}{''.join(tags)}</table:table-row>"
+
+    name = 'office:value-type="string" office:string-value="{}"'.format
+    number = 'office:value-type="float" office:value="{}" table:number-columns-repeated="{}"'.format
+    rows = row(*map(name, "aby")), row(number(0.1, 2), number(7, 1), times=2), row(times=10**6)
+    with ZipFile(tmp_path / "data.ods", "w") as file:
+        file.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        file.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        file.writestr("content.xml", f'<table:table table:name="S">{"".join(rows)}</table:table>')
+    data = gb.read(tmp_path / "data.ods")
+    assert (data.features, data.A.tolist(), data.b.tolist()) == (
+        ["a", "b"],
+        [[0.1] * 2] * 2,
+        [7, 7],
+    )
+
+
+def test_names_that_other_programs_give(tmp_path):
+    frame = pd.DataFrame(A, columns=["a", "b"]).assign(y=B)
+    frame.to_parquet(tmp_path / "data.parquet.gzip", compression="gzip")  # as pandas's manual does
+    frame.to_csv(tmp_path / "data.xls", sep="\t", index=False)
+    frame.to_csv(tmp_path / "unicode.xls", sep="\t", index=False, encoding="utf-16")
+    for path in tmp_path.iterdir():
+        assert_array_equal(gb.read(path).A, A)
 
 
 def save_as_version_7_3(path, fill):
