@@ -9,7 +9,7 @@ from gaugebench.numerics.jit import kernel
 from gaugebench.solvers.working_set.path.members import Members
 from gaugebench.solvers.working_set.path.regression import Regression
 
-_MARGIN = 0.5  # see `_entry_weights`: with less, misses cost more than the smaller set saves
+_MARGIN = 0.25  # see `_entry_weights`: with less, misses cost more than the smaller set saves
 
 
 class Forecast:
