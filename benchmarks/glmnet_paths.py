@@ -1,8 +1,14 @@
 """Whole paths against glmnet, under the protocol of the experiment lasso-path."""
 
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
 import gaugebench as gb
 
 from .measure import sized
+from .paths import design_of
 
 
 class AgainstGlmnet:
@@ -27,15 +33,20 @@ class AgainstGlmnet:
         if not hasattr(gb, "Program"):
             raise NotImplementedError("this commit has no glmnet")
         from gaugebench.datasets.download import MissingData
-        from gaugebench.experiments.ours.lasso_path import LassoPath, instance
+        from gaugebench.experiments.ours.lasso_path import LassoPath
 
         self.glmnet, self.ours = map(LassoPath().solver, ("glmnet", "gaugebench"))
         if not self.glmnet.version():
             raise NotImplementedError("R with glmnet is not installed")
         try:
-            self.path = instance(*case.split(", "), reduced=sized(False, True), seed=0)
+            self.path = self._instance(case)
         except MissingData as error:
             raise NotImplementedError(str(error)) from None
+
+    def _instance(self, case: str) -> Any:
+        from gaugebench.experiments.ours.lasso_path import instance
+
+        return instance(*case.split(", "), reduced=sized(False, True), seed=0)
 
     def _seconds(self, solver: gb.Solver) -> float:
         result = gb.solve(self.path, solver, tol=1e-6)
@@ -48,3 +59,16 @@ class AgainstGlmnet:
             (self._seconds(self.glmnet), self._seconds(self.ours)) for _ in range(sized(3, 1))
         ]
         return min(glmnet for glmnet, _ in rounds) / min(ours for _, ours in rounds)
+
+
+class OnOtherDesigns(AgainstGlmnet):
+    """The same for the Lasso on synthetic designs of other kinds, which have no target."""
+
+    params = sized(["correlated-wide", "correlated-tall", "very-tall", "text"], ["text"])
+
+    def _instance(self, case: str) -> Any:
+        from gaugebench.experiments.ours.whole_path import WholePath
+
+        A, b = design_of(case)
+        by_column = A if sparse.issparse(A) else np.asfortranarray(A)
+        return WholePath.proved(by_column, b, is_logistic=False)

@@ -14,13 +14,14 @@ from .private import planted
 _DESIGNS = ["independent", "correlated-wide", "correlated-tall", "text"]
 
 
-def _design(kind: str, more_features: int = 1) -> tuple[Any, np.ndarray]:
+def design_of(kind: str, more_features: int = 1) -> tuple[Any, np.ndarray]:
     """Return A and targets with 50 planted nonzeros, whose signal is three times the noise."""
     rng = np.random.default_rng(0)
     shapes = {
         "independent": (500, 5000),
         "correlated-wide": (300, 10_000),
         "correlated-tall": (8000, 500),
+        "very-tall": (100_000, 100),
         "text": (5000, 20_000),
     }
     n_rows, size = sized(shapes[kind], (40, 60))
@@ -67,7 +68,7 @@ class Paths:
     timeout = 300
 
     def setup(self, design: str, model: str) -> None:
-        self.A, self.b = _design(design)
+        self.A, self.b = design_of(design)
         self.last_weight = _path(self.A, self.b, model).weights[-1]
 
     def time_path(self, design: str, model: str) -> None:
@@ -93,7 +94,7 @@ class Memory:
     timeout = 300
 
     def setup(self, design: str, more_features: int) -> None:
-        A, b = _design(design, more_features)
+        A, b = design_of(design, more_features)
         _path(A, b, "lasso")  # compiling takes memory too
         problem = _problem(A, b, "lasso")
         tracemalloc.start()
