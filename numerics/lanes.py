@@ -104,6 +104,22 @@ def lane(typing: Any, lanes: Any, k: Any) -> Any:
 
 
 @intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """Return the sum over the lanes, by adding one half to the other until one number is left."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = arguments[0]
+        while (half := sums.type.count // 2) > 0:
+            picks = ir.VectorType(ir.IntType(32), half)
+            lower = builder.shuffle_vector(sums, sums, picks(list(range(half))))
+            upper = builder.shuffle_vector(sums, sums, picks(list(range(half, 2 * half))))
+            sums = builder.fadd(lower, upper)
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
 def larger(typing: Any, first: Any, second: Any) -> Any:
     """Return the larger number in each lane."""
 

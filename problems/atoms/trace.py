@@ -169,9 +169,9 @@ class Whitening:
         """Return u."""
         return p if self._basis is None else self._basis @ p
 
-    def pencil(self, z: Gradient) -> Product:
-        """Return the Hermitian map H with <u u^H, z> = p^H H p."""
-        product, basis = hermitian_part(z), self._basis
+    def pencil(self, product: Product) -> Product:
+        """Return the map H with p^H H p = u^H z u, given the product with a Hermitian z."""
+        basis = self._basis
         return product if basis is None else lambda p: basis.conj().T @ product(basis @ p)
 
 

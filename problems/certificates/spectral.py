@@ -9,7 +9,7 @@ from math import sqrt
 import numpy as np
 
 from gaugebench.numerics import deadline
-from gaugebench.numerics.eigensolvers import DIRECT_SIDE, gram_product
+from gaugebench.numerics.eigensolvers import DIRECT_SIDE, gram_product, hermitian_part
 from gaugebench.numerics.eigenvalue_bound import eigenvalue_bound
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Gradient, Point, inner
@@ -48,6 +48,6 @@ def _bound_near(atoms: Atoms, z: Gradient, factors: LowRank, mean_score: float) 
     if isinstance(atoms, Trace):
         whitening = Whitening(atoms)
         guess = whitening.whiten(factors.left).astype(dtype)
-        return max(eigenvalue_bound(whitening.pencil(z), guess, mean_score), 0.0)
+        return max(eigenvalue_bound(whitening.pencil(hermitian_part(z)), guess, mean_score), 0.0)
     guess = factors.left if z.shape[0] < z.shape[1] else factors.right
     return sqrt(eigenvalue_bound(gram_product(z), guess.astype(dtype), mean_score * mean_score))

@@ -28,6 +28,11 @@ class Sampling(Operator):
         self.squared_norm = float(self.n_rows > 0)
         self.tally = Tally(1)
 
+    @property
+    def pattern(self) -> tuple[Array, Array]:
+        """Where each row's entries start, and their columns."""
+        return self._starts, self._indices
+
     def apply(self, x: Point) -> Array:
         self.tally.add(1)
         if (factors := as_low_rank(x)) is None:

@@ -35,12 +35,12 @@ class PhaseLift(Operator):
         sensing = as_operator("F", F)
         if not isinstance(sensing, Implicit):
             raise ValueError(f"F must be a matrix or a LinearOperator, got {F!r}")
-        self._sensing, side = sensing, sensing.shape[0]
+        self.sensing, side = sensing, sensing.shape[0]
         self.shape, self.dtype, self.n_rows = (side, side), sensing.dtype, sensing.n_rows
         self.tally = sensing.tally  # products with F count, as the lifted ones have no fixed cost
 
     def apply(self, x: Point) -> Array:
-        sense = self._sensing.apply
+        sense = self.sensing.apply
         if (factors := as_low_rank(x)) is None:
             left, right = dense(x), np.eye(self.shape[0])
         elif factors.rank == 0:
@@ -57,7 +57,7 @@ class PhaseLift(Operator):
         """Return F^H diag(u) F as an operator, the cheaper form for a few products."""
 
         def product(v: Array, weights: Array = u) -> Array:
-            return self._sensing.adjoint((weights * self._sensing.apply(v).T).T)
+            return self.sensing.adjoint((weights * self.sensing.apply(v).T).T)
 
         def reverse(v: Array) -> Array:
             return product(v, u.conj())

@@ -14,16 +14,14 @@ from math import sqrt
 import numpy as np
 
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.eigensolvers import Product, adjoint_product
+from gaugebench.numerics.eigensolvers import Product
 from gaugebench.numerics.low_rank import LowRank
-from gaugebench.numerics.operators import Operator
-from gaugebench.numerics.points import Gradient, Point, dense
+from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.combinations import as_low_rank
 from gaugebench.problems.atoms.trace import Trace, Whitening
-from gaugebench.problems.losses.observed_entries import Sampling
-from gaugebench.problems.losses.phase_lift import PhaseLift
 from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.solvers.low_rank.measurements import measurements
 
 
 class Factorisation(ABC):
@@ -32,7 +30,7 @@ class Factorisation(ABC):
     height: int
 
     def __init__(self, loss: RowLoss) -> None:
-        self.operator: Operator = loss.operator
+        self._measurements = measurements(loss.operator)
         self.dtype = loss.dtype
 
     @property
@@ -49,23 +47,18 @@ class Factorisation(ABC):
         """Return balanced factors of x, largest first."""
 
     @abstractmethod
-    def _hermitian(self, z: Gradient) -> Product:
-        """Return the product with H."""
+    def predict(self, factors: Array) -> Array:
+        """Return AX."""
+
+    @abstractmethod
+    def scores(self, y: Array) -> Product:
+        """Return the product with the H of z = A*y."""
 
     def of(self, x: Point) -> Array:
         """Return balanced factors of a point in any form."""
         if isinstance(x, np.ndarray) and not x.any():
             return self.none
         return self.balanced(as_low_rank(x) or LowRank.of(dense(x)))
-
-    def predict(self, factors: Array) -> Array:
-        """Return AX."""
-        return self.operator.apply(self.point(factors))
-
-    def scores(self, y: Array) -> Product:
-        """Return the product with the H of z = A*y."""
-        A = self.operator
-        return self._hermitian(A.implicit_adjoint(y) if isinstance(A, PhaseLift) else A.adjoint(y))
 
     def sensitivities(self, factors: Array) -> Array:
         """Estimate ||A dX||^2 for a unit change in each entry of balanced factors."""
@@ -91,16 +84,19 @@ class TwoSided(Factorisation):
         x = x.svd()
         return np.vstack([x.left, x.right], dtype=self.dtype) * np.sqrt(x.weights)
 
-    def _hermitian(self, z: Gradient) -> Product:
-        adjoint, split = adjoint_product(z), self._split
-        return lambda factors: np.vstack([z @ factors[split:], adjoint(factors[:split])])
+    def predict(self, factors: Array) -> Array:
+        return self._measurements.image(*self._sides(factors))
+
+    def scores(self, y: Array) -> Product:
+        products = self._measurements.both_products(y)
+        return lambda factors: np.vstack(products(*self._sides(factors)))
 
     def sensitivities(self, factors: Array) -> Array:
-        if not isinstance(self.operator, Sampling):
-            return super().sensitivities(factors)
-        # Exact, as some rows are observed far more often than others: U_ik meets V_jk for each
-        # observed (i, j).
-        return self.scores(np.ones(self.operator.n_rows))(np.abs(factors) ** 2)
+        exact = self._measurements.sensitivities(*self._sides(factors))
+        return super().sensitivities(factors) if exact is None else np.vstack(exact)
+
+    def _sides(self, factors: Array) -> tuple[Array, Array]:
+        return factors[: self._split], factors[self._split :]
 
 
 class Symmetric(Factorisation):
@@ -120,8 +116,12 @@ class Symmetric(Factorisation):
         x = LowRank(whiten(x.left), x.weights, whiten(x.right)).svd()
         return x.left.astype(self.dtype) * np.sqrt(2 * x.weights)
 
-    def _hermitian(self, z: Gradient) -> Product:
-        return self._whitening.pencil(z)
+    def predict(self, factors: Array) -> Array:
+        U = self._whitening.restore(factors)
+        return self._measurements.image(U, U) / 2
+
+    def scores(self, y: Array) -> Product:
+        return self._whitening.pencil(self._measurements.hermitian_product(y))
 
 
 def factorise(loss: RowLoss, atoms: Atoms) -> Factorisation:

@@ -14,6 +14,7 @@ import numpy as np
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import Product
 from gaugebench.numerics.points import inner
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.solvers.low_rank.factors import Factorisation
 from gaugebench.solvers.shared.quasi_newton import Evaluation
@@ -25,7 +26,10 @@ _FIRST_WEIGHT = 0.1  # as a share of the least that gives zero
 _LEAST_WEIGHT = 1e-8  # as the same share
 _ACCURACY = 0.05  # of a subproblem, as a share of what the multiplier's step does to a score
 _WANTED_FALL = 0.5  # of the infeasibility, at each such step
-_WEIGHT_CUT = 3.0  # where it falls by less
+_CUT_IF_SLOW = 3.0  # of the weight, where the infeasibility falls by less
+_CUT_IF_EASY = 5.0  # and where a subproblem took few evaluations, so that a harder one will do
+_FEW_EVALUATIONS = 40
+_STIFF = 0.1  # a share of the residual outside the noise, below which the multiplier settles fast
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,16 @@ class Form(ABC):
         """Go on to the next function, if there is one and the error in the scores is small."""
         return False
 
+    def _misfit(self, prediction: Array) -> tuple[float, Array]:
+        """Return h and minus its gradient."""
+        loss = self.loss
+        if not isinstance(loss, LeastSquares):
+            return loss.fit_value(prediction), -loss.fit_gradient(prediction)
+        y = loss.targets - prediction  # one array for both, as it is as large as the data
+        value = loss.scale * inner(y, y) / 2
+        y *= loss.scale
+        return value, y
+
 
 class Penalised(Form):
     """h(AX) + weight * s, for `Linear`."""
@@ -100,10 +114,6 @@ class Penalised(Form):
         value = misfit + self.weight * inner(factors, factors) / 2
         gradient = self.weight * factors - scores(factors)
         return State(factors, value, gradient, factors, prediction, scores, self.weight)
-
-    def _misfit(self, prediction: Array) -> tuple[float, Array]:
-        """Return h and minus its gradient."""
-        return self.loss.fit_value(prediction), -self.loss.fit_gradient(prediction)
 
 
 class InBall(Form):
@@ -123,11 +133,11 @@ class InBall(Form):
         share = self.radius / level if is_scaled else 1.0
         scaled = factors * sqrt(share)
         prediction = self.factorisation.predict(scaled)
-        scores = self.factorisation.scores(-self.loss.fit_gradient(prediction))
-        image = scores(factors)
+        value, y = self._misfit(prediction)
+        scores = self.factorisation.scores(y)
+        image = scores(scaled) / sqrt(share)
         weight = inner(factors, image) / (2 * level) if is_scaled else 0.0
         gradient = share * (weight * factors - image)
-        value = self.loss.fit_value(prediction)
         return State(factors, value, gradient, scaled, prediction, scores, weight)
 
     def restart(self, factors: Array, previous: State | None) -> State:
@@ -160,12 +170,19 @@ class Constrained(Penalised):
         giving_zero = top_score * self._share_outside(loss.targets)
         super().__init__(loss, factorisation, _FIRST_WEIGHT * giving_zero)
         self._least_weight = _LEAST_WEIGHT * giving_zero
-        self._shift = np.zeros_like(loss.targets)
+        self._shift = np.zeros_like(loss.targets, loss.dtype)
         self._infeasibility = inf
+        self._n_evaluations = 0  # of the present subproblem
+
+    def evaluate(self, factors: Array) -> State:
+        self._n_evaluations += 1
+        return super().evaluate(factors)
 
     def _misfit(self, prediction: Array) -> tuple[float, Array]:
-        residual = self.loss.targets + self._shift - prediction
-        excess = residual * self._share_outside(residual)
+        excess = self.loss.targets + self._shift
+        excess -= prediction
+        if self.noise > 0:
+            excess *= self._share_outside(excess)
         return inner(excess, excess) / 2, excess
 
     def _share_outside(self, residual: Array) -> float:
@@ -180,14 +197,22 @@ class Constrained(Penalised):
         return self._misfit(state.prediction)[1] / self.weight
 
     def update(self, state: State, error: float) -> bool:
-        """Take the multiplier's step, and stiffen the constraint if it is slow to be met."""
+        """Take the multiplier's step, and perhaps stiffen the constraint."""
         _, excess = self._misfit(state.prediction)
         infeasibility = float(np.linalg.norm(excess - self._shift))
         if error > _ACCURACY * self.factorisation.stretch(state.factors) * infeasibility:
             return False
-        is_slow = infeasibility > _WANTED_FALL * self._infeasibility
-        cut = _WEIGHT_CUT if is_slow and self.weight > self._least_weight else 1.0
+        cut = self._cut(state, infeasibility)
         self.weight /= cut
         self._shift = excess / cut
         self._infeasibility = infeasibility
+        self._n_evaluations = 0
         return True
+
+    def _cut(self, state: State, infeasibility: float) -> float:
+        """Return the factor by which the weight is to fall."""
+        if self.weight <= self._least_weight:
+            return 1.0
+        if self._n_evaluations <= _FEW_EVALUATIONS and self.curvature(state) > _STIFF:
+            return _CUT_IF_EASY
+        return _CUT_IF_SLOW if infeasibility > _WANTED_FALL * self._infeasibility else 1.0

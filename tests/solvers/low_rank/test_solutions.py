@@ -77,6 +77,18 @@ def test_a_semidefinite_fit_agrees_with_cvxpy(weighted, form):
     assert solved(problem).objective == pytest.approx(problem.objective(expected), rel=1e-5)
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_a_regression_on_features_of_any_units_agrees_with_cvxpy(form):
+    rng = np.random.default_rng(4)
+    A, B = gaussian(rng, (15, 6)) * np.geomspace(0.1, 100, 6), gaussian(rng, (15, 4)) + 5
+    X, intercepts = cp.Variable((6, 4)), cp.Variable((1, 4))
+    misfit = cp.sum_squares(A @ X + np.ones((15, 1)) @ intercepts - B) / 2
+    cp.Problem(cp.Minimize(misfit + 5 * cp.normNuc(X))).solve(cp.CLARABEL)
+    problem = posed(form, gb.LeastSquares(A, B, intercept=True), gb.Nuclear(), 5, X.value)
+    result = solved(problem, tol=1e-6)
+    assert result.objective == pytest.approx(problem.objective(X.value), rel=1e-5)
+
+
 def test_a_loss_that_is_not_quadratic_agrees_with_cvxpy():
     rng = np.random.default_rng(3)
     F, labels = gaussian(rng, (40, 4)), rng.choice([-1.0, 1.0], 40, p=[0.3, 0.7])
