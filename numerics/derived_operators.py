@@ -9,7 +9,8 @@ import numpy as np
 from gaugebench.numerics import centring
 from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.columns import Columns, pack
-from gaugebench.numerics.operators import Dense, Operator, Sparse
+from gaugebench.numerics.operators import FEW_ENTRIES, Dense, Operator, Sparse
+from gaugebench.numerics.passes import Passes
 from gaugebench.numerics.points import Gradient, Point, dense
 
 
@@ -42,17 +43,25 @@ class Reweighted(Operator):
 
     @np.errstate(over="ignore", invalid="ignore")  # a column whose squares overflow counts as large
     def _remove_large_offsets(self, source: Dense | Sparse) -> None:
-        self.means, self._variances = self._moments(source.stored)
+        self.means, self._variances = self._moments(source)
         is_large = centring.has_large_offset(source.stored, self.means, self._variances)
         if is_large.any():
             matrix, self._offsets = centring.centre_some(source.stored, is_large, self._weights)
             stored = frozen(matrix) if isinstance(source, Dense) else matrix
-            self.source = type(source)(stored, source.tally)
-            self.means, self._variances = self._moments(matrix)
+            self.source = source = type(source)(stored, source.tally)
+            self.means, self._variances = self._moments(source)
 
-    def _moments(self, matrix: Any) -> tuple[Array, Array]:
-        means = matrix.T @ self._shares
-        return means, np.maximum(self._mean_squares(matrix) - np.abs(means) ** 2, 0)
+    def _moments(self, source: Dense | Sparse) -> tuple[Array, Array]:
+        """Return the columns' means and variances. Like all set-up, this counts no products."""
+        matrix = source.stored
+        is_contiguous = isinstance(source, Sparse) or matrix.flags.forc
+        is_plain = self._weights is None and self.dtype.kind == "f" and is_contiguous
+        if is_plain and matrix.size > FEW_ENTRIES:  # worth a kernel, which reads A once
+            means, squares = Passes(type(source)(matrix)).products_and_squares(self._shares)
+            mean_squares = squares / self.n_rows
+        else:
+            means, mean_squares = matrix.T @ self._shares, self._mean_squares(matrix)
+        return means, np.maximum(mean_squares - np.abs(means) ** 2, 0)
 
     def _mean_squares(self, matrix: Any) -> Array:
         return centring.mean_squares(matrix, None if self._weights is None else self._shares)

@@ -178,6 +178,8 @@ class _Stored(Implicit):
         support = np.flatnonzero(x != 0)
         if x.ndim > 1 or support.size > self._few_columns * x.size:
             return self.apply(x)
+        if support.size == 0:
+            return np.zeros(self.n_rows, np.result_type(self.dtype, x.dtype))
         return self._combine(support, x[support])
 
     @property
@@ -229,6 +231,18 @@ class Dense(_Stored):
 
 class Sparse(_Stored):
     """A SciPy matrix in canonical compressed-column form."""
+
+    def _combine(self, indices: Array, factors: Array) -> Array:
+        """Add the columns' entries up directly, as SciPy's indexing takes longer than that."""
+        if np.iscomplexobj(factors) or self.dtype.kind == "c":
+            return super()._combine(indices, factors)
+        matrix = self.stored
+        stops = matrix.indptr[indices + 1]
+        sizes = stops - matrix.indptr[indices]
+        entries = np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+        self.tally.add(entries.size)
+        terms = matrix.data[entries] * np.repeat(factors, sizes)
+        return np.bincount(matrix.indices[entries], terms, self.n_rows).astype(float, copy=False)
 
     def column(self, j: int) -> Array:
         entries = slice(self.stored.indptr[j], self.stored.indptr[j + 1])
