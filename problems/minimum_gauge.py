@@ -12,6 +12,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Point, inner
 from gaugebench.problems.atoms.base import Atoms
+from gaugebench.problems.atoms.combinations import Lifted
 from gaugebench.problems.base import BaseProblem, default_atoms
 from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
@@ -90,8 +91,8 @@ class MinimumGauge(BaseProblem):
         value = self.loss.value(point)
         excess = max(value - self.level, 0.0)
         relative_excess = self._relative_excess(value)
-        # The search multiplies x out, so a solver that holds factors is left to improve its own y.
-        may_search = not (isinstance(point, LowRank) and offered_bound > 0)
+        # The search forgets the factors or coefficients of x, so their solver improves its own y.
+        may_search = not (isinstance(point, LowRank | Lifted) and offered_bound > 0)
         if may_search and relative_excess <= _ABOUT_FEASIBLE and objective > 0:
             # A gap below the infeasibility changes no verdict.
             harmless_gap = max(relative_excess, _LEAST_SOUGHT_GAP) * objective

@@ -1,4 +1,4 @@
-"""Whether the machine could hold a problem's unknown as an array."""
+"""Whether the machine could hold a problem's unknown, or another array."""
 
 from math import prod
 
@@ -26,3 +26,12 @@ def needs_memory(problem: BaseProblem, copies: int) -> str | None:
         f"needs about {needed / 1e9:,.1f} GB of memory to hold X as an array, "
         f"and this machine has {total / 1e9:,.1f} GB"
     )
+
+
+def has_room(n_bytes: int) -> bool:
+    """Whether the machine has that much memory."""
+    if n_bytes <= 8 * _SMALL:
+        return True
+    import psutil
+
+    return n_bytes <= psutil.virtual_memory().total

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..measure import sized
-from . import cell, sparse
+from . import cell, sparse, structured
 from .instance import BALL, FORMS, Family, Instance
 
 FAMILIES: dict[str, Family] = {
     **sparse.FAMILIES,
+    **structured.FAMILIES,
 }
 
 

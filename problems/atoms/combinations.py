@@ -24,6 +24,17 @@ class AtomicSet(Protocol):
     def free_rays(self, shape: tuple[int, ...]) -> Array | None: ...
 
 
+class Coordinates(Protocol):
+    """What this module needs of a `Lifting`."""
+
+    @property
+    def atoms(self) -> AtomicSet: ...
+
+    def synthesise(self, y: Array) -> Array: ...
+
+    def level(self, y: Array) -> float: ...
+
+
 def _snapshot(x: Point) -> Point:
     """Return a point that later writes to x cannot change."""
     return x if isinstance(x, Factored) else frozen(np.array(x, np.result_type(x, float)))
@@ -139,6 +150,17 @@ class GaugeBounded(Factored):
     def level(self, owner: AtomicSet) -> float | None:
         """Return the bound on the gauge, if it was ``owner`` that gave it."""
         return self._level if self._owner is owner else None
+
+
+class Lifted(GaugeBounded):
+    """The point that a `Lifting` makes of the ``coefficients`` y, whose level bounds its gauge."""
+
+    def __init__(self, lifting: Coordinates, y: Array) -> None:
+        self.lifting = lifting
+        self.coefficients = frozen(np.array(y))
+        self._owner = lifting.atoms
+        self._point = _snapshot(lifting.synthesise(y))
+        self._level = lifting.level(y)
 
 
 def as_low_rank(x: Point) -> LowRank | None:

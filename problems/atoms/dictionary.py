@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
+from gaugebench.problems.atoms.combinations import Lifted
 from gaugebench.problems.atoms.group_weights import LP_OPTIONS
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.maps import Matrix
@@ -47,12 +48,16 @@ class Dictionary(Blocks):
     def synthesise(self, y: Array, shape: tuple[int, ...]) -> Array:
         return self._map.apply(y, shape)
 
+    def gauge(self, x: Point) -> float:
+        level = x.level(self) if isinstance(x, Lifted) else None
+        return super().gauge(x) if level is None else level
+
     def latent(self, x: Point) -> Array:
         x = dense(x)
         y = self._map.preimage(x)
         if y is None:
             return np.full(self.matrix.shape[1], np.inf)
-        if self.independent or not y.any():
+        if not y.any() or self.independent:
             return y
         if np.iscomplexobj(y):
             return least_preimage(L1(), y, self._map.onto_kernel)

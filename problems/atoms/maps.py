@@ -39,6 +39,18 @@ class Map(ABC):
     def adjoint(self, z: Array) -> Array:
         """Return M^H z."""
 
+    @abstractmethod
+    def after(self, rows: Any, shape: tuple[int, ...]) -> Any:
+        """Return R M, for a real M and a matrix R whose rows are flattened points of this shape.
+
+        R is an array, or may be sparse if M `is_stored`.
+        """
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether M is a number or a matrix, and not a fast transform."""
+        return False
+
     def check(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:  # noqa: B027
         """Raise ValueError if M cannot give points of this shape and type."""
 
@@ -77,6 +89,13 @@ class Scaling(Map):
     def adjoint(self, z: Array) -> Array:
         return self.factor * z
 
+    def after(self, rows: Any, shape: tuple[int, ...]) -> Any:
+        return self.factor * rows
+
+    @property
+    def is_stored(self) -> bool:
+        return True
+
     @property
     def gram_factor(self) -> float:
         return self.factor**2
@@ -93,6 +112,10 @@ class Cosines(Map):
 
     def adjoint(self, z: Array) -> Array:
         return fft.dctn(z, norm="ortho")
+
+    def after(self, rows: Array, shape: tuple[int, ...]) -> Array:
+        axes = range(1, len(shape) + 1)
+        return fft.dctn(rows.reshape(-1, *shape), axes=axes, norm="ortho").reshape(rows.shape)
 
 
 class Wavelets(Map):
@@ -123,12 +146,17 @@ class Wavelets(Map):
         return x
 
     def adjoint(self, z: Array) -> Array:
+        return self.after(z.reshape(1, -1), z.shape).reshape(z.shape)
+
+    def after(self, rows: Array, shape: tuple[int, ...]) -> Array:
         import pywt
 
-        y = np.array(z, np.result_type(z, float))
-        for corner, axis in self._passes(z.shape):
-            y[corner] = np.concatenate(pywt.dwt(y[corner], self.name, "periodization", axis), axis)
-        return y
+        stack = np.array(rows, np.result_type(rows, float), order="C").reshape(-1, *shape)
+        for corner, axis in self._passes(shape):
+            corners = stack[:, *corner]
+            halves = pywt.dwt(corners, self.name, "periodization", axis + 1)
+            np.concatenate(halves, axis + 1, out=corners)
+        return stack.reshape(rows.shape)
 
     def _passes(self, shape: tuple[int, ...]) -> list[tuple[tuple[slice, ...], int]]:
         """Return the corner that each one-dimensional pass transforms, and its axis."""
@@ -140,6 +168,30 @@ class Wavelets(Map):
             passes += [(corner, axis) for axis in range(len(shape))]
             sides //= 2
         return passes
+
+
+class Steps(Map):
+    """The vector with mean y_0 and differences y_1, y_2, ..., so that steps have mean zero."""
+
+    def apply(self, y: Array, shape: tuple[int, ...]) -> Array:
+        x = np.append(0.0, np.cumsum(y[1:]))
+        return x + (y[0] - x.mean())
+
+    def adjoint(self, z: Array) -> Array:
+        return self.after(z[None], z.shape)[0]
+
+    def after(self, rows: Array, shape: tuple[int, ...]) -> Array:
+        images = np.empty(rows.shape)
+        images[:, 0] = rows.sum(axis=1)
+        np.cumsum(images[:, :1] / shape[0] - rows[:, :-1], axis=1, out=images[:, 1:])
+        return images
+
+    @property
+    def gram_factor(self) -> None:
+        return None
+
+    def preimage(self, x: Array) -> Array:
+        return np.append(x.mean(), np.diff(x))
 
 
 class Matrix(Map):
@@ -168,10 +220,19 @@ class Matrix(Map):
         return self.operator.shape[0]
 
     def apply(self, y: Array, shape: tuple[int, ...]) -> Array:
-        return self.operator.apply(y.ravel()).reshape(shape)
+        return self.operator.apply_sparse(y.ravel()).reshape(shape)
 
     def adjoint(self, z: Array) -> Array:
         return self.operator.adjoint(z.ravel())
+
+    def after(self, rows: Any, shape: tuple[int, ...]) -> Any:
+        if self.is_stored:
+            return rows @ self.operator.stored
+        return np.array([self.adjoint(row) for row in rows])
+
+    @property
+    def is_stored(self) -> bool:
+        return not isinstance(self.operator.stored, LinearOperator)
 
     @cached_property
     def gram_factor(self) -> float | None:
@@ -193,6 +254,8 @@ class Matrix(Map):
         return bool(np.linalg.norm(self.onto_kernel(y)) <= 1e-8 * np.linalg.norm(y))
 
     def preimage(self, x: Array) -> Array | None:
+        if not x.any():  # as at the start of a solve, which is spared an SVD
+            return np.zeros(self.operator.shape, np.result_type(x, self.operator.dtype))
         y = self._least_squares(x.ravel())
         if self.gram_factor is None and self._small:  # this test does not suffer from conditioning
             missed = x.ravel() - self._svd.left @ (self._svd.left.conj().T @ x.ravel())

@@ -69,6 +69,8 @@ class Transformed(Atoms):
         level = self._known_level(x)
         if level is not None:
             return level
+        if not dense(x).any():  # as at the start of a solve, which is spared an SVD
+            return 0.0
         if not self._map.injective:
             return super().gauge(x)
         y = self._preimage(x)

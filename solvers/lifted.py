@@ -1,0 +1,118 @@
+"""A problem whose atoms are images of `L1` or `Groups`, solved as a Lasso in their coefficients."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from gaugebench.numerics.checks import frozen
+from gaugebench.numerics.operators import Dense, Operator, as_operator
+from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.atoms.combinations import Lifted
+from gaugebench.problems.atoms.groups import Groups
+from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.atoms.lifting import Lifting, lift
+from gaugebench.problems.losses.least_squares import LeastSquares, SquaredDistance
+from gaugebench.problems.losses.linear_model import LinearModel
+from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.penalties import Ball, Linear, Power
+from gaugebench.problems.problem import Problem
+from gaugebench.solvers import registry
+from gaugebench.solvers.base import Solver, Step
+from gaugebench.solvers.requirements import needs
+from gaugebench.solvers.shared import written_out
+
+
+@dataclass(frozen=True)
+class LiftedLasso(Solver):
+    """The solver ``working-set``, on A times the matrix of atoms.
+
+    With x = M y, the problem is a Lasso or a group Lasso in y, whose matrix A M is written out
+    once. That holds for a `Dictionary`, for `TotalVariation`, whose atoms are steps, for
+    `Transformed` `L1` or `Groups`, and for a `Union` of images of `L1`, perhaps with a `Subspace`.
+    """
+
+    name = "lifted"
+    needs_feasible_start = False
+    takes_factored_start = True
+    default_max_iter = 500
+
+    def unsupported(self, problem: Problem) -> str | None:
+        loss = problem.loss
+        if not isinstance(loss, RowLoss) or not loss.convex or loss.dtype.kind == "c":
+            return "needs a real convex RowLoss"
+        if loss.linear_model.ridge > 0 or loss.linear_model.b.ndim > 1:
+            return "takes no ridge, and no matrix of targets"
+        reason = needs(problem, "penalty", Linear, Power, Ball)
+        if reason := reason or needs(problem, "sparsifier", None):
+            return reason
+        lifting = _lifting(problem)
+        if lifting is None or _joined_atoms(lifting) is None:
+            return "needs atoms that are an image of L1 or Groups, or a Union of images of L1"
+        A = loss.linear_model.data
+        if written_out.stays_sparse(A, lifting) or written_out.is_worth_writing(A, lifting):
+            return None
+        return "would need far more memory for A times the atoms than the data take"
+
+    def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
+        loss, lifting = problem.loss, _lifting(problem)
+        assert isinstance(loss, RowLoss)
+        assert lifting is not None
+        atoms = _joined_atoms(lifting)
+        assert atoms is not None
+        unit = lifting.parts[0].cost if isinstance(atoms, Groups) else 1.0  # they have no weights
+        matrix = _matrix(loss.linear_model.data, lifting, unit)
+        lasso = Problem(_loss_on(loss, matrix), problem.penalty, atoms)
+        for step in registry.create("working-set").iterate(lasso, unit * lifting.start(x0)):
+            assert isinstance(step, Step)
+            assert not callable(step.x)
+            yield replace(step, x=Lifted(lifting, dense(step.x) / unit), kept=None, screening=None)
+
+
+def _lifting(problem: Problem) -> Lifting | None:
+    if isinstance(problem.atoms, L1 | Groups):  # there would be nothing to gain
+        return None
+    lifting = lift(problem.atoms, problem.shape)
+    return lifting and lifting.in_steps()
+
+
+def _joined_atoms(lifting: Lifting) -> L1 | Groups | None:
+    """Return the atoms whose gauge is the level, but for the cost of `Groups`, if there are any."""
+    members = [part.atoms for part in lifting.parts]
+    if len(members) == 1 and isinstance(members[0], Groups):
+        return members[0]
+    weights, signs = [], set()
+    for part in lifting.parts:
+        if not isinstance(part.atoms, L1):
+            return None
+        weights.append(part.cost * part.atoms.flat_weights(prod(part.shape)))
+        signs.add(part.atoms.nonnegative)
+    n_penalised = sum(piece.any() for piece in weights)
+    if len(signs) > 1 or (lifting.takes_largest and n_penalised > 1):
+        return None
+    return L1(np.concatenate(weights), nonnegative=signs.pop())
+
+
+def _matrix(A: Operator, lifting: Lifting, unit: float) -> Operator:
+    """Return A M / unit."""
+    if written_out.stays_sparse(A, lifting):
+        rows = written_out.stored_rows(A)
+        blocks = [written_out.times_maps(rows, part) for part in lifting.parts]
+        return as_operator("A M", sparse.hstack(blocks) / unit)
+    matrix = np.empty((A.n_rows, lifting.size))
+    written_out.write_out(A, lifting, matrix)
+    if unit != 1:
+        matrix /= unit
+    return Dense(frozen(matrix))
+
+
+def _loss_on(loss: RowLoss, matrix: Operator) -> RowLoss:
+    """Return the loss with another A, and the same intercept and weights."""
+    if isinstance(loss, SquaredDistance):
+        return LeastSquares(matrix, loss.targets)
+    old, other = loss.linear_model, copy(loss)
+    other._pose(LinearModel.checked(matrix, old.b, "b", old.has_intercept, old.weights), loss.scale)
+    return other
