@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 from gaugebench.numerics import checks, deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.low_rank import LowRank
-from gaugebench.numerics.points import Point, inner
+from gaugebench.numerics.points import Point, SparsePoint, inner
+from gaugebench.numerics.readings import descent_above
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.combinations import Lifted
+from gaugebench.problems.atoms.group_split import GroupSplit
+from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.base import BaseProblem, default_atoms
 from gaugebench.problems.certificates import dual_search
 from gaugebench.problems.certificates.certificate import Certificate, relative
-from gaugebench.problems.certificates.duality import feasible_slopes, has_conjugate
+from gaugebench.problems.certificates.duality import dual_point, has_conjugate
 from gaugebench.problems.certificates.rays import without_descent
 from gaugebench.problems.certificates.spectral import support_bound
 from gaugebench.problems.certificates.subspace import orthogonal_part
@@ -29,7 +32,11 @@ _FREE_ROUNDING = 1e-12  # in its place if y was projected off a free part, which
 _ABOUT_FEASIBLE = 1e-3  # the relative infeasibility up to which a dual point is searched for
 _LEAST_SOUGHT_GAP = 1e-12
 _OFFER_ALLOWANCE = 1e3  # a solver whose own y is within this factor is left to improve it
+_SAME_DUAL = 1e-12  # the relative distance within which an offered y is the gradient's own
+_BELOW_THE_MEAN = 0.999  # keeps rounding from lifting a floor above the top score
 _PATIENCE = 25  # proposals, in which a search must halve its shortfall
+# A search would forget the form of such a point, so its solver is left to improve its own y.
+_SOLVERS_OWN_FORMS = LowRank | Lifted | SparsePoint | GroupSplit
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +89,18 @@ class MinimumGauge(BaseProblem):
         """Judge x by the best bound from its gradient, from ``dual``, or from a search."""
         point = self.as_point("x", x)
         objective = self.objective(point)
-        offset, support, _ = self.half_space_at(point)
-        offered_bound = 0.0 if dual is None else self._bound_from(dual, point)
-        bound = max(self.lower_bound(offset, support), offered_bound)
+        value, offset, support, y = self._value_and_half_space(point)
+        bound = self.lower_bound(offset, support)
+        offered_bound = 0.0
+        if dual is not None:
+            offered_bound = bound if _is_same(dual, y) else self._bound_from(dual, point)
+        bound = max(bound, offered_bound)
         if not objective < inf:
             return Certificate(objective, inf, inf, "duality", bound, inf, inf)
 
-        value = self.loss.value(point)
         excess = max(value - self.level, 0.0)
-        relative_excess = self._relative_excess(value)
-        # The search forgets the factors or coefficients of x, so their solver improves its own y.
-        may_search = not (isinstance(point, LowRank | Lifted) and offered_bound > 0)
+        relative_excess = max(self._relative_misfit(value), 0.0)
+        may_search = not (isinstance(point, _SOLVERS_OWN_FORMS) and offered_bound > 0)
         if may_search and relative_excess <= _ABOUT_FEASIBLE and objective > 0:
             # A gap below the infeasibility changes no verdict.
             harmless_gap = max(relative_excess, _LEAST_SOUGHT_GAP) * objective
@@ -123,26 +131,50 @@ class MinimumGauge(BaseProblem):
 
         A point ``near`` the solution can speed up sigma(z), which is then a close bound above.
         """
+        assert isinstance(self.loss, RowLoss)
+        return self._offset(y), support_bound(self.atoms, self.loss.operator.adjoint(y), near)
+
+    def half_space_at(self, x: Point) -> tuple[float, float, Array | None]:
+        """Return c and sigma(z) for z = -gradient(x), and y with z = A*y if the loss has an A."""
+        return self._value_and_half_space(x)[1:]
+
+    def _value_and_half_space(self, x: Point) -> tuple[float, float, float, Array | None]:
+        loss = self.loss
+        if has_conjugate(loss):
+            prediction = loss.operator.apply_sparse(x)
+            y = -dual_point(loss, self.atoms, self._free_images, prediction)
+            support = self._support(y, x, alignment=inner(y, prediction))
+            return loss.fit_value(prediction), self._offset(y), support, y
+        if self.atoms.has_free_part(self.shape):
+            return loss.value(x), 0.0, 0.0, None
+        value, gradient = loss.value_and_gradient(x)
+        offset = value - self.level - inner(gradient, x)  # f lies above its tangent
+        return value, offset, self.atoms.support(-gradient), None
+
+    def _offset(self, y: Array) -> float:
+        """Return the c of `half_space`."""
         loss = self.loss
         assert isinstance(loss, RowLoss)
         if isinstance(loss, LeastSquares):  # the best multiple of y, in closed form
             slack = self._noise + self._rounding_of_targets
-            offset = inner(y, loss.targets) - slack * float(np.linalg.norm(y))
-        else:
-            offset = -loss.fit_conjugate(-y) - self.level
-        return offset, support_bound(self.atoms, loss.operator.adjoint(y), near)
+            return inner(y, loss.targets) - slack * float(np.linalg.norm(y))
+        return -loss.fit_conjugate(-y) - self.level
 
-    def half_space_at(self, x: Point) -> tuple[float, float, Array | None]:
-        """Return c and sigma(z) for z = -gradient(x), and y with z = A*y if the loss has an A."""
-        if has_conjugate(self.loss):
-            y = -feasible_slopes(self.loss, self.atoms, self.loss.operator.apply(x))
-            offset, support = self.half_space(y, x)
-            return offset, support, y
-        if self.atoms.has_free_part(self.shape):
-            return 0.0, 0.0, None
-        value, gradient = self.loss.value_and_gradient(x)
-        offset = value - self.level - inner(gradient, x)  # f lies above its tangent
-        return offset, self.atoms.support(-gradient), None
+    def _support(self, y: Array, x: Point, alignment: float) -> float:
+        """Return sigma(A*y), given the ``alignment`` <A*y, x>.
+
+        It is at least the mean score of x's atoms, so columns sure to score less are not read.
+        """
+        loss, atoms = self.loss, self.atoms
+        assert isinstance(loss, RowLoss)
+        if type(atoms) is not L1:
+            return support_bound(atoms, loss.operator.adjoint(y), x)
+        gauge = atoms.gauge(x)
+        floor = _BELOW_THE_MEAN * max(alignment, 0.0) / gauge if gauge > 0 else 0.0
+        z = descent_above(
+            loss.operator, -y, floor * (1.0 if atoms.weights is None else atoms.weights)
+        )
+        return max(atoms.penalised_support(z), floor)
 
     @property
     def _noise(self) -> float:
@@ -199,13 +231,23 @@ class MinimumGauge(BaseProblem):
                     break
         return best
 
-    def _relative_excess(self, value: float) -> float:
-        """Return the relative infeasibility. A squared residual would look too small near zero."""
+    def _relative_misfit(self, value: float) -> float:
+        """Return the relative infeasibility at a value of f; negative if that is below the level.
+
+        A squared residual would look too small near zero.
+        """
         if isinstance(self.loss, LeastSquares):
-            excess = max(sqrt(value) - sqrt(self.level), 0.0)
+            excess = sqrt(value) - sqrt(self.level)
             # The factor 2 makes this agree, to first order, with the measure of other losses.
             return relative(2 * excess, sqrt(max(self.level, self.loss_floor)))
-        return relative(max(value - self.level, 0.0), max(abs(self.level), self.loss_floor))
+        return relative(value - self.level, max(abs(self.level), self.loss_floor))
+
+
+def _is_same(offered: Array, y: Array | None) -> bool:
+    """Whether an offered dual point is y up to rounding, and so not worth a product with A*."""
+    if y is None or np.shape(offered) != y.shape:
+        return False
+    return bool(np.abs(offered - y).max() <= _SAME_DUAL * np.abs(y).max())
 
 
 def _of_size_one(y: Array) -> Array:

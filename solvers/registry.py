@@ -151,8 +151,6 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
         specs.remove("low-rank")
         if problem.atoms.has_prox:  # and so does any other prox
             specs.remove("lifted")
-    if not isinstance(problem, Problem) and _suits_working_set(problem):  # within level-set
-        specs.remove("ssnal")
     specs.sort(key=lambda spec: any(not hasattr(create(spec), option) for option in options))
     reasons = []
     for spec in specs:
@@ -162,10 +160,6 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
             return solver
         reasons.append(f"{solver.name} {reason}")
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
-
-
-def _suits_working_set(problem: BaseProblem) -> bool:
-    return refusal(create("working-set"), Problem(problem.loss, Ball(1.0), problem.atoms)) is None
 
 
 def _has_costly_prox(problem: BaseProblem) -> bool:

@@ -79,6 +79,12 @@ class Candidates:
         loss = self._loss
         return loss.has_conjugate and loss.curvature is not None and bool(self.blocks.weights.all())
 
+    @property
+    def top_score(self) -> float:
+        """The highest score of a penalised block, or a bound above it."""
+        weights = self.blocks.weights
+        return float(np.max(self._gradient_norms / np.where(weights > 0, weights, np.inf)))
+
     def update_gradient(self, x: Array, prediction: Array, skip_below: float) -> None:
         """Compute the gradient, except on blocks whose score is sure to be below ``skip_below``.
 

@@ -106,13 +106,21 @@ class Restricted:
                 continue
             if self.is_quadratic:
                 return
-            slopes = self.loss.fit_gradient(self.prediction)
-            self.gradient = correlate(self.subset.columns, slopes, np.arange(self.x.size))
-            self.gradient += self.ridge * self.x
+            self.update_gradient()
             violation = self.violation()
             if violation <= goal:
                 return
             accuracy = max(goal / 1000, min(accuracy / 4, violation / 100))
+
+    def update_gradient(self) -> None:
+        """Compute the gradient at x, from the working set's own columns."""
+        slopes = self.loss.fit_gradient(self.prediction)
+        self.gradient = correlate(self.subset.columns, slopes, np.arange(self.x.size))
+        self.gradient += self.ridge * self.x
+
+    def loss_value(self) -> float:
+        """Return f(x)."""
+        return self._loss_at(self.x, self.prediction)
 
     def objective(self) -> float:
         """Return the objective at x."""
@@ -236,8 +244,11 @@ class Restricted:
         return 2 * _EPSILON * (from_x + from_gradient)
 
     def _objective_at(self, x: Array, prediction: Array) -> float:
+        return self._loss_at(x, prediction) + self.penalty.value(self._level(x))
+
+    def _loss_at(self, x: Array, prediction: Array) -> float:
         ridge_term = self.ridge / 2 * (x @ x) if self.ridge > 0 else 0.0
-        return self.loss.fit_value(prediction) + ridge_term + self.penalty.value(self._level(x))
+        return self.loss.fit_value(prediction) + ridge_term
 
     def _level(self, x: Array) -> float:
         """Return sum_b gamma(w_b ||x_b||)."""

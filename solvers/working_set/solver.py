@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import inf
 
 import numpy as np
 
@@ -10,23 +10,21 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Dense, Sparse
 from gaugebench.numerics.points import Point, dense
-from gaugebench.problems.atoms.group_split import GroupSplit
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Estimated, PathSolver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
 from gaugebench.solvers.working_set.candidates import Candidates
-from gaugebench.solvers.working_set.costs import newton_cost
 from gaugebench.solvers.working_set.design import read_first
+from gaugebench.solvers.working_set.least_gauge import least_gauge, with_linear_penalty
+from gaugebench.solvers.working_set.outer import Outer, predict
 from gaugebench.solvers.working_set.restricted import Restricted
-from gaugebench.solvers.working_set.subset import Subset
 
-_COARSE = 0.1  # the share of the violation that a rough solve on the working set leaves
-_FINE = 1e-6  # and the share that a precise one leaves
 _PATIENCE = 5  # iterations that lower neither the objective nor the violation
 _LARGEST_IMPLICIT = 2**22  # entries of an operator whose columns are worth computing
 
@@ -40,7 +38,8 @@ class WorkingSet(PathSolver):
     blocks that most violate the optimality conditions, solves the problem on the blocks held so
     far, and computes the gradient of the rest.
     With a sparsifier it reweights, and so finds a stationary point. Overlapping groups each have
-    a latent x_b of their own, and index the same columns of A.
+    a latent x_b of their own, and index the same columns of A. A `MinimumGauge` is solved under a
+    linear penalty, whose weight falls until the loss meets the level.
 
     Parameters
     ----------
@@ -58,6 +57,7 @@ class WorkingSet(PathSolver):
     """
 
     name = "working-set"
+    forms = (Problem, MinimumGauge)
     needs_feasible_start = False
     default_max_iter = 500
 
@@ -69,7 +69,9 @@ class WorkingSet(PathSolver):
             checks.store(self, initial_size=checks.count("initial_size", self.initial_size, 1))
         checks.one_of("screening", self.screening, (True, False))
 
-    def unsupported(self, problem: Problem) -> str | None:
+    def unsupported(self, problem: Problem | MinimumGauge) -> str | None:
+        if isinstance(problem, MinimumGauge):
+            return self.unsupported(with_linear_penalty(problem)) or _needs_infimum(problem)
         if problem.sparsifier is not None and np.isinf(problem.sparsifier.slope(0.0)):
             return "needs a sparsifier with a finite slope at zero: stabilize it with a shift"
         return (
@@ -82,14 +84,16 @@ class WorkingSet(PathSolver):
             or _needs_columns(problem)
         )
 
-    def iterate(self, problem: Problem, x0: Array) -> Iterator[Step]:
-        latent, candidates, restricted = _set_up(problem, x0)
+    def iterate(self, problem: Problem | MinimumGauge, x0: Array) -> Iterator[Step]:
+        if isinstance(problem, MinimumGauge):
+            yield from least_gauge(problem, x0, self.initial_size)
+            return
+        outer = Outer(problem, x0, self.initial_size)
+        candidates, restricted = outer.candidates, outer.restricted
         screens = self.screening and problem.convex and candidates.can_screen
-        min_growth = self.initial_size or _default_size(candidates)
         # Only a linear penalty has an entry score that holds at every x.
         skip_below = restricted.entry_score() if problem.penalty.is_linear else 0.0
         progress = _Progress()
-        point = _point(problem, latent)
 
         while not progress.has_stalled:
             # 1. Measure how far x is from optimal, outside the working set and inside it.
@@ -98,30 +102,22 @@ class WorkingSet(PathSolver):
             progress.record(restricted.objective(), violation)
 
             if violation > 0:
-                # 2. Add the worst violators. Near misses come along, which may save a pass over A.
-                count = _growth(candidates, restricted, min_growth)
-                accuracy = _accuracy(candidates, restricted, count)
-                entering = candidates.take_worst(count, near_miss=violation / 2)
-                restricted.extend(entering, latent, candidates.gradient)
+                # 2. Add the worst violators, and solve the problem on the working set.
+                restricted.solve(outer.grow(violation))
 
-                # 3. Solve the problem on the working set.
-                restricted.solve(accuracy * violation)
-                latent[restricted.subset.positions] = restricted.x
-                point = _point(problem, latent)
+                # 3. Compute the gradient of the whole problem.
+                outer.update(skip_below)
 
-                # 4. Compute the gradient of the whole problem.
-                candidates.update_gradient(dense(point).ravel(), restricted.prediction, skip_below)
-                restricted.gradient = candidates.gradient[restricted.subset.indices]
-
-            # 5. Drop the blocks that the duality gap rules out.
-            yield _screened(problem, point, candidates, restricted) if screens else Step(point)
+            # 4. Drop the blocks that the duality gap rules out.
+            x = outer.point
+            yield _screened(problem, x, candidates, restricted) if screens else Step(x)
             if not violation > 0:
                 return
 
-    def _read_first(self, problem: Problem, x0: Point) -> None:
+    def _read_first(self, problem: Problem | MinimumGauge, x0: Point) -> None:
         assert isinstance(problem.loss, RowLoss)
         loss = problem.loss.without_ridge()
-        read_first(loss.linear_model, loss.fit_gradient(_prediction(loss, dense(x0))))
+        read_first(loss.linear_model, loss.fit_gradient(predict(loss, dense(x0))))
 
     def follow(self, problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]] | None:
         from gaugebench.solvers.working_set.path.follow import follow  # a single solve needs none
@@ -149,42 +145,6 @@ class _Progress:
         self.violation = min(self.violation, violation)
 
 
-def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
-    """Return a feasible latent vector, and split the blocks: x's are the first working set."""
-    atoms = problem.atoms
-    assert isinstance(problem.loss, RowLoss)
-    loss, ridge = problem.loss.without_ridge(), problem.loss.linear_model.ridge
-    if isinstance(atoms, Groups):
-        x = atoms.prox(x, 0.0)  # zero outside the groups
-    elif isinstance(atoms, L1):
-        x = atoms.allowed_part(x)
-    _shrink_into_ball(problem, x)
-    prediction = _prediction(loss, x)
-    latent = atoms.latent(x) if isinstance(atoms, Groups) else x.ravel()
-    x = x.ravel()
-    candidates = Candidates(problem, loss, ridge, x, prediction)
-    subset = Subset(candidates.design, candidates.blocks, candidates.order)
-    restricted = Restricted(problem, loss, ridge, subset, prediction)
-    restricted.extend(candidates.take_support(x), latent, candidates.gradient)
-    start = np.zeros(latent.size)  # without what x had on zero columns
-    start[subset.positions] = restricted.x
-    return start, candidates, restricted
-
-
-def _point(problem: Problem, latent: Array) -> Point:
-    """Return x. If groups overlap it keeps its split, which spares the certificate a search."""
-    atoms = problem.atoms
-    if not isinstance(atoms, Groups):
-        return latent.reshape(problem.shape)
-    if atoms.overlapping:
-        return GroupSplit(atoms, latent, problem.shape)
-    return atoms.synthesise(latent, problem.shape)
-
-
-def _prediction(loss: RowLoss, x: Array) -> Array:
-    return loss.operator.apply_sparse(x) if x.any() else np.zeros(loss.operator.n_rows)
-
-
 def _screened(problem: Problem, x: Point, candidates: Candidates, restricted: Restricted) -> Step:
     """Screen at x. Under a positive linear penalty the gap is the certificate's, and passed on."""
     objective = restricted.objective()
@@ -195,55 +155,15 @@ def _screened(problem: Problem, x: Point, candidates: Candidates, restricted: Re
     return Estimated(x, kept=candidates.kept, screening="safe", relative_gap=relative_gap)
 
 
-def _default_size(candidates: Candidates) -> int:
-    """Return the number of blocks that hold about 1.5 sqrt(n) columns, and at least ten."""
-    return max(int(1.5 * candidates.n_blocks / sqrt(candidates.n_columns)), 10)
-
-
-def _growth(candidates: Candidates, restricted: Restricted, min_growth: int) -> int:
-    """Return how many blocks may enter.
-
-    The set triples while all its blocks are nonzero, and grows more slowly as fewer are. It takes
-    in at most one near miss for each violator, and one more for every ten nonzero blocks.
-    """
-    n_nonzero = restricted.n_nonzero
-    nonzero_share = n_nonzero / max(restricted.subset.members.size, 1)
-    growth = max(min_growth, int(2 * n_nonzero * nonzero_share**2))
-    return min(growth, 2 * candidates.n_violators + n_nonzero // 10)
-
-
-def _accuracy(candidates: Candidates, restricted: Restricted, n_entering: int) -> float:
-    """Return the share of the violation that the solve on the working set may leave.
-
-    A precise solve may save a pass over A. It is worth its cost if that is well below a pass's,
-    or if so few violators are left that the working set is nearly final.
-    """
-    n_nonzero = restricted.n_nonzero
-    expected_blocks = n_nonzero + min(n_entering, candidates.n_violators)
-    expected_columns = expected_blocks * candidates.n_columns // candidates.n_blocks
-    cost = newton_cost(restricted.subset.columns, restricted.is_gram, expected_columns)
-    is_cheap = restricted.is_quadratic and cost < candidates.design.pass_cost / 2
-    is_nearly_final = candidates.n_violators <= n_nonzero / 5
-    return _FINE if is_cheap or is_nearly_final else _COARSE
-
-
-def _shrink_into_ball(problem: Problem, x: Array) -> None:
-    """Scale x in place until it is feasible. A concave level needs several, ever bolder rounds."""
-    radius = problem.penalty.max_level
-    if radius == inf:
-        return
-    power = 1
-    level = problem.level(x)
-    while level > radius * (1 + 1e-13):  # rounding apart
-        x *= (radius / level) ** power
-        power *= 2
-        level = problem.level(x)
-
-
 def _needs_convex_loss(problem: Problem) -> str | None:
     if problem.loss.convex:
         return None
     return f"needs a convex loss, which {type(problem.loss).__name__} is not declared to be"
+
+
+def _needs_infimum(problem: MinimumGauge) -> str | None:
+    assert isinstance(problem.loss, RowLoss)
+    return None if problem.loss.infimum > -inf else "needs a loss with a conjugate for this form"
 
 
 def _needs_real_columns(problem: Problem) -> str | None:
