@@ -11,6 +11,8 @@ from contextvars import ContextVar
 from math import inf
 from typing import NamedTuple, TypeVar
 
+from gaugebench.numerics.interrupts import deliver, is_put_off
+
 T = TypeVar("T")
 
 
@@ -48,10 +50,20 @@ def has_passed() -> bool:
 
 
 def check() -> None:
-    """Raise `Overdue` if a deadline that interrupts has passed."""
-    deadline = _current.get()
-    if deadline is not None and deadline.interrupts and deadline.seconds_left() <= 0:
+    """Raise `Overdue` if a deadline that interrupts has passed, and heed Ctrl-C."""
+    deliver()
+    if _is_overdue():
         raise Overdue
+
+
+def needs_check() -> bool:
+    """Whether `check` would raise, for a library's callback, which must not."""
+    return is_put_off() or _is_overdue()
+
+
+def _is_overdue() -> bool:
+    deadline = _current.get()
+    return deadline is not None and deadline.interrupts and deadline.seconds_left() <= 0
 
 
 def attempt(task: Callable[[], T]) -> T | None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.numerics import checks
+from gaugebench.numerics import checks, interrupts
 from gaugebench.numerics.deadline import Overdue, attempt
 from gaugebench.numerics.foreign import copied
 from gaugebench.numerics.points import Factored, Point, dense
@@ -147,7 +147,13 @@ def solve_on_clock(
     )
     start = problem.loss.origin() if x0 is None else problem.as_point("x0", x0)
     # Overflow is not warned of, as it becomes a status.
-    with np.errstate(all="ignore"), counter, keeping_readings(), running_clock(make_clock) as clock:
+    with (
+        np.errstate(all="ignore"),
+        interrupts.guarded(),
+        counter,
+        keeping_readings(),
+        running_clock(make_clock) as clock,
+    ):
         status = driver.run(start, clock)
         intercept = intercept_of(problem.loss, driver.latest.point)
     wall_time = perf_counter() - called_at
@@ -254,6 +260,7 @@ class _Driver:
 
     def _next(self, iterates: Any, last: Point | Step | None, n_iter: int, clock: Clock) -> Any:
         """Resume the method."""
+        interrupts.deliver()
         if isinstance(last, Batch):
             return iterates.send(self._batch_size(n_iter, clock))
         return next(iterates)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugebench.numerics import checks
+from gaugebench.numerics import checks, interrupts
 from gaugebench.numerics.batched import block_size
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, SparsePoint, compact
@@ -98,7 +98,7 @@ def solve_path(
     may_follow = first.can_certify_each and not has_limits and refusal(method, first) is None
     if may_follow and isinstance(method, PathSolver):
         positive = weights[weights > 0]
-        with keeping_readings():
+        with interrupts.guarded(), keeping_readings():
             proposals = _proposals(first, positive, method, tol, progress)
             proposed = _judged(first, positive, proposals, method.name)
 
@@ -138,6 +138,7 @@ def _proposals(
     with np.errstate(all="ignore"), counter, running_clock() as clock:
         spent = np.array([0.0, perf_counter(), 0.0])
         for steps in method.follow(problem, weights, tol) or ():
+            interrupts.deliver()
             before = spent
             spent = np.array([clock.read(), perf_counter(), counter.read()], float)
             time, wall_time, share = ((spent - before) / len(steps)).tolist()

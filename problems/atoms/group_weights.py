@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import dense
 
@@ -53,6 +54,7 @@ def weights_for_2_norm(incidence: Any, sizes: Array) -> Array:
     z = np.zeros(n_coordinates)
     best, upper = weights, np.inf
     for _ in range(_MOST_STEPS):
+        deadline.check()
         value = _sum_of_norms(incidence, sizes, weights)
         if value < upper:
             best, upper = weights, value

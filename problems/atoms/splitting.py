@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import inner
 from gaugebench.problems.atoms.base import Atoms
@@ -48,6 +49,7 @@ def douglas_rachford(prox: Step, project: Step, start: Array) -> Array:
     map_changes: deque[Array] = deque(maxlen=_MEMORY)  # of T(w), from each step to the next
     residual_changes: deque[Array] = deque(maxlen=_MEMORY)
     for _ in range(int(np.clip(_MOST_WORK / start.size, _LEAST_STEPS, _MOST_STEPS))):
+        deadline.check()
         length = np.linalg.norm(residual)
         if length <= 1e-13 * np.linalg.norm(w):
             break

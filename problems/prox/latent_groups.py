@@ -10,8 +10,11 @@ from math import ceil
 
 import numpy as np
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
+
+_ENTRIES_AT_A_TIME = 2**22  # over the sweeps of one compiled call, which cannot be interrupted
 
 
 def dykstra(
@@ -39,9 +42,14 @@ def dykstra(
         latent = latent.copy()
         np.subtract.at(residual, indices, latent)
     indices, starts = _unsigned(indices, starts)
-    _dykstra_sweeps(
-        residual, latent, indices, starts, float(weight), norm == 2, precision, int(max_sweeps)
-    )
+    at_a_time = max(_ENTRIES_AT_A_TIME // max(indices.size, 1), 1)
+    for done in range(0, int(max_sweeps), at_a_time):
+        deadline.check()
+        more = min(at_a_time, int(max_sweeps) - done)
+        if _dykstra_sweeps(
+            residual, latent, indices, starts, float(weight), norm == 2, precision, more
+        ):
+            break
     return latent
 
 
@@ -85,6 +93,7 @@ def cyclic_iterates(
     done = 0
     while done < max_sweeps:
         more = min(max(ceil(done / 10), 1), max_sweeps - done)
+        deadline.check()
         _cyclic_sweeps(anchor, total, indices, starts, float(weight), norm == 2, done, more)
         done += more
         n_steps = done * (starts.size - 1)
@@ -106,7 +115,8 @@ def _dykstra_sweeps(
     euclidean: bool,
     precision: float,
     max_sweeps: int,
-) -> None:
+) -> bool:
+    """Return whether the precision was reached."""
     part = np.empty(residual.size, residual.dtype)
     for _ in range(max_sweeps):
         largest_change = 0.0
@@ -122,7 +132,8 @@ def _dykstra_sweeps(
                 correction[j] = part[j]
                 largest_change = max(largest_change, abs(change))
         if largest_change <= precision:
-            return
+            return True
+    return False
 
 
 @kernel

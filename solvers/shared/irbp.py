@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
 from gaugebench.problems.compiled import CompiledSparsifier, is_in_ball
@@ -21,6 +22,7 @@ STOP_ITER = 1000
 # Caps the weights at p / 1e-12, so that an entry at zero can come back however small e is. Without
 # it the method is far weaker at small p. The price is that an iterate may leave the lp ball.
 _WEIGHT_GUARD = 1e-12
+_ENTRIES_AT_A_TIME = 2**22  # over the iterations of one compiled call, which cannot be interrupted
 
 
 @kernel
@@ -104,7 +106,11 @@ def project(y: Array, p: float, radius: float) -> Array:
     if is_in_ball(gamma, loss.y, radius):
         return np.array(loss.y)
     setup, state, signed_unit = start(loss, gamma, radius, np.zeros(y.size), STOP_TOL)
-    return signed_unit * iterate(setup, state, STOP_ITER).x
+    at_a_time = max(_ENTRIES_AT_A_TIME // y.size, 1)
+    while not state.stopped and state.n_iter < STOP_ITER:
+        deadline.check()
+        state = iterate(setup, state, min(at_a_time, STOP_ITER - state.n_iter))
+    return signed_unit * state.x
 
 
 @kernel

@@ -12,8 +12,10 @@ from gaugebench.numerics import deadline
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.tally import Tally
 from gaugebench.problems.certificates.spectral import support_bound
+from gaugebench.problems.prox.latent_groups import dykstra
 from gaugebench.solvers import clock, driver, registry
 from gaugebench.solvers.base import Batch, refusal
+from gaugebench.solvers.proximal.prox.local_program import LocalProgram
 
 
 class Time:
@@ -168,3 +170,26 @@ def test_a_hurried_bound_lies_above_the_support(atoms, looks, has_factors):
     x = LowRank(truth.left, truth.weights) if has_factors else None
     with deadline.until(count(looks, -1).__next__, interrupts=False):
         assert support * (1 - 1e-12) <= support_bound(atoms, z, x) < np.inf
+
+
+def windows(size):
+    return gb.Groups([range(first, first + 10) for first in range(0, size - 9, 5)], norm=np.inf)
+
+
+def linear_program(v):
+    program = LocalProgram(gb.Problem(gb.SquaredDistance(v), gb.Ball(1), windows(v.size)), np.inf)
+    program.set_point(np.zeros(v.size), v, 1.0, 1e3)
+    program.tangent(0.1)
+
+
+def sweeps(v):
+    groups = windows(v.size)
+    dykstra(v, groups.indices, groups.starts, 1e-3, 2, tol=0)
+
+
+@pytest.mark.parametrize("task", [linear_program, sweeps])
+def test_a_long_prox_is_ended_once_it_has_begun(task):
+    seconds_left = count(1, -1)
+    with pytest.raises(deadline.Overdue), deadline.until(seconds_left.__next__, interrupts=True):
+        task(np.random.default_rng(0).standard_normal(6_000))
+    assert next(seconds_left) >= -3

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
@@ -15,6 +16,7 @@ from gaugebench.solvers.proximal.prox.polyhedra import polyhedron
 # HiGHS's tolerances are absolute and at least 1e-10. Data is scaled up so that they mean 1e-13.
 _TOLERANCE = 1e-10
 _DATA_SIZE = 1e3
+_LARGE = 20_000  # nonzeros, from which a call into Python adds little to a pivot
 _OPTIONS: dict[str, bool | str | int] = {
     "output_flag": False,
     "presolve": "off",
@@ -137,6 +139,7 @@ class LocalProgram:
             self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
             self._highs.setOptionValue("dual_feasibility_tolerance", tolerance)
             self._highs.run()
+            deadline.check()
             # The status would not do: it doubts an optimum whose objective cancels to nearly zero.
             info = self._highs.getInfo()
             if max(info.max_primal_infeasibility, info.max_dual_infeasibility) <= tolerance:
@@ -175,4 +178,6 @@ def _load(matrix: sparse.csc_array, row_lower: Array) -> highspy.Highs:
     starts, rows = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
     zeros = np.zeros(width)  # costs and bounds are set for each solve
     highs.addCols(width, zeros, zeros, zeros, matrix.nnz, starts, rows, matrix.data)
+    if matrix.nnz >= _LARGE:  # one solve may take minutes, so let a limit or Ctrl-C end it
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(deadline.needs_check()))
     return highs
