@@ -35,6 +35,7 @@ _ROUNDING = 1e-12  # a rise of the objective by this share may be rounding, whic
 _LEAST_DECREASE = 1e-14  # the share by which a shortened step must lower it
 _LEAST_DAMPING = 1e-3  # for predictions of order one; see `Restricted._row_curvatures`
 _MAX_DOUBLINGS = 4  # of the damping after one step, which rounding alone may have cut short
+_SECANT_MEMORY = 0.25  # the share of a row's secant curvature that is left one step later
 _LEAST_CURVATURE = 1e-30  # keeps a row with neither slope nor curvature from dividing by zero
 _CENTRED_SHARE = 1 - 1e-12  # of a mean that is taken out: rounding must leave a Hessian definite
 
@@ -62,6 +63,7 @@ class Restricted:
         self._may_be_negative = loss.infimum < 0
         # Least squares needs no damping, and logistic predictions are log-odds, of order one.
         self._adapts_damping = not isinstance(loss, LeastSquares | Logistic)
+        self._secants: Array | float = 0.0
         self._damping = 1 / self._prediction_scale() if self._adapts_damping else _LEAST_DAMPING
 
     @property
@@ -186,13 +188,14 @@ class Restricted:
         """Return h'', raised so that no row's own Newton step |h'| / h'' exceeds 1 / damping.
 
         A misclassified sample or one of Huber's outliers has a slope but next to no curvature, and
-        would leave the model without a minimiser.
+        would leave the model without a minimiser. A row that recent steps took across a bend keeps
+        some of the curvature that it met there.
         """
         slopes = self.loss.fit_gradient(self.prediction)
         floor = (
             self._damping * np.abs(slopes) / self._row_units + _LEAST_CURVATURE * self.loss.scale
         )
-        return np.maximum(self.loss.fit_curvature(self.prediction), floor)
+        return np.maximum(self.loss.fit_curvature(self.prediction), np.fmax(floor, self._secants))
 
     def _line_search(self, x: Array) -> bool:
         """Move to x, or halve the step until the objective falls. Return whether it did."""
@@ -203,6 +206,8 @@ class Restricted:
         for n_halvings in range(_MAX_HALVINGS):
             image = self.subset.image(x)
             prediction = self.loss.settled(image + self._shift)
+            if n_halvings == 0:
+                self._note_secants(prediction)
             if self._objective_at(x, prediction) <= ceiling:
                 self.x = x
                 self.prediction = prediction
@@ -213,6 +218,20 @@ class Restricted:
             ceiling = before * (1 - _LEAST_DECREASE) - _LEAST_DECREASE * cancelled
         self._adapt_damping(_MAX_HALVINGS)
         return False
+
+    def _note_secants(self, prediction: Array) -> None:
+        """Measure each row's mean curvature along a full step, whether or not it is taken.
+
+        Under a Huber loss with a tiny delta, the rows that will end up in the bend would otherwise
+        leap across it for hundreds of steps.
+        """
+        bound = self.loss.curvature
+        if not self._adapts_damping or bound is None:
+            return
+        rises = self.loss.fit_gradient(prediction) - self.loss.fit_gradient(self.prediction)
+        runs = prediction - self.prediction
+        secants = np.divide(rises, runs, out=np.zeros(runs.size), where=runs != 0)
+        self._secants = np.fmax(_SECANT_MEMORY * self._secants, np.minimum(secants, bound))
 
     def _adapt_damping(self, n_halvings: int) -> None:
         """As Levenberg and Marquardt do, damp less after a full step and more after a short one."""

@@ -90,3 +90,12 @@ def test_a_start_where_no_row_has_curvature():
     start[:3] = 1e4
     assert not problem.loss.fit_curvature(A @ start).any()
     assert solved(problem, x0=start).x == pytest.approx(solved(problem).x, abs=1e-7)
+
+
+def test_a_huber_loss_that_is_nearly_not_smooth_takes_few_iterations():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((300, 60))
+    loss = gb.Huber(A, A[:, :5].sum(axis=1) + rng.standard_t(2, 300), delta=1e-5)
+    penalty = gb.Linear(0.02 * np.abs(loss.gradient(np.zeros(60))).max())
+    result = gb.solve(gb.Problem(loss, penalty), "working-set", tol=1e-6, max_iter=12)
+    assert result.status == "converged"
