@@ -55,7 +55,8 @@ def _is_worth_bounding(operator: Dense | Sparse, U: Array) -> bool:
 def _by_chords(
     operator: Dense | Sparse, U: Array, levels: Array, floors: Array | float
 ) -> Iterator[Array]:
-    norms = readings_of(operator, U[0]).norm_bounds()
+    readings = readings_of(operator, U[0])
+    norms = readings.norms + readings.norm_error
     anchors = [*range(0, len(U) - 1, LANES + 1), len(U) - 1]  # those between fill the lanes
     at_anchors = adjoint_each(operator, U[anchors])
     at_anchor = next(at_anchors)

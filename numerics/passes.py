@@ -35,7 +35,7 @@ class Passes:
 
     def products_and_squares(self, u: Array) -> tuple[Array, Array]:
         """Return A'u and the columns' squared norms, from one pass."""
-        products, squares = np.zeros((2, self.operator.shape[0]))
+        products, squares = np.zeros(self.operator.shape), np.zeros(self.operator.shape)
         if self.by_rows:
             _products_and_squares_by_row(self.storage, u, products, squares)
         elif _is_large(self.storage):
@@ -45,17 +45,17 @@ class Passes:
         self.storage.tally[0] += 2 * self.storage.values.size  # the product, and the norms
         return products, squares
 
-    def products(self, u: Array, wanted: Array) -> tuple[Array, Array | slice]:
-        """Return A'u at least where the mask ``wanted`` says, and the places that were read.
+    def products(self, u: Array, wanted: Array) -> tuple[Array, Array | None]:
+        """Return A'u at least where the mask ``wanted`` says, and the columns that were read.
 
-        Any other entry is zero.
+        Any other entry is zero. None stands for all columns.
         """
         if self.by_rows:
             worth_picking = _WORTH_PICKING_FROM_ROWS
         else:
             worth_picking = 1.0 if self.storage.is_dense else _WORTH_PICKING_IF_SPARSE
         if np.count_nonzero(wanted) > worth_picking * wanted.size:
-            return self.operator.adjoint(u), slice(None)
+            return self.operator.adjoint(u), None
         indices = np.flatnonzero(wanted)
         if self.by_rows:
             return _correlate_rows(self.storage, u, indices), indices

@@ -8,11 +8,12 @@ wrong. Nothing outlives the solve, since the caller may change a dense A before 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from math import sqrt
 
 import numpy as np
 from scipy.linalg.blas import dnrm2  # unlike NumPy's norm, it neither overflows nor underflows
 
-from gaugebench.numerics.checks import Array
+from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.derived_operators import OverIdentity, Reweighted
 from gaugebench.numerics.operators import FEW_ENTRIES, Dense, Operator, Sparse
 from gaugebench.numerics.passes import Passes
@@ -23,39 +24,40 @@ _TINY = float(np.finfo(float).tiny)  # the most that a square loses by underflow
 
 
 class Readings:
-    """Products of A' with one vector after another, and the latest one read of each column.
+    """Products of A' with one vector after another, and a bound on each entry of the latest.
 
     Attributes
     ----------
     passes : Passes
+    norms : array
+        The Euclidean norm of each column; read-only.
+    norm_error : float
+        The most that underflow can have taken from one of them.
     """
 
     def __init__(self, operator: Dense | Sparse, u: Array) -> None:
         self.passes = Passes(operator)
-        self._first_products, self._squares = self.passes.products_and_squares(u)
-        self._first = self._latest = u.copy()
-        self._travelled = 0.0  # the length of the polygon through the vectors so far
-        self._sizes = np.abs(self._first_products)  # each column's latest |<A_j, v>|
-        self._read_at = np.zeros(self._sizes.size)  # how far along the polygon that v lies
-
-    def norms(self) -> Array:
-        """Return the Euclidean norm of each column."""
-        return np.sqrt(self._squares)
-
-    def norm_bounds(self) -> Array:
-        """Return the norms, raised by as much as underflow can have taken from them."""
-        return np.sqrt(self._squares + self._first.size * _TINY)
+        products, squares = self.passes.products_and_squares(u)
+        self.norms = frozen(np.sqrt(squares, out=squares))
+        self.norm_error = sqrt(u.size * _TINY)
+        self._latest = u.copy()
+        self._bounds = np.abs(products)
+        self._first_products: Array | None = products  # until a solver takes them
 
     def read(self, u: Array, wanted: Array | None = None) -> Array:
         """Return A'u, of which only the entries in the mask ``wanted`` need be right."""
-        if wanted is None and np.array_equal(u, self._first):
-            return self._first_products.copy()
-        wanted = np.ones(self._sizes.size, bool) if wanted is None else wanted
-        products, places = self.passes.products(u, wanted)
-        self._travelled += dnrm2(u - self._latest)
+        first_products, self._first_products = self._first_products, None
+        if wanted is None:
+            if first_products is not None and np.array_equal(u, self._latest):
+                return first_products
+            wanted = np.ones(self.norms.size, bool)
+        products, indices = self.passes.products(u, wanted)
+        if indices is None:
+            np.abs(products, out=self._bounds)
+        else:
+            self._bounds = self._bounds_at(u)
+            self._bounds[indices] = np.abs(products[indices])
         self._latest = u.copy()
-        self._sizes[places] = np.abs(products[places])
-        self._read_at[places] = self._travelled
         return products
 
     def above(self, u: Array, floors: Array | float) -> Array:
@@ -63,23 +65,22 @@ class Readings:
 
         This leaves no trace, so the solver gains nothing from work that is off its clock.
         """
-        if np.array_equal(u, self._first):
+        if self._first_products is not None and np.array_equal(u, self._latest):
             return self._first_products.copy()
-        may_reach = ~(self._bounds(u) < floors)  # as does a bound that is NaN
+        may_reach = ~(self._bounds_at(u) < floors)  # as does a bound that is NaN
         return self.passes.products(u, may_reach)[0]
 
-    def _bounds(self, u: Array) -> Array:
+    def _bounds_at(self, u: Array) -> Array:
         """Return an upper bound on each |<A_j, u>|, rounding included."""
-        travelled = self._travelled + dnrm2(u - self._latest)
-        rounding = rounding_share(u.size) * (dnrm2(u) + travelled)  # no v is longer than that sum
-        bounds = travelled + rounding - self._read_at
-        bounds *= self.norm_bounds()
-        bounds += self._sizes
+        rounding = rounding_share(u.size) * (dnrm2(u) + dnrm2(self._latest))
+        bounds = self.norms + self.norm_error
+        bounds *= dnrm2(u - self._latest) + rounding
+        bounds += self._bounds
         return bounds
 
 
 def rounding_share(n_rows: int) -> float:
-    """Return what rounding can take from a bound, as a share of ||A_j|| times the longest vector.
+    """Return what rounding can take from a bound, as a share of ||A_j|| times the vectors' lengths.
 
     A sum of m terms errs by at most m units, and a bound draws on a few: products and norms.
     """
@@ -121,7 +122,8 @@ def descent_above(operator: Operator, u: Array, floors: Array | float) -> Gradie
     readings = _find(operator)
     if readings is None or readings.passes.storage.values.size <= FEW_ENTRIES:
         return operator.adjoint(-u)
-    return -readings.above(u, floors)
+    products = readings.above(u, floors)
+    return np.negative(products, out=products)
 
 
 def _find(operator: Operator) -> Readings | None:

@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from gaugebench.numerics.checks import Array
+from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.jit import kernel
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
@@ -54,18 +54,22 @@ class Candidates:
             weights = self._atoms.flat_weights(self.order.size)
         self.n_columns = self.order.size
         self.n_blocks = weights.size
+        self._is_weighted = bool((weights != 1).any())
 
         self._slopes = loss.fit_gradient(prediction)
         self.design = Design(loss.linear_model, self._slopes)
-        self._take_gradient(self.design.first_correlations, starts)
-        self._column_norms = self._block_norms(self.design.norms, starts)  # ||A_b||, Frobenius
+        self._gradient_norms = self._take_gradient(self.design.correlations(self._slopes), starts)
+        norms = self.design.norms
+        if isinstance(self._atoms, Groups):
+            norms = self._block_norms(norms, starts)
+        self._column_norms = frozen(norms)  # ||A_b||, Frobenius
         lengths = self._column_norms
         if ridge > 0:  # it lengthens each column by a row of its own
             curvature = loss.curvature_scale(prediction) or loss.scale
             lengths = np.sqrt(lengths**2 + ridge / curvature)
         with np.errstate(divide="ignore", invalid="ignore"):
             self.blocks = Partition(starts, weights, 1 / lengths, self._nonnegative)
-            self._atom_norms = lengths / weights  # at least ||Aa|| for b's atoms a
+            self._atom_norms = self._over_weights(lengths)  # at least ||Aa|| for b's atoms a
 
         self.kept = self._column_norms > 0
         self.n_violators = 0
@@ -92,16 +96,17 @@ class Candidates:
         block's columns are not read, and the bound stands in for the norm.
         """
         slopes = self._loss.fit_gradient(prediction)
-        bounds = self._gradient_norms + np.linalg.norm(slopes - self._slopes) * self._column_norms
-        may_violate = self.kept & (bounds >= skip_below * self.blocks.weights)
-        self._is_exact = self._in_working_set | may_violate
+        move = float(np.linalg.norm(slopes - self._slopes))
+        norms, masks = self._gradient_norms, (self.kept, self._in_working_set, self._is_exact)
+        _raise_to_bounds(norms, move, self._column_norms, skip_below, self.blocks.weights, *masks)
         wanted = self._is_exact
         if isinstance(self._atoms, Groups):
             wanted = self._atoms.coordinates(wanted, self._loss.shape)
         self._slopes = slopes
         self._x = x
-        self._take_gradient(self.design.correlations(slopes, wanted), self.blocks.starts)
-        _fill_in_bounds(self._gradient_norms, self._is_exact, bounds, self.kept)
+        del self.gradient  # on wide data, fresh memory costs as much as the product
+        computed = self._take_gradient(self.design.correlations(slopes, wanted), self.blocks.starts)
+        np.maximum(norms, computed, out=norms)
 
     def rank(self, entry_score: float) -> float:
         """Find the violation of each block outside the working set, and return the largest."""
@@ -132,7 +137,7 @@ class Candidates:
         """
         loss, penalty = self._loss, self._penalty
         assert loss.curvature is not None
-        scores = self._gradient_norms / self.blocks.weights
+        scores = self._over_weights(self._gradient_norms)
         top_score = scores.max()
 
         # The dual point is h', which a linear penalty needs shrunk until no score tops its weight.
@@ -157,10 +162,14 @@ class Candidates:
         self.kept &= ~is_ruled_out(scores, self._atom_norms, radius / shrink, threshold / shrink)
         return gap
 
-    def _take_gradient(self, correlations: Array, starts: Array) -> None:
+    def _over_weights(self, values: Array) -> Array:
+        return values / self.blocks.weights if self._is_weighted else values
+
+    def _take_gradient(self, correlations: Array, starts: Array) -> Array:
+        """Set the gradient, and return the norm of the part of it that counts in each block."""
         self.gradient = correlations + self._ridge * self._x if self._ridge > 0 else correlations
         felt = np.minimum(self.gradient, 0) if self._nonnegative else self.gradient
-        self._gradient_norms = self._block_norms(felt, starts)
+        return self._block_norms(felt, starts)
 
     def _block_norms(self, vector: Array, starts: Array) -> Array:
         if isinstance(self._atoms, Groups):
@@ -169,11 +178,22 @@ class Candidates:
 
 
 @kernel
-def _fill_in_bounds(norms: Array, is_exact: Array, bounds: Array, kept: Array) -> None:
-    """Replace each norm that is not exact by its bound, or by zero if its block is ruled out."""
+def _raise_to_bounds(
+    norms: Array,
+    move: float,
+    column_norms: Array,
+    skip_below: float,
+    weights: Array,
+    kept: Array,
+    in_working_set: Array,
+    is_exact: Array,
+) -> None:
+    """Mark the blocks that must be read. Leave a bound on the norm of any other that is kept."""
     for b in range(norms.size):
-        bound = bounds[b] if kept[b] else 0.0
-        norms[b] = norms[b] if is_exact[b] else bound
+        bound = norms[b] + move * column_norms[b]
+        is_read = in_working_set[b] | (kept[b] & (bound >= skip_below * weights[b]))
+        is_exact[b] = is_read
+        norms[b] = bound if kept[b] & ~is_read else 0.0
 
 
 @kernel

@@ -27,8 +27,8 @@ class Design:
     storage : Columns
         The columns of A, or its rows if it is stored by row. A matrix-free A is written out,
         and only the products that this takes are counted.
-    first_correlations, norms : array
-        A'u for the u given at first, and the norms of the columns: one pass over A finds both.
+    norms : array
+        Of the columns. The pass that finds them also finds `correlations` at the u given at first.
     roots : array or None
         The square roots of the rows' weights.
     unit_ones : array or None
@@ -53,8 +53,7 @@ class Design:
         first = self._to_stored(u) if self.n_tasks == 1 else np.zeros(self.operator.n_rows)
         self._readings = readings_of(self.operator, first)
         self.storage, self._by_rows = self._readings.passes.storage, self._readings.passes.by_rows
-        self.first_correlations = self.correlations(u)
-        norms = np.sqrt(reweighted.squared_column_norms) if reweighted else self._readings.norms()
+        norms = np.sqrt(reweighted.squared_column_norms) if reweighted else self._readings.norms
         self.norms = norms if self.n_tasks == 1 else np.repeat(norms, self.n_tasks)
 
     def _to_stored(self, u: Array) -> Array:

@@ -29,7 +29,7 @@ def follow(problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]]
     first_slopes = regression.balanced(regression.slopes(np.zeros(regression.b.size)))
     design = Design(LinearModel(regression.A, regression.b), first_slopes)
     members = Members(regression, design)
-    forecast = Forecast(regression, members, design.first_correlations)
+    forecast = Forecast(regression, members, design.correlations(first_slopes))
     inner = InnerSolver(regression, members)
     trail = Trail(is_linear=regression.is_quadratic)
 
