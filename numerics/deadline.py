@@ -49,11 +49,11 @@ def has_passed() -> bool:
     return seconds_left() <= 0
 
 
-def check() -> None:
-    """Raise `Overdue` if a deadline that interrupts has passed, and heed Ctrl-C."""
+def check(needed: float = 0.0, reason: str = "") -> None:
+    """Heed Ctrl-C. Raise `Overdue` unless a deadline that interrupts leaves ``needed`` seconds."""
     deliver()
-    if _is_overdue():
-        raise Overdue
+    if _is_overdue(needed):
+        raise Overdue(reason)
 
 
 def needs_check() -> bool:
@@ -61,9 +61,9 @@ def needs_check() -> bool:
     return is_put_off() or _is_overdue()
 
 
-def _is_overdue() -> bool:
+def _is_overdue(needed: float = 0.0) -> bool:
     deadline = _current.get()
-    return deadline is not None and deadline.interrupts and deadline.seconds_left() <= 0
+    return deadline is not None and deadline.interrupts and deadline.seconds_left() <= needed
 
 
 def attempt(task: Callable[[], T]) -> T | None:

@@ -233,9 +233,8 @@ class _Driver:
             except StopIteration:
                 ending = Status.STALLED
                 break
-            except Overdue:
-                if self.limit.seconds_left() > 0:  # the deadline is that of an enclosing solve
-                    raise
+            except Overdue as overdue:
+                self._accept(overdue, n_iter)
                 # A deferred point may read what the unfinished step has changed.
                 judged = judged or (isinstance(item, Step) and callable(item.x))
                 ending = Status.MAX_TIME
@@ -257,6 +256,14 @@ class _Driver:
                 judged = True
         verdict = None if judged else self._judge_off_clock(item, n_iter, clock, "end")
         return ending if verdict is None else verdict
+
+    def _accept(self, overdue: Overdue, n_iter: int) -> None:
+        """Pass on an enclosing solve's interruption. Explain a run that could not even begin."""
+        if not isinstance(self.limit, LimitedWait):
+            raise overdue
+        if n_iter == 0 and str(overdue):
+            message = f"max_time is too short for one step of {self.method.name}: {overdue}"
+            warnings.warn(message, stacklevel=7)
 
     def _next(self, iterates: Any, last: Point | Step | None, n_iter: int, clock: Clock) -> Any:
         """Resume the method."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import leading_singular
+from gaugebench.numerics.factorisations import check_time_for_svd
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.base import Atoms, best_indices
@@ -125,7 +125,7 @@ def _compressed(matrix: Array) -> Array:
 def _with_singular_values(v: Array, change: Callable[[Array], Array]) -> Array:
     if not np.isfinite(v).all():
         return np.full_like(v, np.nan)
-    deadline.check()  # once begun, an SVD cannot be interrupted
+    check_time_for_svd(v.shape)
     left, values, right = np.linalg.svd(v, full_matrices=False)
     values = change(values)
     rank = np.count_nonzero(values)

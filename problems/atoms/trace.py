@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from gaugebench.numerics import checks, deadline
+from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import Product, hermitian_part, leading_eigen
+from gaugebench.numerics.factorisations import check_time_for_eigenpairs
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.operators import Implicit, as_operator
 from gaugebench.numerics.points import Gradient, Point, dense
@@ -191,7 +192,7 @@ def _project_psd(v: Array, radius: float = inf) -> Array:
     """Project onto the positive semidefinite matrices of trace at most ``radius``."""
     if not np.isfinite(v).all():
         return np.full_like(v, np.nan)
-    deadline.check()  # once begun, an eigendecomposition cannot be interrupted
+    check_time_for_eigenpairs(v.shape)
     values, vectors = np.linalg.eigh((v + v.conj().T) / 2)
     values = L1().project(np.maximum(values, 0), radius)
     return LowRank(vectors[:, values > 0], values[values > 0]).dense()

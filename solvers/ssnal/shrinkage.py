@@ -13,6 +13,7 @@ from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import LinearOperator
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.factorisations import check_time_for_svd
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
@@ -169,6 +170,7 @@ class _SingularValues(Shrinkage):
 
     def __init__(self, atoms: Nuclear, v: Array) -> None:
         self._shape = v.shape
+        check_time_for_svd(v.shape)
         left, self._values, right = np.linalg.svd(self._wide(v), full_matrices=False)
         self._left, self._right = left, right.T
 

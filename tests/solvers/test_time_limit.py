@@ -8,7 +8,7 @@ import pytest
 
 import gaugebench as gb
 from gaugebench.datasets.synthetic.low_rank import completion, intensities
-from gaugebench.numerics import deadline
+from gaugebench.numerics import deadline, factorisations
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.tally import Tally
 from gaugebench.problems.certificates.spectral import support_bound
@@ -88,6 +88,17 @@ def test_a_lipschitz_estimate_is_interrupted(time):
     assert (result.status, result.n_iter) == ("max_time", 0)
     assert result.wall_time <= 2
     assert problem.loss.lipschitz == pytest.approx(np.linalg.norm(A, 2) ** 2)
+
+
+@pytest.mark.parametrize("atoms", [gb.Nuclear(), gb.Trace()])
+def test_a_factorisation_that_cannot_end_in_time_is_not_begun(time, monkeypatch, atoms):
+    monkeypatch.setattr(factorisations, "_NEGLIGIBLE_WORK", 0)
+    monkeypatch.setattr(factorisations, "_seconds_a_multiplication", lambda: 1.0)
+    problem = gb.Problem(gb.ObservedEntries(np.diag([3.0, 2, 1])), gb.Linear(1), atoms)
+    with pytest.warns(UserWarning, match="too short for one step of fista: an .* of 3 x 3") as told:
+        result = gb.solve(problem, "fista", max_time=20)
+    assert (result.status, result.n_iter, told[0].filename) == ("max_time", 0, __file__)
+    assert gb.solve(problem, "fista", max_time=200).status == "converged"
 
 
 @pytest.mark.parametrize(("deferred", "n_iter"), [(False, 7), (True, 6)])
