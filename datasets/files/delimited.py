@@ -18,7 +18,7 @@ from gaugebench.datasets.files.text import Stream, Text
 # pandas pays as much for a column as for some hundreds of cells, so a block needs many rows. Yet
 # a small block stays in the processor's cache, and a large one takes ten times its size in memory.
 BLOCK_ROWS = 4000
-BLOCK_SIZES = 2**22, 2**24  # the fewest and the most characters parsed at once
+BLOCK_SIZES = 2**21, 2**24  # the fewest and the most characters parsed at once
 FEWEST_ROWS = 100  # with fewer, reading cell by cell is quicker
 
 _MISSING = sorted(
@@ -62,6 +62,8 @@ def read_body(
 
     def load(mark: str, verbatim: Collection[int]) -> Cells:
         cells = Cells(max(text.n_lines - first_line + 1, 0), mark, verbatim)
+        if top_lines < text.n_lines:
+            _keep_freed_memory()
         line = 0
         with text.open(rewrite) as stream:
             while top := "".join(islice(stream, max(top_lines - line, 0))):
@@ -76,6 +78,15 @@ def read_body(
         return cells.finish()
 
     return TableSheet(names, load, mark, usual_mark="," if delimiter == ";" else ".")
+
+
+def _keep_freed_memory() -> None:
+    """Let each block reuse the memory of the last, which saves a third of the parser's time.
+
+    glibc hands freed memory back to the system beyond twice the largest piece that it has seen
+    freed, if that is under 32 MiB (see M_MMAP_THRESHOLD in mallopt(3)). So free such a piece.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _add_split(

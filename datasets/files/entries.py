@@ -143,7 +143,7 @@ def _sorted_labels(sheet: Sheet, column: int) -> tuple[list[Any], Array]:
         if np.strings.isdecimal(labels).all() and np.strings.str_len(labels).max() <= _MOST_DIGITS:
             labels = labels.astype(int)  # so that 9 comes before 10
     distinct, ranks = np.unique(labels, return_inverse=True)
-    return distinct.tolist(), ranks[positions]
+    return distinct.tolist(), ranks.astype(np.int32)[positions]
 
 
 def _repeats(rows: Array, columns: Array, shape: tuple[int, int]) -> Array:
