@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import norm as sparse_norm
 
 from gaugebench.numerics.checks import Array
 from gaugebench.problems.losses.least_squares import LeastSquares
@@ -49,15 +50,21 @@ class Spgl1(Peer):
     def prepare(self, data: Rescaled) -> Run:
         from spgl1 import spgl1
 
+        constraint: dict[str, Any]
         if data.penalty is None:
             constraint = {"sigma": sqrt(2 * data.targets.size * data.level)}
         else:
             constraint = {"tau": data.penalty.max_level}
 
+        weights = _l1_weights(data)
+        if weights is not None:  # SPGL1's unknown is then y / weights
+            constraint["weights"] = weights
+            data = data._replace(
+                matrix=data.matrix @ sparse.diags_array(weights), start=data.start / weights
+            )
         operator, targets = aslinearoperator(data.matrix), data.targets
         if data.has_intercept:
-            weights = np.ones(targets.size) if data.row_weights is None else data.row_weights
-            roots = np.sqrt(weights)
+            roots = np.ones(targets.size) if data.row_weights is None else np.sqrt(data.row_weights)
             means = aslinearoperator(roots[:, None]) @ aslinearoperator(data.column_means()[None])
             operator = aslinearoperator(sparse.diags_array(roots) @ data.matrix) - means
             targets = roots * targets
@@ -76,6 +83,22 @@ class Spgl1(Peer):
                     **constraint,
                     **criteria,
                 )
+            y = y if weights is None else y * weights
             return y, report["nprodA"] + report["nprodAt"] <= _MAX_PRODUCTS
 
         return run
+
+
+def _l1_weights(data: Rescaled) -> Array | None:
+    """Return weights to hand to SPGL1, unless the columns are more even with them folded in.
+
+    A gradient method slows down as the lengths of the columns spread.
+    """
+    weights = 1 / data.synthesis.diagonal()
+    norm = sparse_norm if sparse.issparse(data.matrix) else np.linalg.norm
+    lengths = norm(data.matrix, axis=0)
+    is_used = lengths > 0
+    if np.ptp(weights) == 0 or not is_used.any():
+        return None
+    spreads = [np.log(each[is_used]).std() for each in (lengths * weights, lengths)]
+    return weights if spreads[0] < spreads[1] else None
