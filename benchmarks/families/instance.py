@@ -52,6 +52,8 @@ class Instance:
     tolerance : float
     forms : tuple of str
         Those that make sense.
+    level : float, optional
+        That of `MinimumGauge`, if it is not the noise's own least-squares loss.
     """
 
     loss: Callable[[np.ndarray], Any]
@@ -63,6 +65,7 @@ class Instance:
     weight_share: float = 0.05
     tolerance: float = 1e-6
     forms: tuple[str, ...] = FORMS
+    level: float | None = None
 
     @cached_property
     def weight(self) -> float:
@@ -75,7 +78,7 @@ class Instance:
             return gb.MinimumGauge(self.loss(self.clean), 0, self.atoms())
         loss = self.loss(self.clean + self.noise)
         if form == NOISY:
-            return gb.MinimumGauge(loss, self.noise @ self.noise / 2, self.atoms())
+            return gb.MinimumGauge(loss, self.level or self.noise @ self.noise / 2, self.atoms())
         penalty = gb.Ball(_RADIUS_SHARE * self.gauge) if form == BALL else gb.Linear(self.weight)
         return gb.Problem(loss, penalty, self.atoms())
 
