@@ -51,7 +51,9 @@ class LiftedLasso(Solver):
             return reason
         lifting = _lifting(problem)
         if lifting is None or _joined_atoms(lifting) is None:
-            return "needs atoms that are an image of L1 or Groups, or a Union of images of L1"
+            return (
+                "needs atoms that are an image of L1 or Euclidean Groups, or a Union of those of L1"
+            )
         A = loss.linear_model.data
         if written_out.stays_sparse(A, lifting) or written_out.is_worth_writing(A, lifting):
             return None
@@ -83,7 +85,7 @@ def _joined_atoms(lifting: Lifting) -> L1 | Groups | None:
     """Return the atoms whose gauge is the level, but for the cost of `Groups`, if there are any."""
     members = [part.atoms for part in lifting.parts]
     if len(members) == 1 and isinstance(members[0], Groups):
-        return members[0]
+        return members[0] if members[0].norm == 2 else None
     weights, signs = [], set()
     for part in lifting.parts:
         if not isinstance(part.atoms, L1):

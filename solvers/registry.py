@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.losses.least_squares import SquaredDistance
+from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
@@ -17,10 +18,11 @@ from gaugebench.solvers.plugins import Registry
 
 S = TypeVar("S", bound=type[Solver])
 
+_HYBRID = "hybrid-fw-gp[line_search=True]"
 _BEST_FIRST = (
     "lp-global",
     "working-set",
-    "hybrid-fw-gp[line_search=True]",
+    _HYBRID,
     "low-rank",
     "lifted",
     "fista",
@@ -147,6 +149,12 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
     if _has_costly_prox(problem):  # FISTA needs one in every iteration, so it comes last
         specs.remove("fista")
         specs.append("fista")
+    elif _has_iterative_prox(problem) and not isinstance(problem.loss, SquaredDistance):
+        specs.remove("fista")
+        specs.insert(specs.index("ssnal") + 1, "fista")
+    if isinstance(problem, Problem) and problem.convex and isinstance(problem.loss, RowLoss):
+        specs.remove(_HYBRID)  # which has no momentum
+        specs.insert(specs.index("fista") + 1, _HYBRID)
     if isinstance(problem.loss, SquaredDistance):  # one SVD gives the answer exactly
         specs.remove("low-rank")
         if problem.atoms.has_prox:  # and so does any other prox
@@ -160,6 +168,12 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
             return solver
         reasons.append(f"{solver.name} {reason}")
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
+
+
+def _has_iterative_prox(problem: BaseProblem) -> bool:
+    """Whether the prox or the projection takes an iterative method, which ssnal does without."""
+    atoms = problem.atoms
+    return isinstance(atoms, Groups) and (atoms.overlapping or atoms.norm != 2)
 
 
 def _has_costly_prox(problem: BaseProblem) -> bool:

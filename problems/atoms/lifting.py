@@ -36,7 +36,7 @@ class Part:
 
     Attributes
     ----------
-    atoms : L1, disjoint Groups with the Euclidean norm, OWL, TotalVariation or Nuclear
+    atoms : L1, disjoint Groups, OWL, TotalVariation or Nuclear
     shape : tuple of int
         That of y.
     maps : tuple
@@ -165,7 +165,7 @@ def _single_part(atoms: Atoms, shape: Shape) -> Part | None:
         return Part(atoms, shape)
     if type(atoms) is Dictionary:
         return Part(L1(), atoms._map.operator.shape).through(atoms._map, shape)
-    if type(atoms) is Groups and atoms.norm == 2:
+    if type(atoms) is Groups:
         return _copied_apart(atoms, shape) if atoms.overlapping else Part(atoms, shape)
     if type(atoms) is Subspace:
         return _free_columns(atoms.free_directions(shape), shape, nonnegative=False)
@@ -185,7 +185,7 @@ def _copied_apart(atoms: Groups, shape: Shape) -> Part:
     """Give each group its own copy of its entries, which M adds up."""
     size = atoms.indices.size
     adding = sparse.csc_array((np.ones(size), (atoms.indices, range(size))), (prod(shape), size))
-    disjoint = Groups(range(start, stop) for start, stop in pairwise(atoms.starts))
+    disjoint = Groups((range(start, stop) for start, stop in pairwise(atoms.starts)), atoms.norm)
     return Part(disjoint, (size,)).through(Matrix("groups", adding), shape)
 
 

@@ -20,6 +20,7 @@ from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.nuclear import Nuclear
 from gaugebench.problems.atoms.owl import OWL
 from gaugebench.problems.atoms.total_variation import TotalVariation
+from gaugebench.problems.prox.latent_groups import dykstra
 
 
 class Shrinkage(ABC):
@@ -105,6 +106,40 @@ class _Blocks(Shrinkage):
         values = np.concatenate([np.sqrt(self._shares), radial])
         lengths = np.concatenate([np.ones(self._support.size, int), self._kept_lengths])
         return _rows(values, np.tile(self._support, 2), lengths, self._size)
+
+
+class _Cubes(Shrinkage):
+    """Under the inf-norm, a group is clipped at a height. The clipped entries move together.
+
+    So P has a column for each entry below the height, and one for the signs of the others.
+    """
+
+    def __init__(self, atoms: Groups, v: Array) -> None:
+        self._atoms = atoms
+        self._v = v
+
+    def shrink(self, weight: float) -> None:
+        atoms = self._atoms
+        # The groups are disjoint, so one sweep is exact.
+        self._latent = dykstra(self._v, atoms.indices, atoms.starts, weight, np.inf, max_sweeps=1)
+        heights = atoms.block_norms(self._latent)
+        ceilings = np.repeat(heights, np.diff(atoms.starts))
+        self._below = np.flatnonzero(np.abs(self._latent) < ceilings)
+        is_clipped = (np.abs(self._latent) == ceilings) & (ceilings > 0)
+        self._clipped = np.flatnonzero(is_clipped)
+        self._counts = atoms.block_norms(is_clipped.astype(float), 1)[heights > 0].astype(int)
+        self.normal = np.concatenate([np.zeros(self._below.size), self._counts**-0.5])
+        self.level = float(heights.sum())
+
+    def point(self) -> Array:
+        return _scattered(self._latent, self._atoms.indices, self._v.size)
+
+    def face(self) -> Any:
+        signs = np.sign(self._latent[self._clipped]) * np.repeat(self._counts**-0.5, self._counts)
+        values = np.concatenate([np.ones(self._below.size), signs])
+        places = self._atoms.indices[np.concatenate([self._below, self._clipped])]
+        lengths = np.concatenate([np.ones(self._below.size, int), self._counts])
+        return _rows(values, places, lengths, self._v.size)
 
 
 class _Clusters(Shrinkage):
@@ -222,6 +257,8 @@ _KINDS: dict[type, Any] = {
 
 def shrinkage(atoms: Atoms, v: Array) -> Shrinkage:
     """Prepare the prox of a `Part`'s atoms at v."""
+    if isinstance(atoms, Groups) and atoms.norm == np.inf:
+        return _Cubes(atoms, v)
     return _KINDS[type(atoms)](atoms, v)
 
 

@@ -33,7 +33,7 @@ class Ssnal(Solver):
     """Semismooth Newton steps on an augmented Lagrangian, in the coefficients of the atoms.
 
     For real least squares under `Linear`, `Ball` or `MinimumGauge`. The atoms may be `L1`,
-    `Groups` with the Euclidean norm, `OWL`, `TotalVariation`, `Nuclear`, `Dictionary`, `Subspace`
+    `Groups`, `OWL`, `TotalVariation`, `Nuclear`, `Dictionary`, `Subspace`
     or `Cone`, any of these `Transformed`, or a `Sum` or a `Union` of them.
 
     An iteration is a step of the proximal method of multipliers. That step's dual is smooth, and
@@ -60,7 +60,7 @@ class Ssnal(Solver):
             return reason or "needs real data, not complex"
         lifting = lift(problem.atoms, problem.shape)
         if lifting is None:
-            return "needs atoms made of L1, Euclidean Groups, OWL, TotalVariation or Nuclear"
+            return "needs atoms made of L1, Groups, OWL, TotalVariation or Nuclear"
         return needs_memory(problem, _COPIES * len(lifting.parts))
 
     def iterate(self, problem: Problem | MinimumGauge, x0: Point) -> Iterator[Step]:

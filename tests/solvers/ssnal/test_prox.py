@@ -12,6 +12,7 @@ SIMPLE = {
     "l1": (gb.L1(np.arange(12) / 6), (12,)),
     "nonnegative": (gb.L1(np.arange(12) / 6, nonnegative=True), (12,)),
     "groups": (GROUPS, (12,)),
+    "cubes": (gb.Groups(GROUPS.groups, np.inf), (12,)),
     "owl": (gb.OWL(np.linspace(2, 0, 12)), (12,)),
     "total variation": (gb.TotalVariation(), (12,)),
     "wide": (gb.Nuclear(), (3, 4)),
