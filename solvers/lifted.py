@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from math import prod
+from itertools import islice
+from math import inf, prod
+from typing import TypeGuard, cast
 
 import numpy as np
 from scipy import sparse
 
-from gaugebench.numerics.checks import frozen
+from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.operators import Dense, Operator, as_operator
 from gaugebench.numerics.points import Point, dense
+from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.combinations import Lifted
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
@@ -25,6 +28,8 @@ from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared import written_out
 
+_FISTA_STEPS = 10  # in one iteration
+
 
 @dataclass(frozen=True)
 class LiftedLasso(Solver):
@@ -33,6 +38,7 @@ class LiftedLasso(Solver):
     With x = M y, the problem is a Lasso or a group Lasso in y, whose matrix A M is written out
     once. That holds for a `Dictionary`, for `TotalVariation`, whose atoms are steps, for
     `Transformed` `L1` or `Groups`, and for a `Union` of images of `L1`, perhaps with a `Subspace`.
+    Overlapping `Groups` with the inf-norm become disjoint ones, on which ``fista`` runs instead.
     """
 
     name = "lifted"
@@ -51,9 +57,7 @@ class LiftedLasso(Solver):
             return reason
         lifting = _lifting(problem)
         if lifting is None or _joined_atoms(lifting) is None:
-            return (
-                "needs atoms that are an image of L1 or Euclidean Groups, or a Union of those of L1"
-            )
+            return "needs atoms that are an image of L1 or Groups, or a Union of images of L1"
         A = loss.linear_model.data
         if written_out.stays_sparse(A, lifting) or written_out.is_worth_writing(A, lifting):
             return None
@@ -68,14 +72,28 @@ class LiftedLasso(Solver):
         unit = lifting.parts[0].cost if isinstance(atoms, Groups) else 1.0  # they have no weights
         matrix = _matrix(loss.linear_model.data, lifting, unit)
         lasso = Problem(_loss_on(loss, matrix), problem.penalty, atoms)
-        for step in registry.create("working-set").iterate(lasso, unit * lifting.start(x0)):
-            assert isinstance(step, Step)
+        for step in _steps(lasso, unit * lifting.start(x0)):
             assert not callable(step.x)
             yield replace(step, x=Lifted(lifting, dense(step.x) / unit), kept=None, screening=None)
 
 
+def _steps(lasso: Problem, y: Array) -> Iterator[Step]:
+    """Run the solver that suits the coefficients' atoms."""
+    if not _has_cubes(lasso.atoms):
+        yield from cast(Iterator[Step], registry.create("working-set").iterate(lasso, y))
+        return
+    iterates = cast(Iterator[Array], registry.create("fista").iterate(lasso, y))
+    while some := list(islice(iterates, _FISTA_STEPS)):
+        yield Step(some[-1])
+
+
+def _has_cubes(atoms: Atoms) -> TypeGuard[Groups]:
+    return isinstance(atoms, Groups) and atoms.norm == inf
+
+
 def _lifting(problem: Problem) -> Lifting | None:
-    if isinstance(problem.atoms, L1 | Groups):  # there would be nothing to gain
+    needs_copies = _has_cubes(problem.atoms) and problem.atoms.overlapping
+    if isinstance(problem.atoms, L1 | Groups) and not needs_copies:  # there is nothing to gain
         return None
     lifting = lift(problem.atoms, problem.shape)
     return lifting and lifting.in_steps()
@@ -85,7 +103,7 @@ def _joined_atoms(lifting: Lifting) -> L1 | Groups | None:
     """Return the atoms whose gauge is the level, but for the cost of `Groups`, if there are any."""
     members = [part.atoms for part in lifting.parts]
     if len(members) == 1 and isinstance(members[0], Groups):
-        return members[0] if members[0].norm == 2 else None
+        return members[0]
     weights, signs = [], set()
     for part in lifting.parts:
         if not isinstance(part.atoms, L1):

@@ -150,8 +150,8 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
         specs.remove("fista")
         specs.append("fista")
     elif _has_iterative_prox(problem) and not isinstance(problem.loss, SquaredDistance):
-        specs.remove("fista")
-        specs.insert(specs.index("ssnal") + 1, "fista")
+        specs.remove("ssnal")
+        specs.insert(specs.index("lifted"), "ssnal")
     if isinstance(problem, Problem) and problem.convex and isinstance(problem.loss, RowLoss):
         specs.remove(_HYBRID)  # which has no momentum
         specs.insert(specs.index("fista") + 1, _HYBRID)

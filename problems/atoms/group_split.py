@@ -1,13 +1,11 @@
 """A point held as one piece for each group, which bounds its gauge without a search."""
 
-import numpy as np
-
 from gaugebench.numerics.checks import Array, frozen
-from gaugebench.numerics.points import Factored
 from gaugebench.problems.atoms.blocks import Blocks
+from gaugebench.problems.atoms.combinations import GaugeBounded
 
 
-class GroupSplit(Factored):
+class GroupSplit(GaugeBounded):
     """The sum of one vector on each group, so that the sum of their norms is at least its gauge.
 
     The point is computed from the pieces, and so is the bound. A poor split can thus only
@@ -23,13 +21,6 @@ class GroupSplit(Factored):
     """
 
     def __init__(self, atoms: Blocks, latent: Array, shape: tuple[int, ...]) -> None:
-        self.atoms = atoms
-        self.latent = frozen(np.array(latent))
-        self._point = frozen(atoms.synthesise(self.latent, shape))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._point.shape
-
-    def dense(self) -> Array:
-        return self._point
+        self._owner = atoms
+        self._point = frozen(atoms.synthesise(latent, shape))
+        self._level = float(atoms.block_norms(latent).sum())

@@ -11,7 +11,7 @@ from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Gradient, Point, dense
 from gaugebench.problems.atoms.blocks import Blocks
-from gaugebench.problems.atoms.group_split import GroupSplit
+from gaugebench.problems.atoms.combinations import GaugeBounded
 from gaugebench.problems.atoms.group_weights import weights_for_2_norm, weights_for_inf_norm
 from gaugebench.problems.atoms.oracle import ROUNDING
 from gaugebench.problems.prox.l1_ball import project_magnitudes
@@ -77,16 +77,9 @@ class Groups(Blocks):
         return x.reshape(shape)
 
     def gauge(self, x: Point) -> float:
-        """Return the latent norm; of a `GroupSplit` into these groups, the bound that it proves."""
-        if isinstance(x, GroupSplit) and self._has_groups_of(x.atoms):
-            return float(self.block_norms(x.latent).sum())
-        return super().gauge(x)
-
-    def _has_groups_of(self, other: Blocks) -> bool:
-        if not isinstance(other, Groups):
-            return False
-        is_cut_alike = np.array_equal(other.starts, self.starts)
-        return is_cut_alike and np.array_equal(other.indices, self.indices)
+        """Return the latent norm; of a point that holds its split, the bound that this proves."""
+        level = x.level(self) if isinstance(x, GaugeBounded) else None
+        return super().gauge(x) if level is None else level
 
     def latent(self, x: Point) -> Array:
         flat = dense(x).ravel()

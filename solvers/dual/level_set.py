@@ -9,6 +9,7 @@ from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.blocks import Blocks
+from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.owl import OWL
 from gaugebench.problems.atoms.transformed import Transformed
 from gaugebench.problems.losses.least_squares import LeastSquares
@@ -36,8 +37,9 @@ class LevelSet(Solver):
     Parameters
     ----------
     inner : str, optional
-        The solver of the ball problems. By default ``working-set`` where it applies. Otherwise
-        ``fc-cg`` for small polyhedral problems and for atoms without a projection, or ``fista``.
+        The solver of the ball problems. By default ``working-set`` where it applies, and for
+        other large `Groups` the ball's own default. Otherwise ``fc-cg`` for small polyhedral
+        problems and for atoms without a projection, or ``fista``.
 
     References
     ----------
@@ -91,8 +93,11 @@ def _inner_solver(problem: MinimumGauge, name: str | None) -> Solver:
         return registry.create(name)
     loss, atoms = problem.loss, problem.atoms
     working_set = registry.create("working-set")
-    if refusal(working_set, Problem(loss, Ball(1.0), atoms)) is None:
+    ball = Problem(loss, Ball(1.0), atoms)
+    if refusal(working_set, ball) is None:
         return working_set
+    if isinstance(atoms, Groups) and prod(loss.shape) > _FEW_ATOMS:  # too many for fc-cg
+        return registry.best_for(ball)
     n_samples = loss.operator.n_rows if isinstance(loss, RowLoss) else inf
     is_small = min(n_samples, prod(loss.shape)) <= _FEW_ATOMS
     is_polytope = _is_polyhedral(atoms) and loss.dtype.kind != "c"

@@ -1,5 +1,6 @@
 """The default solver on l1 and groups, where `working-set` does not apply."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import fft
@@ -8,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import gaugebench as gb
 from gaugebench.solvers import registry
+from tests.problems.atoms.catalogue import minimise
 
 WINDOWS = np.add.outer(np.arange(0, 95, 5), np.arange(10))
 
@@ -35,6 +37,25 @@ def test_cubes_go_to_ssnal_unless_an_option_is_fistas(penalty):
     problem = gb.Problem(loss, penalty, gb.Groups(WINDOWS, np.inf))
     assert registry.best_for(problem).name == "ssnal"
     assert registry.best_for(problem, ["restart"]).name == "fista"
+
+
+def test_overlapping_cubes_take_a_logistic_loss_in_every_form():
+    rng = np.random.default_rng(0)
+    A, signs = rng.standard_normal((30, 505)), rng.choice([-1.0, 1.0], 30)
+    members = np.add.outer(np.arange(0, 500, 5), np.arange(10))
+    pieces = cp.Variable(members.shape)
+    margins = cp.multiply(signs, A[:, members.ravel()] @ cp.vec(pieces, order="C"))
+    value, gauge = cp.mean(cp.logistic(-margins)), cp.sum(cp.max(cp.abs(pieces), axis=1))
+    optimum = minimise(value + 0.4 * gauge, [])
+    loss, atoms = gb.Logistic(A, signs > 0), gb.Groups(members, np.inf)
+    for problem, solver, expected in [
+        (gb.Problem(loss, gb.Linear(0.4), atoms), "lifted", optimum),
+        (gb.Problem(loss, gb.Ball(float(gauge.value)), atoms), "lifted", value.value),
+        (gb.MinimumGauge(loss, float(value.value), atoms), "level-set", gauge.value),
+    ]:
+        result = gb.solve(problem, tol=1e-6)
+        assert (result.solver, result.status) == (solver, "converged")
+        assert result.objective == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_large_partial_dct_recovers_its_signal():

@@ -1,7 +1,5 @@
 """Overlapping groups, whose latent vectors share the columns of A."""
 
-import pickle
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -59,10 +57,10 @@ def test_a_split_bounds_the_gauge_of_its_own_groups_alone():
     atoms = gb.Groups([[0, 1], [1, 2]])
     split = GroupSplit(atoms, np.array([0.0, 3.0, -2.0, 0.0]), (3,))
     np.testing.assert_array_equal(split.dense(), [0, 1, 0])
-    assert atoms.gauge(split) == atoms.gauge(pickle.loads(pickle.dumps(split))) == 5
+    assert atoms.gauge(split) == 5
     assert atoms.gauge(split.dense()) == pytest.approx(1)
     assert gb.Groups([[0, 2], [2, 1]]).gauge(split) == pytest.approx(1)
-    assert gb.Groups([[0, 1], [1, 2]], np.inf).gauge(split) == 5
+    assert gb.Groups([[0, 1], [1, 2]], np.inf).gauge(split) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("options", [{"restart": False}, {"backtracking": False}])
