@@ -1,5 +1,8 @@
-"""The cost of turning a large store into a report."""
+"""The cost of turning a store into a report."""
 
+import shutil
+import subprocess
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,16 +11,18 @@ from typing import Any
 import numpy as np
 
 import gaugebench as gb
+from gaugebench._cli import main
 from gaugebench.experiments.publish import publish
 from gaugebench.experiments.registry import EXPERIMENTS
 from gaugebench.reports.tables import comparison_table
 from gaugebench.runner.plan import Scale, Solve
 from gaugebench.runner.suite import run_studies
 
-from .measure import sized
+from .measure import seconds, sized
 from .private import Outcome, Records, Store, planned_runs
 
 _JUDGED_ITERATES = 60
+_EXPERIMENTS = sized([], ["latent-group-prox"])  # none stands for all
 
 
 class Large(gb.Experiment):
@@ -72,3 +77,30 @@ class Report:
         (section,), _ = publish(self.folder)
         if section.faults or len(section.records.ran()) != sized(20_000, 20):
             raise RuntimeError(f"the report is incomplete: {section.faults}")
+
+
+def _command(*words: str) -> None:
+    subprocess.run([sys.executable, "-m", "gaugebench", *words], check=True, capture_output=True)
+
+
+class SmokeReport:
+    """The whole command `gaugebench report` on the smoke scale: from nothing, and once more.
+
+    The targets are a quarter of what c5ecfd0 takes from nothing, and seconds.
+    """
+
+    timeout = 3600  # a first run compiles every solver
+    unit = "seconds"
+    params, param_names = ("first", "unchanged"), ("report",)
+
+    def setup_cache(self) -> dict[str, float]:
+        run = sized(_command, lambda *words: main(words))
+        run("reproduce", *_EXPERIMENTS, "--scale", "smoke", "--out", "runs")
+        shutil.copytree("runs/store", "report/store")
+        times = {report: seconds(lambda: run("report", "report")) for report in self.params}
+        if not any(Path("report").glob("*/*.pdf")):
+            raise RuntimeError("the report has no figure")
+        return times
+
+    def track_wait(self, times: dict[str, float], report: str) -> float:
+        return times[report]

@@ -16,6 +16,7 @@ from gaugebench.reports.claims import Claim
 from gaugebench.reports.folder import write_folder
 from gaugebench.reports.formats import cells
 from gaugebench.reports.section import Section, Undrawn
+from gaugebench.reports.shortcuts import seldom_collecting
 from gaugebench.reports.style import house_style
 from gaugebench.reports.tables import Table, comparison_table
 from gaugebench.reports.text import summary
@@ -28,6 +29,7 @@ from gaugebench.runner.store.solved import mark_solved
 _OWN_PROBLEMS = "compare"  # the name under which `compare` stores its runs
 
 
+@seldom_collecting()
 def publish(
     out: Path, warnings: Sequence[str] = (), jobs: int | None = None
 ) -> tuple[list[Section], list[str]]:

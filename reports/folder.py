@@ -13,6 +13,7 @@ from gaugebench.reports.figures import rendered_figures
 from gaugebench.reports.kept import figure_files
 from gaugebench.reports.rendering import SIGNATURE, Rendered
 from gaugebench.reports.section import Section
+from gaugebench.reports.shortcuts import seldom_collecting
 from gaugebench.reports.style import rival_styles
 from gaugebench.reports.tables import with_stored_statuses
 from gaugebench.reports.text import file_name
@@ -21,6 +22,7 @@ from gaugebench.runner.store.records import TRAILING_COLUMNS, Records
 from gaugebench.runner.workers.cores import usable_cores
 
 
+@seldom_collecting()
 def write_folder(
     out: Path,
     sections: Sequence[Section],

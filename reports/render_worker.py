@@ -1,5 +1,6 @@
 """The process that renders figures for a `RenderPool`, from its input to its output."""
 
+import gc
 import os
 import pickle
 import warnings
@@ -29,10 +30,13 @@ def main() -> None:
     os.dup2(2, 1)
     for category in UserWarning, RuntimeWarning:
         warnings.simplefilter("error", category)
+    gc.disable()  # once after each figure is enough, and then only among what is new
+    gc.freeze()
     answer = None
     while True:
         pickle.dump(answer, answers)
         answers.flush()
+        gc.collect()
         answer = _answer(pickle.load(requests))
 
 

@@ -4,6 +4,7 @@ No shortcut changes a pixel. They reach into Matplotlib's private names, so each
 figure alone, and is left out where a version lacks its name.
 """
 
+import gc
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import lru_cache, partial
@@ -19,8 +20,9 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
 # A font is embedded with at least these characters, so that most figures can share one subset.
-_COMMON = "".join(map(chr, range(32, 127))) + "\N{MINUS SIGN}\N{MULTIPLICATION SIGN}"
+_COMMON = "".join(map(chr, range(32, 127))) + "\N{MINUS SIGN}\N{MULTIPLICATION SIGN}ﬀﬁﬂ"
 _MOST_FORMULAS = 2000
+_OBJECTS_A_COLLECTION = 200_000  # about a large figure's worth; Python's default is 2,000 or less
 
 _formulas: dict[Hashable, Any] = {}
 
@@ -33,8 +35,22 @@ def shortcuts(figure: Figure) -> Iterator[None]:
         if hasattr(pdf_fonts, "SubsetResults"):
             stack.enter_context(_wrapped(pdf_fonts, "get_glyphs_subset", _share_subsets))
         stack.enter_context(_wrapped(Axis, "_update_ticks", partial(_remember_ticks, figure)))
+        stack.enter_context(
+            _wrapped(Axis, "_get_ticklabel_bboxes", partial(_remember_boxes, figure))
+        )
         stack.enter_context(_wrapped(Text, "_get_layout", partial(_remember_layouts, figure)))
         yield
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Look for garbage less often. Records and figures are millions of objects that all stay."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
@@ -94,6 +110,22 @@ def _remember_ticks(figure: Figure, update: Callable[[Axis], Any]) -> Callable[[
         if axis not in latest or latest[axis][0] != state:
             latest[axis] = state, update(axis)
         return latest[axis][1]
+
+    return remembering
+
+
+def _remember_boxes(figure: Figure, measure: Callable[..., Any]) -> Callable[..., Any]:
+    """Measure an axis's tick labels only when its panel has moved."""
+    boxes: dict[Any, Any] = {}
+
+    def remembering(axis: Axis, ticks: Any, renderer: Any = None) -> Any:
+        if axis.figure is not figure or axis.axes.name != "rectilinear":
+            return measure(axis, ticks, renderer)
+        place = axis.axes.bbox.bounds, axis.axes.viewLim.bounds
+        key = axis, *ticks, *place, type(renderer), figure.dpi
+        if key not in boxes:
+            boxes[key] = measure(axis, ticks, renderer)
+        return boxes[key]
 
     return remembering
 

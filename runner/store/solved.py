@@ -29,7 +29,9 @@ def mark_solved(records: Iterable[Record]) -> Records:
     for positions in instances.values():
         best = min(_least_feasible(marked[position]) for position in positions)
         for position in positions:
-            marked[position] = replace(marked[position], near_best=_is_near(marked[position], best))
+            run = marked[position]
+            if (near_best := _is_near(run, best)) != run.near_best:
+                marked[position] = replace(run, near_best=near_best)
     return Records(marked)
 
 
@@ -69,15 +71,18 @@ def _gap_kind(runs: Sequence[Record]) -> str:
 
     A duality gap is relative to the objective, and a stationarity residual to a gradient.
     """
-    matches: list[bool] = []
-    for run in runs:
-        if {"objective", "gap", "relative_gap"} <= run.trace.keys():
-            sizes = np.abs(run.trace["objective"])
-            gaps, relative_gaps = run.trace["gap"], run.trace["relative_gap"]
-            floor = _LOSS_FLOOR * sizes[np.isfinite(sizes)].max(initial=0.0)
-            telling = (sizes > floor) & (relative_gaps > 0) & np.isfinite(relative_gaps)
-            scales = gaps[telling] / relative_gaps[telling]
-            matches += np.isclose(scales, sizes[telling], rtol=_ROUNDING, atol=0).tolist()
-    if not matches:
+    traces = [run.trace for run in runs if {"objective", "gap", "relative_gap"} <= run.trace.keys()]
+    if not traces:
         return "unknown"
-    return "duality" if all(matches) else "stationarity"
+    own_sizes = [np.abs(trace["objective"]) for trace in traces]
+    largest = [sizes[np.isfinite(sizes)].max(initial=0.0) for sizes in own_sizes]
+    floors = _LOSS_FLOOR * np.repeat(largest, list(map(len, own_sizes)))
+    sizes = np.concatenate(own_sizes)
+    gaps = np.concatenate([trace["gap"] for trace in traces])
+    relative_gaps = np.concatenate([trace["relative_gap"] for trace in traces])
+    telling = (sizes > floors) & (relative_gaps > 0) & np.isfinite(relative_gaps)
+    if not telling.any():
+        return "unknown"
+    scales = gaps[telling] / relative_gaps[telling]
+    is_relative_to_objective = np.allclose(scales, sizes[telling], rtol=_ROUNDING, atol=0)
+    return "duality" if is_relative_to_objective else "stationarity"
