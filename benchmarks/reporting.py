@@ -91,7 +91,8 @@ class SmokeReport:
 
     timeout = 3600  # a first run compiles every solver
     unit = "seconds"
-    params, param_names = ("first", "unchanged"), ("report",)
+    params = ["first", "unchanged"]
+    param_names = ["report"]
 
     def setup_cache(self) -> dict[str, float]:
         run = sized(_command, lambda *words: main(words))

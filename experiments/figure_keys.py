@@ -69,6 +69,7 @@ class FigureKeys:
         """
         pickled = pickle_with_code(experiment, self._sources)
         yield pickled.identity
+        yield Digester("", with_state=False, rewritten=()).digest(type(experiment).figures)
         for module in sorted(pickled.files.keys() & sys.modules.keys()):
             attributes = vars(sys.modules[module]).items()
             own = [(name, value) for name, value in attributes if matters(name, value)]

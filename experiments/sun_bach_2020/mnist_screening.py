@@ -103,7 +103,7 @@ class MnistScreening(TakesData):
 
     def table(self, records: Records) -> Table:
         headers = _kept_headers(records) | {"nonzeros": "nonzeros", "support": "support"}
-        formats = dict.fromkeys(headers.values(), ".0f") | {"value": "g", "time (s)": ".2f"}
+        formats = dict.fromkeys(headers.values(), ".0f") | {"value": "g", "time (s)": ".3g"}
         headers |= {"train_error": "train error", "test_error": "test error", "time": "time (s)"}
         runs = records.frame.rename(columns=headers)
         keys = ["penalty", "value", "solver"]

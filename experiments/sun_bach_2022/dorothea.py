@@ -121,7 +121,7 @@ class Dorothea(TakesData):
         frame = means[["case", "solver", "nonzeros", *headers.values()]].copy()
         for name in "test F1", "best test F1":
             frame[f"{name}, halved"] = frame[name] / 2
-        formats = dict.fromkeys(frame.columns[3:], ".3f") | {"nonzeros": ".0f", "time (s)": ".2f"}
+        formats = dict.fromkeys(frame.columns[3:], ".3f") | {"nonzeros": ".0f", "time (s)": ".3g"}
         frame["published, halved"] = np.where(
             frame["case"] == BASELINE,
             f"about {PUBLISHED_BASELINE}",
