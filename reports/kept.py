@@ -15,6 +15,7 @@ from typing import Any
 from gaugebench.reports.pictures import Picture
 from gaugebench.reports.rendering import Rendered
 from gaugebench.reports.style import solver_style
+from gaugebench.runner.errors import RunnerError
 from gaugebench.runner.files import to_json, write_atomically
 
 
@@ -35,7 +36,8 @@ def keep(folder: Path, key: str, figures: Sequence[Rendered], styles: Mapping[st
         "files": {name: _hash(content) for name, content in figure_files(figures).items()},
         "pictures": [asdict(figure.picture) for figure in figures],
     }
-    write_atomically(_path(folder), to_json({"checksum": _hash(to_json(entry)), **entry}))
+    with suppress(RunnerError):  # the next report then draws them again
+        write_atomically(_path(folder), to_json({"checksum": _hash(to_json(entry)), **entry}))
 
 
 def recall(folder: Path, key: str) -> list[Rendered] | None:

@@ -5,6 +5,7 @@ import logging
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from uuid import uuid4
 
 import pandas as pd
@@ -14,6 +15,7 @@ from gaugebench._cli import main
 from gaugebench.datasets import download
 from gaugebench.experiments import registry
 from gaugebench.reports import progress
+from gaugebench.runner.store.folder import PlannedRun
 from gaugebench.runner.store.records import LEADING_COLUMNS
 from gaugebench.runner.suite import Progress
 from gaugebench.solvers.registry import SOLVERS
@@ -166,6 +168,15 @@ def test_reproduce_writes_the_output_folder_and_report_writes_it_again(reproduce
     assert main(["report", str(copy)]) == 0
     for file in "index.html", "runs.csv", "claims.csv", "race/table.tex", "race/profile.pdf":
         assert (copy / file).read_bytes() == (out / file).read_bytes()
+
+
+def test_a_folder_s_note_is_told_once(reproduce, monkeypatch, capsys, caplog):
+    record = PlannedRun.record
+    monkeypatch.setattr(
+        PlannedRun, "record", lambda *given: replace(record(*given), timing="self-reported")
+    )
+    assert reproduce("modest", "--trials", "1") == 0
+    assert (capsys.readouterr().err + caplog.text).count("are self-reported") == 1
 
 
 def test_trials_are_replaced_shown_and_reused(reproduce, tmp_path, capsys):

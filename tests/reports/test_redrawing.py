@@ -110,6 +110,12 @@ def test_a_damaged_entry_is_not_believed(tmp_path, damage):
     assert report(tmp_path)
 
 
+def test_a_report_is_written_where_nothing_can_be_kept(tmp_path):
+    (tmp_path / ".figures").touch()
+    assert report(tmp_path)
+    assert (tmp_path / "toy/one.png").is_file()
+
+
 def test_other_runs_are_drawn_and_so_are_the_first_again(tmp_path):
     report(tmp_path)
     first = contents(tmp_path)
