@@ -97,6 +97,11 @@ def test_a_late_decimal_mark_is_not_guessed(saved):
         read_samples(saved(whole + "1,250\t5\n"))
 
 
+def test_a_late_point_among_decimal_commas_groups_thousands(saved):
+    rows = "1,5;2\n" * 200
+    assert read_samples(saved(f"a;y\n{rows}1.250;7\n{rows}")).matrix[200] == 1250
+
+
 def test_labels_keep_their_spelling(saved):
     users = ["x", *(f"{k:04}" for k in range(99)), *map(str, range(99))]
     entries = read_entries(saved("".join(f"{user},1,5\n" for user in users), target="3"))
