@@ -49,8 +49,7 @@ def _entries(instance: Instance, larger: Instance | None, form: str, race: bool)
     else:
         yield from ("", "")
     if larger is not None:
-        yield f"{cell.wall_time(larger, form)[1] / ours:.1f}"
-        yield f"{cell.peak_bytes(larger, form) / cell.peak_bytes(instance, form):.1f}"
+        yield from (f"{ratio:.1f}" for ratio in cell.growth(instance, larger, form))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,13 @@ class PeerTime(NamedTuple):
     is_within: bool
 
 
+class Cost(NamedTuple):
+    """The time of `solve`, and the most that it holds in Python and NumPy beyond the data."""
+
+    time: float
+    memory: float
+
+
 def solve(instance: Instance, form: str) -> gb.Result:
     """Pose the problem and solve it, with no solver named."""
     result = gb.solve(instance.pose(form), tol=instance.tolerance, max_time=_MAX_TIME)
@@ -44,13 +51,17 @@ def wall_time(instance: Instance, form: str) -> tuple[gb.Result, float]:
     return result, min([first, *(seconds(lambda: solve(instance, form)) for _ in range(repeats))])
 
 
-def peak_bytes(instance: Instance, form: str) -> int:
-    """Return the most that `solve` holds in Python and NumPy, beyond the caller's data."""
+def growth(instance: Instance, larger: Instance, form: str) -> Cost:
+    """Return the larger instance's cost over the other's. One solve of each gives both ratios."""
+    usual = min(_cost(instance, form) for _ in range(sized(2, 1)))
+    return Cost(*np.divide(_cost(larger, form), usual))
+
+
+def _cost(instance: Instance, form: str) -> Cost:
     instance.pose(form)
     tracemalloc.start()
     try:
-        solve(instance, form)
-        return tracemalloc.get_traced_memory()[1]
+        return Cost(seconds(lambda: solve(instance, form)), tracemalloc.get_traced_memory()[1])
     finally:
         tracemalloc.stop()
 
@@ -65,7 +76,7 @@ def peer_time(instance: Instance, form: str, ours: gb.Result) -> PeerTime:
             last = answer.seconds
             if _is_within(answer, problem, optimum, instance.tolerance):
                 return PeerTime(last, True)
-            if last > TIME_CAP:
+            if last >= TIME_CAP:
                 break
     return PeerTime(last, False)
 

@@ -1,5 +1,6 @@
 """Other packages as peers. Each is charged for one run, with no import or compilation."""
 
+import multiprocessing
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import inf, sqrt
@@ -50,7 +51,7 @@ def conic(model: Callable[[Any], tuple[Any, Any]]) -> Peer:
             program = _program(cp, problem, residual, gauge)
             criteria = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
             try:
-                program.solve("CLARABEL", time_limit=TIME_CAP, **criteria)
+                program.solve("CLARABEL", **criteria)
             except cp.SolverError:
                 return inf, inf
             if gauge.value is None:
@@ -58,10 +59,27 @@ def conic(model: Callable[[Any], tuple[Any, Any]]) -> Peer:
             return np.sum(residual.value**2) / 2, float(gauge.value)
 
         for tolerance in 1e-6, 1e-8, 1e-10:
-            (loss, gauge), seconds = timed(partial(run, tolerance))
-            yield Answer(loss, gauge, seconds)
+            yield _capped(partial(run, tolerance))
 
     return Peer("cvxpy", runs)
+
+
+def _capped(run: Callable[[], tuple[float, float]]) -> Answer:
+    """Time a run in a forked process, and end it at the cap: Clarabel's set-up heeds no limit."""
+
+    def work() -> None:
+        (loss, gauge), seconds = timed(run)
+        sender.send(Answer(loss, gauge, seconds))
+
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.get_context("fork").Process(target=work)
+    process.start()
+    sender.close()  # so that a crash is an EOFError, and not a time
+    try:
+        return receiver.recv() if receiver.poll(TIME_CAP) else Answer(inf, inf, TIME_CAP)
+    finally:
+        process.kill()
+        process.join()
 
 
 def _program(cp: Any, problem: AnyProblem, residual: Any, gauge: Any) -> Any:

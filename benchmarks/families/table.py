@@ -40,9 +40,9 @@ class Defaults:
         return theirs / cell.wall_time(self.instance, form)[1]
 
     def track_time_growth(self, family: str, form: str) -> float:
-        return cell.wall_time(draw(family, 10), form)[1] / cell.wall_time(self.instance, form)[1]
+        return cell.growth(self.instance, draw(family, 10), form).time
 
     def track_memory_growth(self, family: str, form: str) -> float:
-        return cell.peak_bytes(draw(family, 10), form) / cell.peak_bytes(self.instance, form)
+        return cell.growth(self.instance, draw(family, 10), form).memory
 
     track_speedup.unit = track_time_growth.unit = track_memory_growth.unit = "ratio"
