@@ -54,7 +54,9 @@ def least_gauge(problem: MinimumGauge, x0: Array, initial_size: int | None) -> I
         point = compact(outer.point_of(x))
         dual = _whole_dual(problem, point, y)
         yield Estimated(point, dual=dual, relative_gap=error)
-        n_idle = 0 if error < _PROGRESS * least_error else n_idle + is_complete
+        # Fitting the free blocks can leave every score far below the first weight.
+        is_idle = is_complete and not 0 < candidates.top_score < search.weight
+        n_idle = 0 if error < _PROGRESS * least_error else n_idle + is_idle
 
     if (refined := proposals.refined_dual()) is not None:
         yield Step(point, n_iter=0, dual=refined)
