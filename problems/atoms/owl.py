@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,9 +56,20 @@ class OWL(Atoms):
     def prox(self, v: Array, weight: float) -> Array:
         sizes = np.abs(v).ravel().astype(float)
         order = np.argsort(-sizes)
-        pooled = isotonic_regression(sizes[order] - weight * self.weights, increasing=False).x
-        sizes[order] = np.maximum(pooled, 0)
-        return np.sign(v) * sizes.reshape(v.shape)
+        return _placed(clusters(sizes[order], self.weights, weight).sizes, order, v)
+
+    def project(self, v: Array, radius: float) -> Array:
+        """The prox's gauge is convex and piecewise linear in its weight: follow it by Newton."""
+        sizes = np.abs(v).ravel().astype(float)
+        order = np.argsort(-sizes)
+        weight, previous_rate = 0.0, np.inf
+        while True:
+            kept, _, normal = clusters(sizes[order], self.weights, weight)
+            excess, rate = float(self.weights[: kept.size] @ kept) - radius, float(normal @ normal)
+            if not (excess > 0 and 0 < rate < previous_rate):  # else it is on a new piece
+                break
+            weight, previous_rate = weight + excess / rate, rate
+        return _placed(kept * (radius / (radius + excess)) if excess > 0 else kept, order, v)
 
     def _exposed(self, z: Gradient, share: float, limit: int | None) -> Sequence[Point]:
         return self._atoms(z, best_indices(self._scores(z), share, limit))
@@ -80,6 +91,34 @@ class OWL(Atoms):
         ranks = np.argsort(order).reshape(v.shape)
         signs = np.where(v == 0, 1, np.sign(v))
         return OnDemand(lambda end: signs * (ranks <= end) / self._cumulative_weights[end], ends)
+
+
+class Clusters(NamedTuple):
+    """The leading magnitudes that the prox keeps, pooled into clusters of these ``lengths``.
+
+    ``normal`` is the gradient of the gauge along the clusters' unit vectors.
+    """
+
+    sizes: Array
+    lengths: Array
+    normal: Array
+
+
+def clusters(sizes: Array, weights: Array, multiple: float) -> Clusters:
+    """Apply the prox of a multiple of the gauge to magnitudes in falling order."""
+    pooled = isotonic_regression(sizes - multiple * weights, increasing=False)
+    n_clusters = np.count_nonzero(~(pooled.x[pooled.blocks[:-1]] <= 0))  # NaN stays NaN
+    starts = pooled.blocks[: n_clusters + 1]
+    lengths = starts[1:] - starts[:-1]
+    normal = np.add.reduceat(weights[: starts[-1]], starts[:-1]) / np.sqrt(lengths)
+    return Clusters(pooled.x[: starts[-1]], lengths, normal)
+
+
+def _placed(sizes: Array, order: Array, v: Array) -> Array:
+    """Give the leading entries of v, in this order, new magnitudes, and the others zero."""
+    flat = np.zeros(v.size)
+    flat[order[: sizes.size]] = sizes
+    return np.sign(v) * flat.reshape(v.shape)
 
 
 def _sorted_magnitudes(x: Point) -> Array:

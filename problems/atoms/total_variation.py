@@ -1,9 +1,10 @@
 """Steps, whose gauge is the total variation of a vector."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
 from gaugebench.numerics.points import Gradient, Point, dense
@@ -51,6 +52,40 @@ class TotalVariation(Blocks):
         if weight >= self.support(v):
             return np.full(v.size, mean)
         return mean + _denoise(v - mean, float(weight))
+
+    def project(self, v: Array, radius: float) -> Array:
+        """The prox's gauge is convex and piecewise linear in its weight: follow it by Newton."""
+        weight, previous_rate = 0.0, np.inf
+        while True:
+            deadline.check()
+            x = self.prox(v, weight)
+            level, _, normal = plateaus(x)
+            rate = float(normal @ normal)
+            if not (level > radius and rate < previous_rate):  # else it is on a new piece
+                break
+            weight, previous_rate = weight + (level - radius) / rate, rate
+        return x.mean() + (x - x.mean()) * (radius / level) if level > radius else x
+
+
+class Plateaus(NamedTuple):
+    """A vector's total variation, and the ``lengths`` of its runs of equal entries.
+
+    ``normal`` is the gradient of the total variation along the runs' unit vectors.
+    """
+
+    level: float
+    lengths: Array
+    normal: Array
+
+
+def plateaus(x: Array) -> Plateaus:
+    """Find the runs of equal entries."""
+    steps = np.diff(x)
+    jumps = np.flatnonzero(steps != 0)
+    lengths = np.diff(jumps, prepend=-1, append=steps.size)
+    signs = np.sign(steps[jumps])
+    normal = -np.diff(signs, prepend=0, append=0) / np.sqrt(lengths)
+    return Plateaus(float(signs @ steps[jumps]), lengths, normal)
 
 
 @kernel

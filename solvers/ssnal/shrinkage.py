@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import LinearOperator
 
 from gaugebench.numerics.checks import Array
@@ -18,8 +17,8 @@ from gaugebench.problems.atoms.base import Atoms
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.nuclear import Nuclear
-from gaugebench.problems.atoms.owl import OWL
-from gaugebench.problems.atoms.total_variation import TotalVariation
+from gaugebench.problems.atoms.owl import OWL, clusters
+from gaugebench.problems.atoms.total_variation import TotalVariation, plateaus
 from gaugebench.problems.prox.latent_groups import dykstra
 
 
@@ -152,16 +151,9 @@ class _Clusters(Shrinkage):
         self._sizes = np.abs(self._v[self._order])
 
     def shrink(self, weight: float) -> None:
-        excess = self._sizes - weight * self._weights
-        # The prox keeps the leading entries whose excess has the largest sum.
-        count = int(np.argmax(np.append(0, np.cumsum(excess))))
-        pooled = isotonic_regression(excess[:count], increasing=False) if count else None
-        starts = np.zeros(1, int) if pooled is None else pooled.blocks
-        self._kept = np.zeros(0) if pooled is None else np.maximum(pooled.x, 0)
-        self._lengths = np.diff(starts)
-        self.normal = np.add.reduceat(self._weights[:count], starts[:-1]) / np.sqrt(self._lengths)
-        self.level = float(self._weights[:count] @ self._kept)
-        self._support = self._order[:count]
+        self._kept, self._lengths, self.normal = clusters(self._sizes, self._weights, weight)
+        self._support = self._order[: self._kept.size]
+        self.level = float(self._weights[: self._kept.size] @ self._kept)
 
     def point(self) -> Array:
         return _scattered(np.sign(self._v[self._support]) * self._kept, self._support, self._v.size)
@@ -180,12 +172,7 @@ class _Plateaus(Shrinkage):
 
     def shrink(self, weight: float) -> None:
         self._x = self._atoms.prox(self._v, weight)
-        steps = np.diff(self._x)
-        jumps = np.flatnonzero(steps != 0)
-        self._lengths = np.diff(jumps, prepend=-1, append=steps.size)
-        signs = np.sign(steps[jumps])
-        self.normal = -np.diff(signs, prepend=0, append=0) / np.sqrt(self._lengths)
-        self.level = float(signs @ steps[jumps])
+        self.level, self._lengths, self.normal = plateaus(self._x)
 
     def point(self) -> Array:
         return self._x
