@@ -1,6 +1,7 @@
 """The map B = A M from coefficients to predictions, and Newton's equations in it."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from math import prod, sqrt
 
@@ -58,6 +59,19 @@ class Design:
         self.lifting = replace(lifting, parts=parts)
         if self._columns is not None:
             self._columns /= self.gains[:, None]
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether B is written out."""
+        return self._columns is not None
+
+    def restricted(self, lifting: Lifting, is_kept: Array) -> "Design":
+        """Return some columns of a stored B, with the lifting of their coefficients."""
+        assert self._columns is not None
+        other = copy(self)
+        other.lifting, other.gains = lifting, self.gains[is_kept]
+        other._columns = self._columns[is_kept]
+        return other
 
     def apply(self, y: Array) -> Array:
         """Return B y."""

@@ -21,6 +21,7 @@ from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.ssnal.denoising import denoise, is_orthogonal
 from gaugebench.solvers.ssnal.design import Design
 from gaugebench.solvers.ssnal.lengths import Progress, first_subproblem, next_subproblem
+from gaugebench.solvers.ssnal.shortlist import Shortlist
 from gaugebench.solvers.ssnal.subproblem import Form, State
 
 _FIRST_WEIGHT = 0.1  # of the least that gives zero: under MinimumGauge it sets the units of u
@@ -85,12 +86,13 @@ def ssnal(design: Design, form: Form, y: Array) -> Iterator[tuple[Array, Array]]
     zeros = np.zeros(form.targets.size)
     best = state = State(zeros, np.zeros(y.size), y, zeros, np.zeros(len(design.lifting.parts)))
     subproblem = first_subproblem(design, form, state)
+    shortlist = Shortlist(design, zeros.size)
     least_error, n_idle = inf, 0
     while n_idle < _PATIENCE:
-        state = subproblem.solve()
+        state = shortlist.solve(subproblem)
         yield state.y, state.u
         progress = Progress.of(subproblem, state)
-        if progress.error < 0.99 * least_error:
+        if progress.error < 0.99 * least_error or shortlist.has_grown:
             best, least_error, n_idle = state, progress.error, 0
         elif progress.was_effortless:
             n_idle += 1
