@@ -1,7 +1,6 @@
 """A problem whose atoms are images of `L1` or `Groups`, solved as a Lasso in their coefficients."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import inf, prod
@@ -18,15 +17,15 @@ from gaugebench.problems.atoms.combinations import Lifted
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.lifting import Lifting, lift
-from gaugebench.problems.losses.least_squares import LeastSquares, SquaredDistance
-from gaugebench.problems.losses.linear_model import LinearModel
 from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
 from gaugebench.solvers.base import Solver, Step
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared import written_out
+from gaugebench.solvers.shared.other_matrix import with_matrix
 
 _FISTA_STEPS = 10  # in one iteration
 
@@ -42,28 +41,34 @@ class LiftedLasso(Solver):
     """
 
     name = "lifted"
+    forms = (Problem, MinimumGauge)
     needs_feasible_start = False
     takes_factored_start = True
     default_max_iter = 500
 
-    def unsupported(self, problem: Problem) -> str | None:
+    def unsupported(self, problem: Problem | MinimumGauge) -> str | None:
         loss = problem.loss
         if not isinstance(loss, RowLoss) or not loss.convex or loss.dtype.kind == "c":
             return "needs a real convex RowLoss"
         if loss.linear_model.ridge > 0 or loss.linear_model.b.ndim > 1:
             return "takes no ridge, and no matrix of targets"
-        reason = needs(problem, "penalty", Linear, Power, Ball)
-        if reason := reason or needs(problem, "sparsifier", None):
-            return reason
+        if isinstance(problem, Problem):
+            reason = needs(problem, "penalty", Linear, Power, Ball)
+            if reason := reason or needs(problem, "sparsifier", None):
+                return reason
+        elif loss.infimum == -inf:
+            return "needs a loss with a conjugate for this form"
         lifting = _lifting(problem)
         if lifting is None or _joined_atoms(lifting) is None:
             return "needs atoms that are an image of L1 or Groups, or a Union of images of L1"
+        if isinstance(problem, MinimumGauge) and _has_cubes(lifting.parts[0].atoms):
+            return "needs groups with the Euclidean norm for this form"
         A = loss.linear_model.data
         if written_out.stays_sparse(A, lifting) or written_out.is_worth_writing(A, lifting):
             return None
         return "would need far more memory for A times the atoms than the data take"
 
-    def iterate(self, problem: Problem, x0: Point) -> Iterator[Step]:
+    def iterate(self, problem: Problem | MinimumGauge, x0: Point) -> Iterator[Step]:
         loss, lifting = problem.loss, _lifting(problem)
         assert isinstance(loss, RowLoss)
         assert lifting is not None
@@ -71,13 +76,13 @@ class LiftedLasso(Solver):
         assert atoms is not None
         unit = lifting.parts[0].cost if isinstance(atoms, Groups) else 1.0  # they have no weights
         matrix = _matrix(loss.linear_model.data, lifting, unit)
-        lasso = Problem(_loss_on(loss, matrix), problem.penalty, atoms)
+        lasso = replace(problem, loss=with_matrix(loss, matrix), atoms=atoms)
         for step in _steps(lasso, unit * lifting.start(x0)):
             assert not callable(step.x)
             yield replace(step, x=Lifted(lifting, dense(step.x) / unit), kept=None, screening=None)
 
 
-def _steps(lasso: Problem, y: Array) -> Iterator[Step]:
+def _steps(lasso: Problem | MinimumGauge, y: Array) -> Iterator[Step]:
     """Run the solver that suits the coefficients' atoms."""
     if not _has_cubes(lasso.atoms):
         yield from cast(Iterator[Step], registry.create("working-set").iterate(lasso, y))
@@ -91,7 +96,7 @@ def _has_cubes(atoms: Atoms) -> TypeGuard[Groups]:
     return isinstance(atoms, Groups) and atoms.norm == inf
 
 
-def _lifting(problem: Problem) -> Lifting | None:
+def _lifting(problem: Problem | MinimumGauge) -> Lifting | None:
     needs_copies = _has_cubes(problem.atoms) and problem.atoms.overlapping
     if isinstance(problem.atoms, L1 | Groups) and not needs_copies:  # there is nothing to gain
         return None
@@ -127,12 +132,3 @@ def _matrix(A: Operator, lifting: Lifting, unit: float) -> Operator:
     if unit != 1:
         matrix /= unit
     return Dense(frozen(matrix))
-
-
-def _loss_on(loss: RowLoss, matrix: Operator) -> RowLoss:
-    """Return the loss with another A, and the same intercept and weights."""
-    if isinstance(loss, SquaredDistance):
-        return LeastSquares(matrix, loss.targets)
-    old, other = loss.linear_model, copy(loss)
-    other._pose(LinearModel.checked(matrix, old.b, "b", old.has_intercept, old.weights), loss.scale)
-    return other

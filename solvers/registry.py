@@ -25,6 +25,7 @@ _BEST_FIRST = (
     _HYBRID,
     "low-rank",
     "lifted",
+    "sieve",
     "fista",
     "ssnal",
     "level-set",

@@ -117,7 +117,25 @@ def test_an_intercept_weights_and_a_ridge(store, ridge):
     assert accepting(problem) == ["lifted", "ssnal"][ridge > 0 :]
     assert_solves(problem, minimise(misfit + 4 * cp.tv(x), []), accepting(problem))
     assert gb.solve(problem).intercept == pytest.approx(c.value, abs=1e-4)
-    assert_solves(gb.MinimumGauge(loss, misfit.value, problem.atoms), cp.tv(x).value, [None])
+    assert_solves(
+        gb.MinimumGauge(loss, misfit.value, problem.atoms), cp.tv(x).value, accepting(problem)
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_ssnal_finds_its_atoms_among_many(noise):
+    rng = np.random.default_rng(0)
+    A, b, weights = (
+        rng.standard_normal((12, 90)),
+        rng.standard_normal(12),
+        np.repeat([2, 1], [3, 87]),
+    )
+    atoms = gb.Sum(gb.OWL(weights), gb.Transformed(gb.L1(np.arange(90) / 9, nonnegative=True), 2))
+    first, second = cp.Variable(90), cp.Variable(90, nonneg=True)
+    gauge = cp.maximum(models.owl(weights)(first)[0], np.arange(90) / 18 @ second)
+    residual = A @ (first + second) - b
+    optimum = minimise(gauge, [cp.norm(residual) <= noise if noise else residual == 0])
+    assert_solves(gb.MinimumGauge(gb.LeastSquares(A, b), noise**2 / 2, atoms), optimum, ["ssnal"])
 
 
 def test_lifted_takes_other_losses_and_penalties():
@@ -166,12 +184,24 @@ def test_the_units_of_the_data_and_of_each_atom_change_nothing(level):
         assert scaled.n_iter <= 2 * plain.n_iter
 
 
-def test_a_level_that_cannot_be_reached_stalls_and_one_that_costs_nothing_gives_zero():
+@pytest.mark.parametrize("name", ["lifted", "ssnal"])
+def test_a_large_constant_changes_nothing(name):
+    A, b = steps()
+    A = A + 3
+    shifted = gb.MinimumGauge(gb.LeastSquares(A, b + 1e3 * A.sum(axis=1)), 1, gb.TotalVariation())
+    x = cp.Variable(40)
+    optimum = minimise(cp.tv(x), [cp.sum_squares(A @ x - b) <= 2])
+    result = gb.solve(shifted, name, tol=1e-6)
+    assert (result.status, result.objective) == ("converged", pytest.approx(optimum, rel=2e-6))
+
+
+@pytest.mark.parametrize("name", ["lifted", "ssnal"])
+def test_a_level_that_cannot_be_reached_stalls_and_one_that_costs_nothing_gives_zero(name):
     loss = gb.LeastSquares(*steps(60, 12))
-    assert gb.solve(gb.MinimumGauge(loss, 0, gb.TotalVariation())).status == "stalled"
+    assert gb.solve(gb.MinimumGauge(loss, 0, gb.TotalVariation()), name).status == "stalled"
     constant = gb.solve(gb.Problem(loss, gb.Ball(0), gb.TotalVariation()))
     level = (constant.objective + loss.value(np.zeros(12))) / 2
-    result = gb.solve(gb.MinimumGauge(loss, level, gb.TotalVariation()))
+    result = gb.solve(gb.MinimumGauge(loss, level, gb.TotalVariation()), name)
     assert (result.status, result.objective) == ("converged", 0)
 
 

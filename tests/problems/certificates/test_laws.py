@@ -124,7 +124,7 @@ def accepted_by(solver, recipe):
     forms = list(FORMS)[::-1] if recipe.seed % 2 else list(FORMS)
     lasso = {"atoms": "l1", "loss": "squares"}
     plainer = [{}, {"atoms": "l1"}, {"loss": "squares"}, lasso, lasso | {"atoms": "trace"}]
-    plainer.append(lasso | {"atoms": "total variation"})
+    plainer += [lasso | {"atoms": "total variation"}, lasso | {"atoms": "owl"}]
     for stripped in {}, {"keywords": (), "storage": "C"}:
         for form, changes in product([recipe.form, *forms], plainer):
             changed = replace(recipe, form=form, **changes, **stripped)
