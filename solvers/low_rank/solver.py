@@ -28,7 +28,8 @@ from gaugebench.solvers.shared.quasi_newton import Lbfgs
 T = TypeVar("T")
 
 _LEAST_SOUGHT = 8  # atoms in one search
-_GROWTH = 1.5  # times the atoms that were last added, which is how many are sought next
+_GROWTH = 2  # times the atoms that were last added, which is how many are sought next
+_SHARE_OF_RANK = 0.5  # or this share of the rank if that is more, while the rank grows
 _LEAST_RANDOM = 2  # of a search's starting vectors; the others are what the last search left over
 _GOAL = 0.02  # for L-BFGS, as a share of the error with which an iteration began
 _FEWEST_STEPS = 40  # allowed to L-BFGS; this doubles each time that it misses its goal
@@ -131,8 +132,7 @@ def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
         state = without_idle_atoms(form, state)
         yield _step(form, state, n_iter=1)
 
-        # Inside a ball there is no weight, and every atom would look new.
-        n_sought = max(_LEAST_SOUGHT, int(_GROWTH * n_new) if state.weight > 0 else 0)
+        n_sought = _n_to_seek(state, n_new)
         n_idle = 0 if error < _PROGRESS * least_error else n_idle + 1
         least_error = min(error, least_error)
 
@@ -153,6 +153,14 @@ def _form_of(
         radius = problem.penalty.radius
         return InBall(loss, factorisation, radius) if radius > 0 else None
     return Penalised(loss, factorisation, problem.penalty.linear_weight)
+
+
+def _n_to_seek(state: State, n_new: int) -> int:
+    """Return the size of the next search, after one that found that many new atoms."""
+    if n_new == 0 or state.weight <= 0:  # inside a ball, every atom would look new
+        return _LEAST_SOUGHT
+    rank = state.factors.shape[1]
+    return max(_LEAST_SOUGHT, _GROWTH * n_new, int(_SHARE_OF_RANK * rank))
 
 
 def _start_of_search(left_over: Array, count: int, rng: np.random.Generator) -> Array:
