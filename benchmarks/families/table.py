@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..measure import sized
-from . import cell, sparse, structured
+from . import cell, matrices, sparse, structured
 from .instance import BALL, FORMS, Family, Instance
 
 FAMILIES: dict[str, Family] = {
     **sparse.FAMILIES,
     **structured.FAMILIES,
+    **matrices.FAMILIES,
 }
 
 
@@ -20,7 +21,7 @@ def draw(family: str, scale: int = 1) -> Instance:
 class Defaults:
     """Targets: certified with no option set, ahead of the peer, and growth of about 10 at most."""
 
-    params = sized([list(FAMILIES), list(FORMS)], [["l1"], [BALL]])
+    params = sized([list(FAMILIES), list(FORMS)], [["l1", "completion"], [BALL]])
     param_names = ["family", "form"]
 
     def setup(self, family: str, form: str) -> None:
