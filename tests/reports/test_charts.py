@@ -75,7 +75,9 @@ MORE_THAN_CURVES = {
     "another scale": lambda axes: axes.set_yscale("symlog"),
     "twin axes": lambda axes: axes.twinx().plot([5, 6]),
     "an inset": lambda axes: axes.inset_axes((0, 0, 0.5, 0.5)).plot([1, 2]),
-    "a bent second scale": lambda axes: axes.secondary_yaxis("right", (np.sinh, np.arcsinh)),
+    "a bent second scale": lambda axes: axes.secondary_yaxis(
+        "right", functions=(np.sinh, np.arcsinh)
+    ),
     "a legend of its own": lambda axes: axes.legend(["renamed"]),
     "a cloud": lambda axes: axes.plot(np.arange(6000), "."),
     "an odd marker": lambda axes: axes.plot([1], marker=np.array([(0, 0), (1, 1), (0, 1)])),
