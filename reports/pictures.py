@@ -27,17 +27,20 @@ class Picture:
     chart: Chart | None
 
 
-def picture(name: str, figure: Figure, png: bytes) -> Picture:
-    """Return what the page shows of a figure that has just been saved as ``png``."""
+def picture(name: str, figure: Figure, png: bytes, pixels: Image.Image | None = None) -> Picture:
+    """Return what the page shows of a figure that has just been saved as ``png``.
+
+    Its ``pixels``, if they are at hand, save decoding that.
+    """
     curves = chart(figure)
     caption = str(figure.get_label() or name)
-    uri = _embedded(png, is_line_drawing=curves is not None)
+    uri = _embedded(png, pixels or Image.open(BytesIO(png)), is_line_drawing=curves is not None)
     return Picture(file_name(name), caption, uri, figure.get_figwidth(), curves)
 
 
-def _embedded(png: bytes, is_line_drawing: bool) -> str:
+def _embedded(png: bytes, pixels: Image.Image, is_line_drawing: bool) -> str:
     """Return the image in a fraction of the room. Only a line drawing loses any shades."""
-    image = Image.open(BytesIO(png)).convert("RGB")
+    image = pixels.convert("RGB")
     if max(image.size) > _LARGEST_WEBP:
         return f"data:image/png;base64,{b64encode(png).decode()}"
     if is_line_drawing:

@@ -1,5 +1,7 @@
 """``gaugebench report``."""
 
+import atexit
+import gc
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated
@@ -39,6 +41,7 @@ def publish_and_print(
     from gaugebench.experiments.publish import publish
     from gaugebench.reports import terminal
 
+    atexit.register(gc.freeze)  # taking the figures apart at the end would cost a second or two
     with terminal.busy("Writing the report"):
         sections, notes = publish(folder, warnings, jobs)
     shown = [section for section in sections if only is None or section.name in only]

@@ -12,6 +12,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from PIL import Image
 
 import gaugebench as gb
 from gaugebench.experiments import figure_keys
@@ -20,7 +21,7 @@ from gaugebench.experiments.publish import undrawn_section
 from gaugebench.reports import plots, render_pool
 from gaugebench.reports.folder import write_folder
 from gaugebench.reports.render_pool import RenderPool
-from gaugebench.reports.rendering import SIGNATURE, render
+from gaugebench.reports.rendering import render
 from gaugebench.reports.style import house_style, panels, solver_style
 from gaugebench.runner.sources import Sources
 from gaugebench.runner.store.records import Records
@@ -231,8 +232,9 @@ def test_the_shortcuts_change_no_pixel_and_leave_nothing_behind():
 
     plainly, before = BytesIO(), private()
     with house_style():
-        curves().savefig(plainly, format="png", dpi=150, metadata={"Software": SIGNATURE})
-        assert render("curves", curves()).png == plainly.getvalue()
+        curves().savefig(plainly, format="png", dpi=150)
+        quickly = BytesIO(render("curves", curves()).png)
+    assert np.array_equal(Image.open(quickly), Image.open(plainly))
     assert private() == before
 
 
