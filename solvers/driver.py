@@ -227,7 +227,9 @@ class _Driver:
         item: Point | Step | None = None
         n_iter = 0
         judged = True
-        while True:
+        ending = Status.MAX_TIME
+        has_time = True  # for a first step, at least
+        while has_time:
             try:
                 item = self._next(iterates, item, n_iter, clock)
             except StopIteration:
@@ -237,7 +239,6 @@ class _Driver:
                 self._accept(overdue, n_iter)
                 # A deferred point may read what the unfinished step has changed.
                 judged = judged or (isinstance(item, Step) and callable(item.x))
-                ending = Status.MAX_TIME
                 break
             n_iter += item.n_iter if isinstance(item, Step) else 1
             if isinstance(item, Step) and item.products is not None:
@@ -246,14 +247,12 @@ class _Driver:
             if n_iter >= self.max_iter:
                 ending = Status.MAX_ITER
                 break
-            if self.limit.seconds_left() <= 0:
-                ending = Status.MAX_TIME
-                break
-            if self._is_due(item, n_iter):
+            if self.limit.seconds_left() > 0 and self._is_due(item, n_iter):
                 verdict = self._judge_off_clock(item, n_iter, clock, "iterate")
                 if verdict is not None:
                     return verdict
                 judged = True
+            has_time = self.limit.seconds_left() > 0  # a judgement too may have used it up
         verdict = None if judged else self._judge_off_clock(item, n_iter, clock, "end")
         return ending if verdict is None else verdict
 

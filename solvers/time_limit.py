@@ -69,9 +69,10 @@ class LimitedWait(TimeLimit):
             deadline.until(lambda: budget - judgement.read(), interrupts=False),
         ):
             yield
-        self._judged_for += judgement.read()
-        if occasion != "start":  # which also pays for what the problem works out only once
-            self._latest_judgement = judgement.read()
+        seconds = judgement.read()
+        self._judged_for += seconds
+        # The start also pays for what the problem works out only once.
+        self._latest_judgement = min(seconds, budget) if occasion == "start" else seconds
 
     @contextmanager
     def reporting(self) -> Iterator[None]:

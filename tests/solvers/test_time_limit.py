@@ -149,6 +149,17 @@ def test_slow_judging_comes_out_of_the_limit_but_a_callback_does_not(time):
     assert watched.n_iter == plain.n_iter
 
 
+def test_a_solver_is_not_resumed_once_a_judgement_has_used_up_the_time(time):
+    def script(loss, x0):
+        time.now += 4
+        time.per_product = 1.0
+        yield x0 + 1
+        pytest.fail("it was resumed")
+
+    result = gb.solve(lasso(), Scripted(script), max_time=5)
+    assert (result.status, len(result.trace)) == ("max_time", 2)
+
+
 def test_a_compiled_loop_returns_to_python_often_enough_for_ctrl_c(time):
     sizes = [1]
 
