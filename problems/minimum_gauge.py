@@ -107,7 +107,7 @@ class MinimumGauge(BaseProblem):
             offer_is_close = objective - offered_bound <= _OFFER_ALLOWANCE * harmless_gap
             if objective - bound > harmless_gap and not (offer_is_close and offered_bound > 0):
                 sought_gap = max(relative_excess / 1000, _LEAST_SOUGHT_GAP) * objective
-                bound = max(bound, self._searched_bound(point, goal=objective - sought_gap))
+                bound = max(bound, self._search(point, goal=objective - sought_gap)[0])
         if excess > 0 and bound > objective:  # the excess has bought a gauge below the optimum
             relative_excess = max(relative_excess, 1 - objective / bound)
         gap = max(objective - bound, 0.0)
@@ -212,19 +212,21 @@ class MinimumGauge(BaseProblem):
         offset, support = self.half_space(_of_size_one(y), near)
         return self.lower_bound(offset, support)
 
-    def _searched_bound(self, x: Point, goal: float) -> float:
-        """Follow each search until its bound reaches the goal, or stops closing in on it."""
+    def _search(self, x: Point, goal: float) -> tuple[float, Array | None]:
+        """Return the best bound that a search finds, and the y that proves it.
+
+        Each search is followed until its bound reaches the goal, or stops closing in on it.
+        """
+        best: tuple[float, Array | None] = 0.0, None
         if not isinstance(self.loss, LeastSquares) or deadline.has_passed():
-            return 0.0
-        best = 0.0
+            return best
         for search in dual_search.searches(self.loss, self.atoms, x, self._noise):
             shortfalls = [goal]  # the least so far, after each proposal
             while (y := deadline.attempt(partial(next, search, None))) is not None:
                 bound = self._bound_from(y)
-                if bound >= goal:
-                    return bound
-                best = max(best, bound)
-                if deadline.has_passed():
+                if bound > best[0]:
+                    best = bound, y
+                if bound >= goal or deadline.has_passed():
                     return best
                 shortfalls.append(min(shortfalls[-1], goal - bound))
                 if len(shortfalls) > _PATIENCE and shortfalls[-1] > shortfalls[-_PATIENCE] / 2:

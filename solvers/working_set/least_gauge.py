@@ -6,6 +6,7 @@ import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, compact
+from gaugebench.problems.atoms.group_split import GroupSplit
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.minimum_gauge import MinimumGauge
@@ -18,7 +19,7 @@ from gaugebench.solvers.working_set.weight_search import WeightSearch
 
 _COMPLETE = 1 + 1e-6  # the top score over the weight, up to which no block is missing
 _PATIENCE = 5  # iterations that miss no block and yet do not lower the error
-_PROGRESS = 0.99  # the share of the error that they have to get under
+_NEARLY_SOLVED, _CLOSED_GAP = 1e-4, 1e-11  # the errors between which a search for y is worth it
 _USEFUL_START = 100  # the factor within which a start's loss, above its infimum, meets the level
 
 
@@ -42,24 +43,32 @@ def least_gauge(problem: MinimumGauge, x0: Array, initial_size: int | None) -> I
         is_complete = not outside > 0 or candidates.top_score <= _COMPLETE * search.last_weight
 
         # 2. Add the worst violators, and try weights on the working set.
+        size = restricted.x.size
         if violation > 0:
             search.solve(outer.grow(violation), is_complete)
             outer.update(skip_below=search.entry_score())
         search.hold_back(candidates.top_score)
 
         # 3. Offer the solution, or where the path of solutions is heading.
-        least_error = proposals.best.error
         proposals.update(candidates.top_score, search.last_weight, extrapolates=search.is_far)
         x, y, error = proposals.best
         point = compact(outer.point_of(x))
         dual = _whole_dual(problem, point, y)
         yield Estimated(point, dual=dual, relative_gap=error)
-        # Fitting the free blocks can leave every score far below the first weight.
-        is_idle = is_complete and not 0 < candidates.top_score < search.weight
-        n_idle = 0 if error < _PROGRESS * least_error else n_idle + is_idle
+        is_hopeful = proposals.has_progressed or search.has_room_to_fall(candidates.blocks)
+        # A growing working set is no idleness. Nor is a weight on its way down to the top score,
+        # which fitting the free blocks can leave far below it.
+        has_grown = not is_complete and restricted.x.size > size
+        is_coming_down = 0 < candidates.top_score < search.weight < 0.99 * search.last_weight
+        is_idle = not (has_grown or is_coming_down)
+        n_idle = 0 if is_hopeful else n_idle + is_idle
 
-    if (refined := proposals.refined_dual()) is not None:
-        yield Step(point, n_iter=0, dual=refined)
+    # Rounding has blurred the residual, and the certificate's own search may yet find a better y.
+    # For overlapping groups that would take thousands of iterative proxes.
+    if error < _NEARLY_SOLVED and not isinstance(point, GroupSplit):
+        bound, searched = problem._search(point, goal=(1 - _CLOSED_GAP) * problem.objective(point))
+        if bound > problem._bound_from(dual):
+            yield Step(point, n_iter=0, dual=searched)
 
 
 def _useful_start(problem: MinimumGauge, x0: Array) -> Array:

@@ -10,11 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
-from scipy.sparse.linalg import LinearOperator, lsqr
 
-from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
-from gaugebench.numerics.passes import correlate
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.minimum_gauge import MinimumGauge
@@ -22,7 +19,8 @@ from gaugebench.solvers.working_set.blocks import block_norms
 from gaugebench.solvers.working_set.restricted import Restricted
 
 _VANISHED = 1e-9  # a block that extrapolation leaves this share of is zero at the path's end
-_MOST_REFINING_STEPS = 1000
+_PROGRESS = 0.99  # the share of its least value that an error has to get under
+_ROUNDING = 1e-13  # a relative misfit that no weight can lower
 
 
 class Proposal(NamedTuple):
@@ -34,7 +32,7 @@ class Proposal(NamedTuple):
 
 
 class Proposals:
-    """Keeps the ``best`` proposal so far."""
+    """Keeps the ``best`` proposal so far, and says if the last update ``has_progressed``."""
 
     def __init__(self, problem: MinimumGauge, restricted: Restricted) -> None:
         self._problem = problem
@@ -42,7 +40,8 @@ class Proposals:
         self._is_squares = isinstance(restricted.loss, LeastSquares) and restricted.ridge == 0
         self._previous = restricted.x, restricted.loss_value()
         self._bound, self._dual = -inf, np.zeros(0)  # the best lower bound, and its proof
-        self._source: tuple[Array, Array, float] | None = None  # x, y and the weight behind `best`
+        self._least_misfit = inf
+        self.has_progressed = True
         self.best = Proposal(restricted.x, np.zeros(0), inf)
 
     def update(self, top_score: float, weight: float, extrapolates: bool) -> None:
@@ -50,50 +49,37 @@ class Proposals:
         restricted = self._restricted
         x, value = restricted.x, restricted.loss_value()
         y = -restricted.loss.fit_gradient(restricted.prediction)
-        gap = abs(top_score / weight - 1)
         least_error = self.best.error
-        self._offer(x, y, gap, value)
-        if extrapolates and self._is_squares and self._previous[1] > value:
+        self._offer(x, y, abs(top_score / weight - 1), value)
+        if self._is_squares:
             self._raise_bound(y, top_score)
+            self._offer_with_best_bound(x, value)
+        if self._is_squares and extrapolates and sqrt(self._previous[1]) > sqrt(value):
             end = self._extrapolate(x, value)
-            gap = abs(1 - relative(self._bound, self._gauge(end)))
             end_value = restricted.loss.fit_value(restricted.subset.image(end))
-            self._offer(end, self._dual, gap, end_value)
-        if self._is_squares and extrapolates and self.best.error < least_error:
-            self._source = x, y, weight
+            self._offer_with_best_bound(end, end_value)
         self._previous = x, value
 
-    def refined_dual(self) -> Array | None:
-        """Return a better y for the best point, or None.
+        # An early extrapolation may stay the best for long, while the solutions still close in.
+        misfit = max(abs(self._problem._relative_misfit(value)), _ROUNDING)
+        is_closer = misfit < _PROGRESS * self._least_misfit
+        self.has_progressed = is_closer or self.best.error < _PROGRESS * least_error
+        self._least_misfit = min(misfit, self._least_misfit)
 
-        A tiny residual is mostly the rounding of Ax. One step of iterative refinement makes A'y
-        a subgradient on the support again.
-        """
-        if self._source is None:
-            return None
-        problem, subset = self._problem, self._restricted.subset
-        x, y, weight = self._source
-        x = np.pad(x, (0, subset.indices.size - x.size))
-        sizes = np.diff(subset.blocks.starts)
-        norms = np.repeat(block_norms(x, subset.blocks.starts), sizes)
-        support = np.flatnonzero(norms)
-        subgradient = np.repeat(subset.blocks.weights, sizes) * x / np.where(norms > 0, norms, 1)
-
-        def scores(u: Array) -> Array:
-            deadline.check()
-            return correlate(subset.columns, u, support)
-
-        on_support = LinearOperator((x.size, y.size), scores, subset.image, dtype=float)
-        y = y / weight
-        y += lsqr(on_support, subgradient - scores(y), iter_lim=_MOST_REFINING_STEPS)[0]
-        return y if problem._bound_from(y) > problem._bound_from(self.best.y) else None
+    def _offer_with_best_bound(self, x: Array, value: float) -> None:
+        if self._dual.size:
+            self._offer(x, self._dual, abs(1 - relative(self._bound, self._gauge(x))), value)
 
     def _raise_bound(self, y: Array, top_score: float) -> None:
         """Keep the better y. With free blocks the bound is a guess, so the later one is kept."""
-        loss = self._restricted.loss
+        restricted = self._restricted
+        loss, blocks = restricted.loss, restricted.subset.blocks
         noise = sqrt(2 * self._problem.level / loss.scale)
-        bound = relative(y @ loss.targets - noise * norm(y), top_score)
-        if inf > bound > self._bound or not self._restricted.subset.blocks.weights.all():
+        # <y, b> as <y, b - Ax> + <A'y, x>, less the free part, whose rounding may outweigh it.
+        alignments = -np.add.reduceat(restricted.gradient * restricted.x, blocks.starts[:-1])
+        offset = y @ y / loss.scale + alignments[blocks.weights > 0].sum()
+        bound = relative(offset - noise * norm(y), top_score)
+        if inf > bound > self._bound or not blocks.weights.all():
             self._bound, self._dual = bound, y
 
     def _extrapolate(self, x: Array, value: float) -> Array:

@@ -94,7 +94,7 @@ class Restricted:
         Each model is solved to a hundredth of the current violation, so steps converge fast, but
         not far beyond the goal, and never beyond what rounding allows.
         """
-        noise = self._rounding_violation()
+        noise = self.rounding_violation()
         goal = max(goal, noise)
         accuracy = goal if self.is_quadratic else max(goal / 10, self.violation() / 100)
         for _ in range(_MAX_MODELS):
@@ -254,7 +254,7 @@ class Restricted:
         terms = self.loss.fit_terms(self.prediction)
         return float((np.abs(terms) - terms).sum())
 
-    def _rounding_violation(self) -> float:
+    def rounding_violation(self) -> float:
         """Return the violation that comes of merely rounding x and the gradient."""
         curvature = self.loss.fit_curvature(self.prediction).max()
         from_x = curvature * np.max(np.abs(self.x) * self.subset.norms)

@@ -9,9 +9,11 @@ from math import exp, inf, log
 import numpy as np
 
 from gaugebench.problems.penalties import Linear
+from gaugebench.solvers.working_set.blocks import Partition
 from gaugebench.solvers.working_set.restricted import Restricted
 
 _LONGEST_STEP = log(4)  # a longer one would let in many blocks that leave again
+_LONGEST_FALL = 1e-30  # in all, for a loss that never meets rounding, as on separable classes
 _SAME_SET = log(1.5)  # after a longer fall, the working set has to grow first
 _STEEPEST = 2.0  # power, which least squares has where the support can fit b exactly
 _FLATTEST = 1e-6
@@ -35,6 +37,8 @@ class WeightSearch:
         self._sought = _log(level - self._infimum)
         self._power = _STEEPEST
         self._last = _log(top_score or 1.0), self._log_excess()  # the latest trial
+        self._lowest_so_far = inf
+        self._least_weight = _LONGEST_FALL * self.last_weight
         self._move(self._step())
 
     @property
@@ -51,6 +55,18 @@ class WeightSearch:
     def is_far(self) -> bool:
         """Whether the sought weight is more than one step lower, as it always is under Ax = b."""
         return self._step() == -_LONGEST_STEP
+
+    def has_room_to_fall(self, whole: Partition) -> bool:
+        """Whether the weight has just fallen and will again, and some block can still feel it.
+
+        The loss may then stand still for many steps, until a short column enters.
+        """
+        sensitivities = whole.weights * np.where(whole.inverse_norms < inf, whole.inverse_norms, 0)
+        is_falling = self.is_far and self._least_weight < self.weight < self._lowest_so_far / 2
+        self._lowest_so_far = min(self.weight, self._lowest_so_far)
+        if not (is_falling and self._restricted.x.size):
+            return False
+        return bool(self.weight * sensitivities.max() > self._restricted.rounding_violation())
 
     def entry_score(self) -> float:
         """Return the score that is about to top the weight, as the residual shrinks with both."""

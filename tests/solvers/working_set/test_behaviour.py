@@ -7,6 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
+from gaugebench.numerics import deadline
+from gaugebench.solvers import registry
+from gaugebench.solvers.working_set import model, newton
 from gaugebench.solvers.working_set.algebra import gram
 from gaugebench.solvers.working_set.newton import newton_points
 from tests.solvers.working_set.cases import ATOMS, PENALTIES, lasso, loss_of, regression
@@ -127,3 +130,21 @@ print(*{"scipy.optimize", "pandas", "matplotlib", "sklearn", "cvxpy"}.intersecti
 """
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert loaded.stdout.split() == []
+
+
+@pytest.mark.parametrize("groups", [gb.L1(), gb.Groups(np.arange(60).reshape(-1, 3))])
+def test_short_calls_of_the_kernels_reach_the_optimum_and_heed_the_deadline(groups, monkeypatch):
+    A, b = regression()
+    problem = gb.Problem(gb.LeastSquares(A, b), gb.Linear(0.01), groups)
+    whole = gb.solve(problem, "working-set", tol=1e-11)
+    for module in model, newton:
+        monkeypatch.setattr(module, "LONGEST_CALL", 1)
+    assert gb.solve(problem, "working-set", tol=1e-11).objective == pytest.approx(whole.objective)
+
+    calls = []
+    descend = model.descend
+    monkeypatch.setattr(model, "descend", lambda *args: calls.append(args[6]) or descend(*args))
+    steps = registry.create("working-set").iterate(problem, np.zeros(60))
+    with deadline.until(lambda: 5 - len(calls), interrupts=True), pytest.raises(deadline.Overdue):
+        list(steps)
+    assert calls == [1] * 5

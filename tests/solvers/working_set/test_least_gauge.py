@@ -60,6 +60,16 @@ def test_the_level_of_a_penalised_solution_gives_that_solution_back(loss, atoms)
     assert solved(problem).objective == pytest.approx(problem.objective(x), rel=1e-5)
 
 
+@pytest.mark.parametrize("level", [0, 3])
+def test_a_matrix_of_targets_shares_its_rows(level):
+    targets, X = np.c_[B, A[:, 2] - B], cp.Variable((60, 2))
+    fits = cp.sum_squares(A @ X - targets) <= 2 * level if level else targets == A @ X
+    best = minimise(cp.sum(cp.norm(X, axis=1)), [fits])
+    rows = gb.Groups(np.arange(120).reshape(60, 2))
+    result = solved(gb.MinimumGauge(gb.LeastSquares(A, targets), level, rows))
+    assert result.objective == pytest.approx(best, rel=1e-6)
+
+
 def test_a_ridge_has_its_rows_in_the_dual_point():
     x = cp.Variable(60)
     best = minimise(cp.norm1(x), [cp.sum_squares(A @ x - B) + 2 * cp.sum_squares(x) <= 20])
@@ -87,6 +97,35 @@ def test_any_start_gives_the_same_gauge(level):
     cold = solved(problem)
     for start in np.ones(60), np.linalg.pinv(A) @ B, 1.01 * cold.x:
         assert solved(problem, x0=start).objective == pytest.approx(cold.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("level", [0, 0.02])
+def test_a_short_column_enters_long_after_the_loss_has_stopped_falling(level):
+    result = solved(gb.MinimumGauge(gb.LeastSquares(np.diag([1, 1e-7]), [1, 1]), level))
+    np.testing.assert_allclose(result.x, [1, 1e7 * (1 - np.sqrt(2 * level))], rtol=1e-6)
+
+
+def test_a_noise_level_just_above_the_least_loss_is_met():
+    column = A[:, :1]
+    noise = 1e-8 * B
+    solved(gb.MinimumGauge(gb.LeastSquares(column, 3 * column[:, 0] + noise), noise @ noise / 2))
+
+
+def test_separable_classes_and_a_level_of_zero_end():
+    result = gb.solve(gb.MinimumGauge(gb.Logistic(A, B > 0), 0), "working-set", tol=0)
+    assert result.status == "stalled"
+    assert result.certificate.infeasibility < 1e-12
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.9])
+def test_a_large_offset_that_a_free_column_fits_changes_nothing(share):
+    columns, atoms = np.c_[A, np.ones(40)], gb.L1(np.arange(61) < 60)
+    level = share * 40 * B.var() / 2
+    plain, offset = (
+        solved(gb.MinimumGauge(gb.LeastSquares(columns, b), level, atoms), tol=1e-6)
+        for b in (B, B + 1e5)
+    )
+    assert offset.objective == pytest.approx(plain.objective, rel=1e-5)
 
 
 def test_free_coordinates_that_fit_alone_cost_nothing():
