@@ -1,12 +1,15 @@
 """Other packages as peers. Each is charged for one run, with no import or compilation."""
 
+import io
 import multiprocessing
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
 from functools import partial
 from math import inf, sqrt
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
 from gaugebench.solvers import registry
@@ -15,6 +18,8 @@ from ..measure import timed
 from .instance import Answer, AnyProblem, Peer
 
 TIME_CAP = 4.0  # seconds for one run of a peer
+TOLERANCES = np.logspace(-1, -10, 19)
+_MOST_SPGL1_STEPS = 9_999  # it overruns its history arrays beyond that
 
 
 def adapter(spec: str, restate: Callable[[AnyProblem], AnyProblem] = lambda same: same) -> Peer:
@@ -37,6 +42,30 @@ def adapter(spec: str, restate: Callable[[AnyProblem], AnyProblem] = lambda same
             yield Answer(problem.loss.value(x), problem.atoms.gauge(x), restating + seconds)
 
     return Peer(registry.parse(spec)[0], runs)
+
+
+def bare_spgl1(
+    geometry: Callable[[Any], dict[str, Any]] = lambda module: {}, operator: Any = None
+) -> Peer:
+    """Return SPGL1 on what its adapter does not take: an operator, or its other gauges."""
+
+    def runs(problem: AnyProblem) -> Iterator[Answer]:
+        import spgl1
+
+        A, b = operator or aslinearoperator(problem.loss.A.matrix), problem.loss.b
+        A.imag = np.float64(0)  # or else its np.isreal(A).all() fails
+        if isinstance(problem, gb.MinimumGauge):
+            options = {"sigma": sqrt(2 * problem.level)}
+        else:
+            options = {"tau": problem.penalty.radius}
+        options |= geometry(spgl1) | {"iter_lim": _MOST_SPGL1_STEPS}
+        for tolerance in TOLERANCES:
+            criteria = dict.fromkeys(("opt_tol", "bp_tol", "ls_tol"), tolerance)
+            with redirect_stdout(io.StringIO()):
+                (x, *_), seconds = timed(partial(spgl1.spgl1, A, b, **options, **criteria))
+            yield Answer(problem.loss.value(x), problem.atoms.gauge(x), seconds)
+
+    return Peer("spgl1", runs)
 
 
 def conic(model: Callable[[Any], tuple[Any, Any]]) -> Peer:

@@ -1,16 +1,14 @@
 """Sparse vectors, and vectors that are sparse by groups."""
 
-import io
-from collections.abc import Callable, Iterator
-from contextlib import redirect_stdout
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from math import inf, sqrt
+from math import inf
 from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 import gaugebench as gb
 
@@ -30,11 +28,9 @@ from .instance import (
     spikes,
     usual_sizes,
 )
-from .peers import adapter, conic
+from .peers import TOLERANCES, adapter, bare_spgl1, conic
 
 WIDTH = 10  # of a group
-_TOLERANCES = np.logspace(-1, -10, 19)
-_MOST_SPGL1_STEPS = 9_999  # it overruns its history arrays beyond that
 
 
 def l1(rng: np.random.Generator, scale: int) -> Instance:
@@ -90,7 +86,7 @@ def partial_dct(rng: np.random.Generator, scale: int) -> Instance:
         return fft.dct(x.ravel(), norm="ortho")[rows]
 
     A = LinearOperator((n_rows, size), apply, adjoint, dtype=float)
-    peers = dict.fromkeys((BALL, NOISY, EXACT), _spgl1(operator=A))
+    peers = dict.fromkeys((BALL, NOISY, EXACT), bare_spgl1(operator=A))
     return _regression(rng, A, spikes(rng, size, count), gb.L1, peers)
 
 
@@ -167,37 +163,13 @@ def _runs(rng: np.random.Generator, scale: int) -> tuple[np.ndarray, np.ndarray]
     return gaussian(rng, n_rows, size), is_used * rng.standard_normal(size)
 
 
-def _spgl1(
-    geometry: Callable[[Any], dict[str, Any]] = lambda module: {}, operator: Any = None
-) -> Peer:
-    """Return SPGL1 on what its adapter does not take: an operator, or its other gauges."""
-
-    def runs(problem: AnyProblem) -> Iterator[Answer]:
-        import spgl1
-
-        A, b = operator or aslinearoperator(problem.loss.A.matrix), problem.loss.b
-        A.imag = np.float64(0)  # or else its np.isreal(A).all() fails
-        if isinstance(problem, gb.MinimumGauge):
-            options = {"sigma": sqrt(2 * problem.level)}
-        else:
-            options = {"tau": problem.penalty.radius}
-        options |= geometry(spgl1) | {"iter_lim": _MOST_SPGL1_STEPS}
-        for tolerance in _TOLERANCES:
-            criteria = dict.fromkeys(("opt_tol", "bp_tol", "ls_tol"), tolerance)
-            with redirect_stdout(io.StringIO()):
-                (x, *_), seconds = timed(partial(spgl1.spgl1, A, b, **options, **criteria))
-            yield Answer(problem.loss.value(x), problem.atoms.gauge(x), seconds)
-
-    return Peer("spgl1", runs)
-
-
 def _spgl1_nonnegative() -> Peer:
-    return _spgl1(lambda module: _geometry(module, "norm_l1nn"))
+    return bare_spgl1(lambda module: _geometry(module, "norm_l1nn"))
 
 
 def _spgl1_groups() -> Peer:
     """Its joint-sparse norm is the sum of the rows' norms, once x is a matrix of WIDTH columns."""
-    return _spgl1(lambda module: _geometry(module, "_norm_l12", WIDTH))
+    return bare_spgl1(lambda module: _geometry(module, "_norm_l12", WIDTH))
 
 
 def _geometry(module: Any, prefix: str, *arguments: int) -> dict[str, Any]:
@@ -214,7 +186,7 @@ def _skglm_groups(problem: AnyProblem) -> Iterator[Answer]:
     A, b = np.asfortranarray(problem.loss.A.matrix), problem.loss.b
     model = partial(GroupLasso, WIDTH, problem.penalty.weight / b.size, fit_intercept=False)
     model(tol=1e-6).fit(A, b)
-    for tolerance in _TOLERANCES:
+    for tolerance in TOLERANCES:
         fitted, seconds = timed(partial(model(tol=tolerance).fit, A, b))
         yield Answer(problem.loss.value(fitted.coef_), problem.atoms.gauge(fitted.coef_), seconds)
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from math import isqrt
 from typing import Any
 
 import numpy as np
 from scipy import fft, sparse, stats
+from scipy.sparse.linalg import LinearOperator
 
 import gaugebench as gb
 from gaugebench.problems.atoms.maps import Wavelets
@@ -25,7 +25,7 @@ from .instance import (
     spikes,
     usual_sizes,
 )
-from .peers import adapter, conic
+from .peers import TOLERANCES, adapter, bare_spgl1, conic
 
 
 def total_variation(rng: np.random.Generator, scale: int) -> Instance:
@@ -87,10 +87,27 @@ def wavelets(rng: np.random.Generator, scale: int) -> Instance:
 def dct(rng: np.random.Generator, scale: int) -> Instance:
     """A random quarter of 32,768 samples, made of 512 cosines: too many to write A M out."""
     size = scale * sized(2**15, 2**8)
-    A = sparse.eye_array(size, format="csr")[np.sort(rng.choice(size, size // 4, replace=False))]
+    kept = np.sort(rng.choice(size, size // 4, replace=False))
+    A = sparse.eye_array(size, format="csr")[kept]
     y = spikes(rng, size, size // 64)
     x = fft.idct(y, norm="ortho")
-    return _regression(rng, A, x, partial(_basis, "dct"), np.abs(y).sum(), {})
+
+    def adjoint(u: np.ndarray) -> np.ndarray:
+        filled = np.zeros(size)
+        filled[kept] = u.ravel()
+        return fft.dct(filled, norm="ortho")
+
+    def apply(y: np.ndarray) -> np.ndarray:
+        return fft.idct(y.ravel(), norm="ortho")[kept]
+
+    cosines = LinearOperator(A.shape, apply, adjoint, dtype=float)
+
+    def runs(problem: AnyProblem) -> Iterator[Answer]:
+        lasso = replace(problem, loss=gb.LeastSquares(cosines, problem.loss.b), atoms=gb.L1())
+        return bare_spgl1(operator=cosines).runs(lasso)
+
+    peers = {form: Peer("spgl1", runs) for form in FORMS if form != LINEAR}
+    return _regression(rng, A, x, partial(_basis, "dct"), np.abs(y).sum(), peers)
 
 
 def union(rng: np.random.Generator, scale: int) -> Instance:
@@ -119,18 +136,17 @@ def sum_(rng: np.random.Generator, scale: int) -> Instance:
 
 
 def robust_pca(rng: np.random.Generator, scale: int) -> Instance:
-    """A union for a 200 x 200 matrix of rank 5 with outliers in a twentieth of its entries."""
-    side = isqrt(scale * sized(200, 20) ** 2)
-    rank = sized(5, 1)
-    low_rank = gaussian(rng, side, rank) @ rng.standard_normal((rank, side))
-    outliers = spikes(rng, side**2, side**2 // 20)
-    gauge = gb.Nuclear().gauge(low_rank) + np.abs(outliers).sum() / side**0.5
+    """A union for 40 frames of 625 pixels, of rank 3, with outliers in a twentieth of them."""
+    n_pixels, n_frames, rank = sized((625 * scale, 40, 3), (40 * scale, 20, 1))
+    low_rank = rng.standard_normal((n_pixels, rank)) @ gaussian(rng, rank, n_frames)
+    outliers = 3 * spikes(rng, low_rank.size, low_rank.size // 20)
+    gauge = gb.Nuclear().gauge(low_rank) + np.abs(outliers).sum() / n_pixels**0.5
     clean = low_rank.ravel() + outliers
 
     def loss(b: np.ndarray) -> Any:
-        return gb.SquaredDistance(b.reshape(side, side))
+        return gb.SquaredDistance(b.reshape(low_rank.shape))
 
-    atoms = partial(gb.Union, gb.Nuclear(), gb.Transformed(gb.L1(), side**0.5))
+    atoms = partial(gb.Union, gb.Nuclear(), gb.Transformed(gb.L1(), n_pixels**0.5))
     return Instance(loss, atoms, clean, noise_for(rng, clean), gauge, {}, tolerance=1e-4)
 
 
@@ -167,7 +183,7 @@ def _sortedl1(problem: AnyProblem) -> Iterator[Answer]:
     A, b = np.asfortranarray(problem.loss.A.matrix), problem.loss.b
     model = partial(Slope, problem.atoms.weights, problem.penalty.weight / b.size, False)
     model(tol=0.1).fit(A, b)
-    for tolerance in np.logspace(-1, -10, 19):
+    for tolerance in TOLERANCES:
         fitted, seconds = timed(partial(model(tol=tolerance).fit, A, b))
         yield Answer(problem.loss.value(fitted.coef_), problem.atoms.gauge(fitted.coef_), seconds)
 

@@ -21,7 +21,8 @@ _FEW_ENTRIES = 2**18  # a matrix that takes milliseconds to write, whatever it i
 _MOST_GROWTH = 8  # of the entries written, over those that A and the maps store already
 _BYTES_PER_ENTRY = 3 * 8  # with the copies of columns at a solver's peak
 _ENTRIES_AT_ONCE = 2**17  # of a block of rows, which then stays in the cache
-_LEAST_ROWS_AT_ONCE = 256  # in a product with a stored M, which is read once for each block
+_MOST_ROWS_AT_ONCE = 256  # with which a matrix product is at its full speed
+_WORK_AT_ONCE = 4 * 10**9  # multiplications by a stored M, which is read once for each block
 
 
 def is_worth_writing(A: Operator, lifting: Lifting) -> bool:
@@ -31,8 +32,7 @@ def is_worth_writing(A: Operator, lifting: Lifting) -> bool:
         return True
     if not isinstance(A, Dense | Sparse | Identity):
         return False
-    held = A.n_rows if isinstance(A, Identity) else A.stored.size
-    held += sum(M.size for M in map(_stored_matrix, _factors(lifting.parts)) if M is not None)
+    held = (A.n_rows if isinstance(A, Identity) else A.stored.size) + _n_stored(lifting.parts)
     return n_entries <= _MOST_GROWTH * held and has_room(_BYTES_PER_ENTRY * n_entries)
 
 
@@ -66,8 +66,8 @@ def write_out(A: Operator, lifting: Lifting, out: Array) -> None:
     for part, entries in zip(lifting.parts, lifting.slices, strict=True):
         columns = out[:, entries]
         height = max(_ENTRIES_AT_ONCE // max(rows.shape[1], columns.shape[1]), 8)
-        if any(_stored_matrix(factor) is not None for factor in _factors([part])):
-            height = max(height, _LEAST_ROWS_AT_ONCE)
+        if n_stored := _n_stored([part]):
+            height = max(height, min(_WORK_AT_ONCE // n_stored, _MOST_ROWS_AT_ONCE))
         for top in range(0, A.n_rows, height):
             deadline.check()
             columns[top : top + height] = dense(times_maps(rows[top : top + height], part))
@@ -99,6 +99,11 @@ def _clear_rounding(rows: Any, part: Part, columns: Array) -> None:
     if free.size:
         floor = CANCELLED * uncancelled_length(part, probe(len(columns)) @ rows)
         columns[:, free[norm(columns[:, free], axis=0) <= floor]] = 0
+
+
+def _n_stored(parts: list[Part]) -> int:
+    """Count the entries that the parts' maps store."""
+    return sum(M.size for M in map(_stored_matrix, _factors(parts)) if M is not None)
 
 
 def _factors(parts: list[Part]) -> list[Map]:
