@@ -82,8 +82,12 @@ def times_maps(rows: Any, part: Part) -> Any:
 
 
 def probe(size: int, seed: int = 0) -> Array:
-    """Return random signs g. The squares of the entries of A'g estimate those of A's columns."""
-    return np.random.default_rng(seed).choice([-1.0, 1.0], size)
+    """Return a random g, for which A'g estimates the lengths of A's columns.
+
+    Random signs would not do: all of a few may agree, and centring then leaves nothing.
+    """
+    g = np.random.default_rng(seed).standard_normal(size)
+    return g * (sqrt(size) / norm(g))
 
 
 def uncancelled_length(part: Part, probed: Array) -> float:

@@ -6,7 +6,7 @@ convex in them, so it converges from any start, and ends because they are piecew
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from gaugebench.solvers.ssnal.shrinkage import Shrinkage, shrinkage
 
 _MOST_NEWTON_STEPS = 100
 _ROUNDING = 1e-15  # of a weight
+_SAME_RATE = 1e-12
+
+
+class _Lines(NamedTuple):
+    """For each part, the level height - rate * multiplier."""
+
+    heights: Array
+    rates: Array
 
 
 @dataclass(frozen=True)
@@ -92,30 +100,39 @@ class Prox:
             is_flat[:] = is_flat.all()
         if guess[is_flat].any():
             self._shrink(np.where(is_flat, 0.0, guess))
+        tangents = self._tangents(None)
         for count in range(_MOST_NEWTON_STEPS):
-            rates, multipliers = self._rates, self._newton_step()
+            multipliers = self._multipliers_on(tangents)
             if (np.abs(multipliers - self.multipliers) <= _ROUNDING * multipliers).all():
                 return
             self._shrink(multipliers)
-            if count > 0 and np.allclose(rates, self._rates, rtol=1e-12, atol=0):  # the same piece
+            previous, tangents = tangents, self._tangents(tangents)
+            is_same_piece = np.abs(tangents.rates - previous.rates) <= _SAME_RATE * previous.rates
+            if count > 0 and is_same_piece.all():
                 return
 
-    def _newton_step(self) -> Array:
-        """Return the multipliers that would be right if the levels were straight."""
-        levels, rates, multipliers = self._levels, self._rates, self.multipliers
-        if not rates.any():
-            return multipliers
-        if isinstance(self._penalty, Ball) and not self._takes_largest:
-            return np.maximum(multipliers + (levels.sum() - self._penalty.radius) / rates.sum(), 0)
-        falls = rates > 0
-        heights = (levels + rates * multipliers)[falls]  # the levels at a multiplier of zero
-        if isinstance(self._penalty, Ball):
-            ceiling = self._penalty.radius
+    def _tangents(self, previous: _Lines | None) -> _Lines:
+        """Return the levels' tangents. Under a maximum, a part that has vanished keeps its last."""
+        lines = _Lines(self._levels + self._rates * self.multipliers, self._rates)
+        if previous is None or not self._takes_largest:
+            return lines
+        return _Lines(*np.where(self._rates > 0, lines, previous))
+
+    def _multipliers_on(self, lines: _Lines) -> Array:
+        """Return the multipliers that would be right if the levels were these lines."""
+        falls = lines.rates > 0
+        if not falls.any():
+            return self.multipliers
+        heights, rates = lines.heights[falls], lines.rates[falls]
+        if isinstance(self._penalty, Linear):
+            ceiling = _common_level(heights, rates, self._penalty.weight)
         else:
-            ceiling = _common_level(heights, rates[falls], self._penalty.weight)
-        multipliers = multipliers.copy()
-        multipliers[falls] += (levels[falls] - ceiling) / rates[falls]
-        return np.maximum(multipliers, 0)
+            ceiling = self._penalty.radius
+        if not self._takes_largest:
+            return np.full(falls.size, max(heights.sum() - ceiling, 0) / rates.sum())
+        multipliers = np.zeros(falls.size)
+        multipliers[falls] = np.maximum(heights - ceiling, 0) / rates
+        return multipliers
 
 
 def _common_level(heights: Array, rates: Array, weight: float) -> float:

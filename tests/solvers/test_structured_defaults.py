@@ -138,6 +138,13 @@ def test_ssnal_finds_its_atoms_among_many(noise):
     assert_solves(gb.MinimumGauge(gb.LeastSquares(A, b), noise**2 / 2, atoms), optimum, ["ssnal"])
 
 
+@pytest.mark.parametrize("n_rows", [2, 3, 4])
+def test_ssnal_scales_a_few_centred_rows(n_rows):
+    loss = gb.LeastSquares(*steps(n_rows, 8), intercept=True)
+    problem = gb.MinimumGauge(loss, 0.01 * loss.value(np.zeros(8)), gb.OWL(np.linspace(2, 1, 8)))
+    assert_solves(problem, gb.solve(problem, "level-set").objective, ["ssnal"])
+
+
 def test_lifted_takes_other_losses_and_penalties():
     (A, b), x, c = steps(), cp.Variable(40), cp.Variable()
     misfit = cp.sum(cp.logistic(-cp.multiply(np.sign(b), A @ x + c))) / 25

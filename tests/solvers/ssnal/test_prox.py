@@ -1,5 +1,8 @@
 """The prox over all parts against each set's own, and its Jacobian against differences."""
 
+from itertools import product
+
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -51,3 +54,16 @@ def test_the_face_gives_the_derivative(name, penalty):
     derivative = np.concatenate([b.T @ piece for b, piece in zip(face.blocks, pieces, strict=True)])
     difference = (prox(v + 1e-6 * change).point - prox(v - 1e-6 * change).point) / 2e-6
     np.testing.assert_allclose(derivative, difference, atol=1e-7)
+
+
+@pytest.mark.parametrize("weight", [0.5, 2, 3, 4, 30])
+def test_a_sums_prox_is_cvxpys_from_any_guess(weight):
+    """From some guesses, Newton's method passes a point where one part has vanished."""
+    v = np.random.default_rng(0).standard_normal((2, 12))
+    y = cp.Variable(v.shape)
+    level = cp.maximum(cp.tv(y[0]), cp.norm1(y[1]))
+    cp.Problem(cp.Minimize(cp.sum_squares(y - v) / 2 + weight * level)).solve("CLARABEL")
+    lifting = lift(gb.Sum(gb.TotalVariation(), gb.L1()), (12,))
+    for guess in product([0, 0.3, 1, 1.7, 50.0], repeat=2):
+        found = Prox(lifting, gb.Linear(weight), v.ravel(), 1.0, np.array(guess, float)).point
+        np.testing.assert_allclose(found, y.value.ravel(), atol=1e-4)
