@@ -29,6 +29,8 @@ _WANTED_FALL = 0.5  # of the infeasibility, at each such step
 _CUT_IF_SLOW = 3.0  # of the weight, where the infeasibility falls by less
 _CUT_IF_EASY = 5.0  # and where a subproblem took few evaluations, so that a harder one will do
 _FEW_EVALUATIONS = 40
+_IN_STEP = 5e-3  # infeasibility / ||b|| over error / weight, where a certificate finds them equal
+_RISE = 3.0  # of the weight, where feasibility is further ahead
 _STIFF = 0.1  # a share of the residual outside the noise, below which the multiplier settles fast
 
 
@@ -64,6 +66,9 @@ class State(Evaluation):
 
 class Form(ABC):
     """A problem in terms of its factors."""
+
+    goal = 0.02  # for L-BFGS, as a share of the error with which an iteration began
+    fewest_steps = 40  # allowed to L-BFGS; this doubles each time that it misses its goal
 
     def __init__(self, loss: RowLoss, factorisation: Factorisation) -> None:
         self.loss = loss
@@ -162,6 +167,9 @@ class Constrained(Penalised):
     lies outside the ball of the noise. The multiplier is shift / weight.
     """
 
+    goal = 0.1  # as the function is about to change
+    fewest_steps = 200  # a subproblem that is cut short looks like a multiplier that is slow
+
     def __init__(
         self, loss: RowLoss, factorisation: Factorisation, level: float, top_score: float
     ) -> None:
@@ -171,6 +179,7 @@ class Constrained(Penalised):
         super().__init__(loss, factorisation, _FIRST_WEIGHT * giving_zero)
         self._least_weight = _LEAST_WEIGHT * giving_zero
         self._shift = np.zeros_like(loss.targets, loss.dtype)
+        self._size_of_targets = float(np.linalg.norm(loss.targets))
         self._infeasibility = inf
         self._n_evaluations = 0  # of the present subproblem
 
@@ -197,20 +206,25 @@ class Constrained(Penalised):
         return self._misfit(state.prediction)[1] / self.weight
 
     def update(self, state: State, error: float) -> bool:
-        """Take the multiplier's step, and perhaps stiffen the constraint."""
+        """Take the multiplier's step, and perhaps change the weight."""
         _, excess = self._misfit(state.prediction)
         infeasibility = float(np.linalg.norm(excess - self._shift))
         if error > _ACCURACY * self.factorisation.stretch(state.factors) * infeasibility:
             return False
-        cut = self._cut(state, infeasibility)
+        cut = self._cut(state, infeasibility, error)
         self.weight /= cut
         self._shift = excess / cut
         self._infeasibility = infeasibility
         self._n_evaluations = 0
         return True
 
-    def _cut(self, state: State, infeasibility: float) -> float:
-        """Return the factor by which the weight is to fall."""
+    def _cut(self, state: State, infeasibility: float, error: float) -> float:
+        """Return the factor by which the weight is to fall; below one, it rises."""
+        # A small weight makes X feasible, but the multiplier hard to find. So the two are kept in
+        # step, except within the noise, where the weight must stay small beside the solution's.
+        is_ahead = infeasibility / self._size_of_targets < _IN_STEP * error / self.weight
+        if is_ahead and infeasibility > self.noise:
+            return 1 / _RISE
         if self.weight <= self._least_weight:
             return 1.0
         if self._n_evaluations <= _FEW_EVALUATIONS and self.curvature(state) > _STIFF:

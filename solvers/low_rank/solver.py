@@ -31,9 +31,7 @@ _LEAST_SOUGHT = 8  # atoms in one search
 _GROWTH = 2  # times the atoms that were last added, which is how many are sought next
 _SHARE_OF_RANK = 0.5  # or this share of the rank if that is more, while the rank grows
 _LEAST_RANDOM = 2  # of a search's starting vectors; the others are what the last search left over
-_GOAL = 0.02  # for L-BFGS, as a share of the error with which an iteration began
-_FEWEST_STEPS = 40  # allowed to L-BFGS; this doubles each time that it misses its goal
-_MOST_STEPS = 640
+_MOST_STEPS = 640  # of L-BFGS, in one iteration
 _PROGRESS = 0.9  # the share of the least error so far that an iteration must get below
 _PATIENCE = 20  # iterations in a row that do not
 _ROUNDING = 1e-14  # of the weight
@@ -97,8 +95,8 @@ def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
     """Iterate until the error, the largest violation of alignment, stops falling."""
     rng = np.random.default_rng(0)
     left_over = form.factorisation.none
-    n_sought, n_steps = _LEAST_SOUGHT, _FEWEST_STEPS
-    least_error, n_idle = inf, 0
+    n_sought, n_steps = _LEAST_SOUGHT, form.fewest_steps
+    least_errors, n_idle = np.full(2, inf), 0
     while n_idle < _PATIENCE:
         # An atom is new if it beats the weight by more than the present ones miss it.
         threshold = state.weight * (1 + _ROUNDING) + state.misalignment
@@ -116,14 +114,14 @@ def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
             state = with_atoms(form, state, left_over[:, :n_new], gains[:n_new])
             left_over = left_over[:, n_new:]
 
-        goal = _GOAL * error
+        goal = form.goal * error
         lbfgs = Lbfgs[State](memory, preconditioner(form, state))
         for _ in range(n_steps):
             yield _step(form, state, n_iter=0)
             better = lbfgs.step(form.evaluate, state)
             state = better or state
             if better is None or state.misalignment <= max(goal, _ROUNDING * state.weight):
-                n_steps = _FEWEST_STEPS
+                n_steps = form.fewest_steps
                 break
         else:
             n_steps = min(2 * n_steps, _MOST_STEPS)
@@ -133,8 +131,10 @@ def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
         yield _step(form, state, n_iter=1)
 
         n_sought = _n_to_seek(state, n_new)
-        n_idle = 0 if error < _PROGRESS * least_error else n_idle + 1
-        least_error = min(error, least_error)
+        # The weight may change, so a fall of the relative error is progress too.
+        errors = np.array([error, error / state.weight if state.weight > 0 else inf])
+        n_idle = 0 if (errors < _PROGRESS * least_errors).any() else n_idle + 1
+        least_errors = np.minimum(errors, least_errors)
 
 
 def _form_of(

@@ -105,6 +105,14 @@ def test_exact_entries_give_back_the_planted_matrix():
     np.testing.assert_allclose(result.x, truth.dense(), atol=1e-5)
 
 
+def test_exact_entries_at_the_threshold_of_recovery_are_certified():
+    """X is feasible long before the multiplier is found, which a falling weight would prevent."""
+    observed, truth = completion(np.random.default_rng(0), 300, 5, 3.5 * 5 * 595 / 300**2, noise=0)
+    result = solved(gb.MinimumGauge(gb.ObservedEntries(observed), 0, gb.Nuclear()), tol=1e-4)
+    assert result.objective == pytest.approx(gb.Nuclear().gauge(truth), rel=1e-4)
+    assert result.products < 12_000
+
+
 def test_intensities_give_back_the_planted_signal():
     F, signal, values, _ = intensities(np.random.default_rng(0), 24, 200)
     result = solved(gb.MinimumGauge(gb.LeastSquares(gb.PhaseLift(F), values), 0, gb.Trace()))
