@@ -56,6 +56,8 @@ class LiftedLasso(Solver):
             reason = needs(problem, "penalty", Linear, Power, Ball)
             if reason := reason or needs(problem, "sparsifier", None):
                 return reason
+            if problem.penalty.max_level == 0:  # working-set may never come to the free columns
+                return "needs a positive radius"
         elif loss.infimum == -inf:
             return "needs a loss with a conjugate for this form"
         lifting = _lifting(problem)

@@ -21,6 +21,7 @@ _FIRST_CONDITION = 3.0
 _MOST_CONDITION = 1e12
 _EASY, _HARD = 4, 12  # numbers of Newton steps
 _MOST_REBALANCING = 10  # the factor by which one iteration may trade one length for the other
+_FREE_ITERATIONS = 10  # after which the trades die away, since endless ones can diverge
 _NEAR_ROUNDING = 1e-13
 
 
@@ -64,8 +65,8 @@ def first_subproblem(design: Design, form: Form, start: State) -> Subproblem:
     return Subproblem(design, form, start, _FIRST_CONDITION, damping, caution=1.0)
 
 
-def next_subproblem(last: Subproblem, end: State, progress: Progress) -> Subproblem:
-    """Return the step from where the last one ended."""
+def next_subproblem(last: Subproblem, end: State, progress: Progress, count: int) -> Subproblem:
+    """Return the step from where the last one ended, which was number ``count``."""
     if last.n_newton_steps > _HARD or progress.is_near_rounding:
         growth = 0.5
     else:
@@ -78,5 +79,6 @@ def next_subproblem(last: Subproblem, end: State, progress: Progress) -> Subprob
     if progress.dual_move > 0:  # go half way to the balance, on a log scale
         imbalance = progress.primal_move / (progress.dual_move * sqrt(last.step * last.damping))
         trade = float(np.clip(sqrt(imbalance), 1 / _MOST_REBALANCING, _MOST_REBALANCING))
+    trade **= min(_FREE_ITERATIONS / count, 1) ** 2
     step, damping = last.step * trade * sqrt(growth), last.damping * trade / sqrt(growth)
     return replace(last, centre=end, step=step, damping=damping, n_newton_steps=0)

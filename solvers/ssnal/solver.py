@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from math import inf, sqrt
 
 import numpy as np
@@ -88,7 +89,7 @@ def ssnal(design: Design, form: Form, y: Array) -> Iterator[tuple[Array, Array]]
     subproblem = first_subproblem(design, form, state)
     shortlist = Shortlist(design, zeros.size)
     least_error, n_idle = inf, 0
-    while n_idle < _PATIENCE:
+    for n_iter in count(1):
         state = shortlist.solve(subproblem)
         yield state.y, state.u
         progress = Progress.of(subproblem, state)
@@ -96,7 +97,9 @@ def ssnal(design: Design, form: Form, y: Array) -> Iterator[tuple[Array, Array]]
             best, least_error, n_idle = state, progress.error, 0
         elif progress.was_effortless:
             n_idle += 1
-        subproblem = next_subproblem(subproblem, state, progress)
+        if n_idle == _PATIENCE:
+            break
+        subproblem = next_subproblem(subproblem, state, progress, n_iter)
     yield best.y, best.u
 
 

@@ -145,6 +145,13 @@ def test_ssnal_scales_a_few_centred_rows(n_rows):
     assert_solves(problem, gb.solve(problem, "level-set").objective, ["ssnal"])
 
 
+def test_ssnal_does_not_diverge_on_uneven_columns():
+    rng = np.random.default_rng(10)
+    A = rng.standard_normal((30, 24)) * 10 ** rng.uniform(-1, 1, 24)
+    x, atoms = rng.standard_normal(24) * (np.arange(24) < 4), gb.OWL(np.linspace(1, 0.01, 24))
+    assert_solves(gb.MinimumGauge(gb.LeastSquares(A, A @ x), 0, atoms), atoms.gauge(x), ["ssnal"])
+
+
 def test_lifted_takes_other_losses_and_penalties():
     (A, b), x, c = steps(), cp.Variable(40), cp.Variable()
     misfit = cp.sum(cp.logistic(-cp.multiply(np.sign(b), A @ x + c))) / 25
