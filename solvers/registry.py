@@ -147,9 +147,8 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
     Callers pass a solver's options without naming it, so one that has them all comes first.
     """
     specs = list(_BEST_FIRST)
-    if _has_costly_prox(problem):  # FISTA needs one in every iteration, so it comes last
-        specs.remove("fista")
-        specs.append("fista")
+    if _has_costly_prox(problem):  # FISTA, within `lifted` too, needs one in every iteration
+        specs = [spec for spec in specs if spec not in ("lifted", "fista")] + ["fista"]
     elif _has_iterative_prox(problem) and not isinstance(problem.loss, SquaredDistance):
         specs.remove("ssnal")
         specs.insert(specs.index("lifted"), "ssnal")
@@ -158,7 +157,7 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
         specs.insert(specs.index("fista") + 1, _HYBRID)
     if isinstance(problem.loss, SquaredDistance):  # one SVD gives the answer exactly
         specs.remove("low-rank")
-        if problem.atoms.has_prox:  # and so does any other prox
+        if problem.atoms.has_prox and "lifted" in specs:  # and so does any other prox
             specs.remove("lifted")
     specs.sort(key=lambda spec: any(not hasattr(create(spec), option) for option in options))
     reasons = []

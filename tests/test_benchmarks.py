@@ -13,6 +13,8 @@ import pytest
 from asv_runner.benchmarks.mark import SkipNotImplemented
 from asv_runner.discovery import disc_benchmarks
 
+from gaugebench.experiments.registry import EXPERIMENTS
+
 ROOT = Path(__file__).parents[1]
 SMOKE = "GAUGEBENCH_BENCHMARK_SMOKE"
 with mock.patch.dict(os.environ, {SMOKE: "1"}):
@@ -36,6 +38,7 @@ def measure(benchmark, index):
 def test_it_gives_a_number(name, monkeypatch, tmp_path):
     monkeypatch.setenv(SMOKE, "1")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(EXPERIMENTS, "_added", {})  # some register an experiment
     benchmark = BENCHMARKS[name]
     assert benchmark.check(str(ROOT))
     once = type("Once", (), {"number": 1, "repeat": 1, "warmup_time": 0, "min_run_count": 1})

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 
 from gaugebench.numerics import checks
 from gaugebench.numerics.checks import Array
@@ -106,6 +105,8 @@ class Clusters(NamedTuple):
 
 def clusters(sizes: Array, weights: Array, multiple: float) -> Clusters:
     """Apply the prox of a multiple of the gauge to magnitudes in falling order."""
+    from scipy.optimize import isotonic_regression  # slow to load, and a Lasso imports this file
+
     pooled = isotonic_regression(sizes - multiple * weights, increasing=False)
     n_clusters = np.count_nonzero(~(pooled.x[pooled.blocks[:-1]] <= 0))  # NaN stays NaN
     starts = pooled.blocks[: n_clusters + 1]
