@@ -7,32 +7,13 @@ from dataclasses import fields, is_dataclass, replace
 from itertools import product
 from typing import Any, TypeVar
 
-from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.base import BaseProblem
-from gaugebench.problems.losses.least_squares import SquaredDistance
-from gaugebench.problems.losses.row_loss import RowLoss
-from gaugebench.problems.penalties import Ball
-from gaugebench.problems.problem import Problem
 from gaugebench.solvers.base import Solver, UnsupportedProblem, refusal
+from gaugebench.solvers.defaults import ranking
 from gaugebench.solvers.plugins import Registry
 
 S = TypeVar("S", bound=type[Solver])
 
-_HYBRID = "hybrid-fw-gp[line_search=True]"
-_BEST_FIRST = (
-    "lp-global",
-    "working-set",
-    _HYBRID,
-    "low-rank",
-    "lifted",
-    "sieve",
-    "fista",
-    "ssnal",
-    "level-set",
-    "pairwise-cg",
-    "rp-cgm[line_search=True]",
-    "fc-cg",
-)
 _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
 _ALTERNATIVE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^|])+""")  # a bar within quotes is text
 
@@ -146,20 +127,7 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
 
     Callers pass a solver's options without naming it, so one that has them all comes first.
     """
-    specs = list(_BEST_FIRST)
-    if _has_costly_prox(problem):  # FISTA, within `lifted` too, needs one in every iteration
-        specs = [spec for spec in specs if spec not in ("lifted", "fista")] + ["fista"]
-    elif _has_iterative_prox(problem) and not isinstance(problem.loss, SquaredDistance):
-        specs.remove("ssnal")
-        specs.insert(specs.index("lifted"), "ssnal")
-    if isinstance(problem, Problem) and problem.convex and isinstance(problem.loss, RowLoss):
-        specs.remove(_HYBRID)  # which has no momentum
-        specs.insert(specs.index("fista") + 1, _HYBRID)
-    if isinstance(problem.loss, SquaredDistance):  # one SVD gives the answer exactly
-        specs.remove("low-rank")
-        if problem.atoms.has_prox and "lifted" in specs:  # and so does any other prox
-            specs.remove("lifted")
-    specs.sort(key=lambda spec: any(not hasattr(create(spec), option) for option in options))
+    specs = sorted(ranking(problem), key=lambda spec: _lacks_any(spec, options))
     reasons = []
     for spec in specs:
         solver = create(spec)
@@ -170,15 +138,5 @@ def best_for(problem: BaseProblem, options: Iterable[str] = ()) -> Solver:
     raise UnsupportedProblem("no default solver supports this problem: " + "; ".join(reasons))
 
 
-def _has_iterative_prox(problem: BaseProblem) -> bool:
-    """Whether the prox or the projection takes an iterative method, which ssnal does without."""
-    atoms = problem.atoms
-    return isinstance(atoms, Groups) and (atoms.overlapping or atoms.norm != 2)
-
-
-def _has_costly_prox(problem: BaseProblem) -> bool:
-    """Whether each prox is a root search over another iterative method."""
-    overlapping = isinstance(problem.atoms, Groups) and problem.atoms.overlapping
-    if not (overlapping and isinstance(problem, Problem)):
-        return False
-    return not (problem.penalty.is_linear or isinstance(problem.penalty, Ball))
+def _lacks_any(spec: str, options: Iterable[str]) -> bool:
+    return any(not hasattr(create(spec), option) for option in options)
