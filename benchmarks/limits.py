@@ -22,12 +22,17 @@ def _regression(n_rows: int, atoms: gb.Atoms) -> gb.Problem:
     return gb.Problem(gb.LeastSquares(A, A[:, ::50].sum(axis=1)), gb.Ball(n_rows / 20), atoms)
 
 
+def _some_free(size: int) -> gb.L1:
+    return gb.L1(np.where(np.arange(size) < size // 20, 0.0, 1.0))
+
+
 # What is long: the solver, its limit in seconds, and its problem, whose sides shrink by a factor.
 CASES = {
     "a judgement": ("low-rank", 10, lambda k: _completion(100_000 // k, 10**7 // k // k)),
     "an SVD": ("fista", 3, lambda k: _completion(5_000 // k, 10**6 // k // k)),
     "a recovery": ("dual-cg", 3, lambda k: _completion(5_000 // k, 10**6 // k // k)),
     "a Lipschitz estimate": ("hybrid-fw-gp", 1, lambda k: _regression(4_000 // k, gb.L1())),
+    "unpenalised columns": ("fista", 1, lambda k: _regression(2_000 // k, _some_free(10_000 // k))),
     "a linear program": (
         "gpm[norm=inf]",
         1,

@@ -29,8 +29,8 @@ def with_image(operator: Operator, rays: Array | None) -> list[Array]:
     random = np.random.default_rng(0).standard_normal(rays.shape[1:])
 
     def has_image(ray: Array) -> bool:
-        without_cancellation = np.linalg.norm(operator.apply(random * ray))
-        return bool(np.linalg.norm(operator.apply(ray)) > _ROUNDING * without_cancellation)
+        without_cancellation = np.linalg.norm(operator.apply_sparse(random * ray))
+        return bool(np.linalg.norm(operator.apply_sparse(ray)) > _ROUNDING * without_cancellation)
 
     return list(filter(has_image, rays))
 

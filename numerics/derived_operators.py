@@ -10,6 +10,7 @@ from gaugebench.numerics import centring
 from gaugebench.numerics.checks import Array, frozen
 from gaugebench.numerics.columns import Columns, pack
 from gaugebench.numerics.operators import FEW_ENTRIES, Dense, Operator, Sparse
+from gaugebench.numerics.panels import by_columns
 from gaugebench.numerics.passes import Passes
 from gaugebench.numerics.points import Gradient, Point, dense
 
@@ -104,7 +105,7 @@ class Reweighted(Operator):
         if self.dtype.kind == "c":
             return None
         if isinstance(source, Dense):
-            return Dense(self.from_source(source.stored), source.tally).columns
+            return Dense(by_columns(source.stored, self.from_source), source.tally).columns
         if self.centres or self.roots is None or not isinstance(source, Sparse):
             return None
         matrix = source.stored

@@ -13,6 +13,7 @@ from gaugebench.numerics.adjoint_check import check_adjoint
 from gaugebench.numerics.checks import Array, double_type, finite_array, finite_sparse, frozen
 from gaugebench.numerics.columns import Columns, pack
 from gaugebench.numerics.foreign import InsulatedOperator
+from gaugebench.numerics.panels import by_columns
 from gaugebench.numerics.points import Gradient, Point, dense, inner
 from gaugebench.numerics.tally import Tally
 
@@ -221,7 +222,8 @@ class Dense(_Stored):
         if self.dtype.kind == "c":
             return None
         starts = self.n_rows * np.arange(self.shape[0] + 1)
-        return pack(self.stored.ravel(order="F"), None, starts, self.n_rows, self.tally.entries)
+        matrix = self.stored if self.stored.flags.f_contiguous else by_columns(self.stored)
+        return pack(matrix.ravel(order="F"), None, starts, self.n_rows, self.tally.entries)
 
     @cached_property
     def squared_column_norms(self) -> Array:

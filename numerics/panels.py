@@ -1,9 +1,9 @@
-"""Large dense products and factorisations, a panel at a time.
+"""Large dense copies, products and factorisations, a panel at a time.
 
-Nothing interrupts a call of BLAS. Between two calls, Ctrl-C and the deadline are heeded.
+Nothing interrupts a call of NumPy or BLAS. Between two calls, Ctrl-C and the deadline are heeded.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -14,6 +14,15 @@ from gaugebench.numerics.checks import Array
 
 _WORK_PER_CALL = 4e9  # multiply-adds, which take about a quarter of a second
 _NARROWEST = 16  # panel: BLAS would wait for memory on a narrower one
+_FRESH_ENTRY = 2000  # the work of a first write to memory, which a virtual machine maps slowly
+
+
+def by_columns(matrix: Array, convert: Callable[[Array], Array] = np.asarray) -> Array:
+    """Return a column-major copy of a real matrix, each panel of columns through ``convert``."""
+    copy = np.empty(matrix.shape, order="F")
+    for panel in _panels(matrix.shape[1], _FRESH_ENTRY * len(matrix), narrowest=1):
+        copy[:, panel] = convert(matrix[:, panel])
+    return copy
 
 
 def inner_products(first: Array, second: Array) -> Array:
@@ -55,8 +64,8 @@ def cholesky(matrix: Array) -> Array | None:
     return matrix
 
 
-def _panels(n_rows: int, work_per_row: float) -> Iterator[slice]:
-    height = max(int(_WORK_PER_CALL / max(work_per_row, 1)), _NARROWEST)
+def _panels(n_rows: int, work_per_row: float, narrowest: int = _NARROWEST) -> Iterator[slice]:
+    height = max(int(_WORK_PER_CALL / max(work_per_row, 1)), narrowest)
     for top in range(0, n_rows, height):
         deadline.check()
         yield slice(top, min(top + height, n_rows))

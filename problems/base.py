@@ -65,7 +65,8 @@ class BaseProblem(ABC):
         loss = self.loss
         if not isinstance(loss, LeastSquares) or not self.atoms.has_free_part(self.shape):
             return loss
-        slopes = duality.feasible_slopes(loss, self.atoms, np.zeros_like(loss.targets))
+        prediction = np.zeros_like(loss.targets)
+        slopes = duality.dual_point(loss, self.atoms, self._free_images, prediction)
         unfitted = -slopes / loss.scale
         if np.linalg.norm(unfitted) <= _ROUNDING * np.linalg.norm(loss.targets):
             return loss

@@ -107,6 +107,9 @@ class L1(Blocks):
     def free_rays(self, shape: tuple[int, ...]) -> Array | None:
         return self._unpenalised_units(shape) if self.nonnegative else None
 
+    def has_free_part(self, shape: tuple[int, ...]) -> bool:
+        return self.weights is not None and not self.weights.all()
+
     def _decompose(self, x: Point) -> Combination | None:
         found = super()._decompose(x)
         if found is None or not self.nonnegative or self.weights is None:
@@ -114,7 +117,7 @@ class L1(Blocks):
         return Combination(found.coefficients, found.atoms, dense(x) * (self.weights == 0))
 
     def _unpenalised_units(self, shape: tuple[int, ...]) -> Array | None:
-        if self.weights is None or self.weights.all():
+        if not self.has_free_part(shape):
             return None
         free = np.flatnonzero(self.weights == 0)
         directions = np.zeros((free.size, prod(shape)))

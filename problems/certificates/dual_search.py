@@ -163,7 +163,7 @@ def _face(loss: LeastSquares, atoms: Atoms, x: Point) -> Iterator[tuple[Point, f
 
 
 def _image(loss: LeastSquares, x: Point) -> Array:
-    return _as_real(loss.operator.apply(x), loss)
+    return _as_real(loss.operator.apply_sparse(x), loss)
 
 
 def _as_real(vector: Array, loss: LeastSquares) -> Array:

@@ -100,10 +100,10 @@ def free_image_basis(loss: RowLoss, atoms: Atoms) -> Array | None:
     images = np.empty((loss.operator.n_rows, len(directions)), loss.dtype)
     random = np.random.default_rng(0).standard_normal(loss.shape)
     for k, direction in enumerate(directions):
-        images[:, k] = loss.operator.apply(direction)
+        images[:, k] = loss.operator.apply_sparse(direction)
         # If A sends a direction to zero, cancellation leaves rounding, which must not count.
         if np.count_nonzero(direction) > 1:
-            without_cancellation = loss.operator.apply(random * direction)
+            without_cancellation = loss.operator.apply_sparse(random * direction)
             if np.linalg.norm(images[:, k]) <= _ROUNDING * np.linalg.norm(without_cancellation):
                 images[:, k] = 0
     return range_basis(images, loss)

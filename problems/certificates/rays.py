@@ -22,7 +22,7 @@ def without_descent(
     of h at the prediction. u stays orthogonal to the orthonormal columns ``free_images``.
     """
     effective = with_image(loss.operator, atoms.free_rays(loss.shape))
-    images = unit_rays([loss.operator.apply(ray) for ray in effective], 0.0)
+    images = unit_rays([loss.operator.apply_sparse(ray) for ray in effective], 0.0)
     if images is None:
         return u
     curvatures = loss.fit_curvature(prediction)

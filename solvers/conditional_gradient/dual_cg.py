@@ -122,7 +122,7 @@ def _recover(
 def _residual_function(problem: Problem) -> Callable[[Point, float], Array]:
     """Return (x, level) -> scale (b - level Ax), less what the free directions can fit."""
     loss = least_squares(problem)
-    images = [loss.operator.apply(direction) for direction in free_directions(problem)]
+    images = [loss.operator.apply_sparse(direction) for direction in free_directions(problem)]
     unit_images = [image / np.linalg.norm(image) for image in images if image.any()]
     basis = orth(np.transpose(unit_images)) if unit_images else None
 

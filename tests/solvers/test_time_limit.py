@@ -8,7 +8,7 @@ import pytest
 
 import gaugebench as gb
 from gaugebench.datasets.synthetic.low_rank import completion, intensities
-from gaugebench.numerics import deadline, factorisations
+from gaugebench.numerics import deadline, factorisations, panels
 from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.tally import Tally
 from gaugebench.problems.certificates.spectral import support_bound
@@ -88,6 +88,26 @@ def test_a_lipschitz_estimate_is_interrupted(time):
     assert (result.status, result.n_iter) == ("max_time", 0)
     assert result.wall_time <= 2
     assert problem.loss.lipschitz == pytest.approx(np.linalg.norm(A, 2) ** 2)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_a_copy_for_compiled_loops_is_interrupted(monkeypatch, intercept):
+    monkeypatch.setattr(panels, "_WORK_PER_CALL", 1)
+    A = np.random.default_rng(0).standard_normal((6, 8))
+    operator = gb.LeastSquares(A, A[:, 0], intercept=intercept).operator
+    with pytest.raises(deadline.Overdue), deadline.until(count(2, -1).__next__, interrupts=True):
+        _ = operator.columns
+    expected = A - intercept * A.mean(axis=0)
+    np.testing.assert_allclose(operator.columns.values, expected.ravel(order="F"), atol=1e-14)
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_a_judgement_takes_no_whole_product_for_each_unpenalised_column(nonnegative):
+    A = np.random.default_rng(0).standard_normal((60, 300))
+    atoms = gb.L1(1.0 * (np.arange(300) >= 20), nonnegative=nonnegative)
+    problem = gb.Problem(gb.LeastSquares(A, A[:, -1]), gb.Linear(1), atoms)
+    problem.certify(np.zeros(300))
+    assert problem.loss.operator.tally.entries[0] <= 4 * A.size
 
 
 @pytest.mark.parametrize("atoms", [gb.Nuclear(), gb.Trace()])
