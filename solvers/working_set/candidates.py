@@ -27,7 +27,8 @@ class Candidates:
     order : array
         The columns of A, listed block by block; ``blocks`` partitions this list.
     kept : boolean array
-        The blocks that are not ruled out. Those whose columns vanish are out from the start.
+        The blocks that are not ruled out. Those whose columns vanish are out from the start, as
+        are all but the unpenalised ones in a ball of radius zero.
     gradient : array
         Of f; it is right on the working set, and on the blocks that `rank` considers.
     n_violators : int
@@ -72,6 +73,8 @@ class Candidates:
             self._atom_norms = self._over_weights(lengths)  # at least ||Aa|| for b's atoms a
 
         self.kept = self._column_norms > 0
+        if self._penalty.max_level == 0:  # no finite multiplier stands for this ball
+            self.kept &= weights == 0
         self.n_violators = 0
         self._is_exact = self.kept.copy()  # elsewhere the gradient's norm is an upper bound
         self._in_working_set = np.zeros(self.n_blocks, bool)

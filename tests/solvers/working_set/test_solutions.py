@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import nnls
 from scipy.sparse.linalg import aslinearoperator
 
 import gaugebench as gb
@@ -30,6 +31,27 @@ def solved(problem, tol=1e-12, **options):
 def test_convex_optima_match_cvxpy(kind, atoms, penalty):
     problem = gb.Problem(loss_of(kind, *regression()), penalty, ATOMS[atoms])
     assert solved(problem).objective == pytest.approx(reference_optimum(problem), rel=1e-6)
+
+
+@pytest.mark.parametrize("start", [0.0, 1.0])
+@pytest.mark.parametrize("sparsifier", [None, gb.MCP()], ids=repr)
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_a_ball_of_radius_zero_leaves_the_fit_to_the_free_columns(nonnegative, sparsifier, start):
+    A, b = regression(n=600)
+    is_free = np.arange(600) % 100 == 99
+    atoms = gb.L1(np.where(is_free, 0.0, 1.0), nonnegative=nonnegative)
+    expected = np.zeros(600)
+    expected[is_free] = (nnls if nonnegative else np.linalg.lstsq)(A[:, is_free], b)[0]
+    problem = gb.Problem(gb.LeastSquares(A, b), gb.Ball(0), atoms, sparsifier)
+    result = solved(problem, x0=np.full(600, start))
+    np.testing.assert_allclose(result.x, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("atoms", ["l1", "groups"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_ball_of_radius_zero_without_free_columns_holds_zero_alone(kind, atoms):
+    problem = gb.Problem(loss_of(kind, *regression()), gb.Ball(0), ATOMS[atoms])
+    assert not solved(problem, x0=np.ones(60)).x.any()
 
 
 @pytest.mark.parametrize("sparsifier", [gb.LogSum(0.5), gb.SCAD(0.7), gb.MCP(0.7)], ids=repr)
