@@ -1,74 +1,73 @@
-"""The outer loop for a `MinimumGauge`. Its weight moves, which rules out screening."""
+"""A `MinimumGauge`: search for its weight, and refine the result if rounding ends that search."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, compact
-from gaugebench.problems.atoms.group_split import GroupSplit
 from gaugebench.problems.certificates.certificate import relative
+from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.minimum_gauge import MinimumGauge
-from gaugebench.problems.penalties import Linear
-from gaugebench.problems.problem import Problem
-from gaugebench.solvers.base import Estimated, Step
-from gaugebench.solvers.working_set.outer import Outer
-from gaugebench.solvers.working_set.proposals import Proposals
-from gaugebench.solvers.working_set.weight_search import WeightSearch
+from gaugebench.solvers.base import Estimated
+from gaugebench.solvers.working_set.gauge_search import search_gauge, with_linear_penalty
+from gaugebench.solvers.working_set.outer import Outer, point_of
+from gaugebench.solvers.working_set.proposals import NEARLY_SOLVED, Proposal
+from gaugebench.solvers.working_set.refinement import bulk_of, remainder
 
-_COMPLETE = 1 + 1e-6  # the top score over the weight, up to which no block is missing
-_PATIENCE = 5  # iterations that miss no block and yet do not lower the error
-_NEARLY_SOLVED, _CLOSED_GAP = 1e-4, 1e-11  # the errors between which a search for y is worth it
 _USEFUL_START = 100  # the factor within which a start's loss, above its infimum, meets the level
+_CLOSED_GAP = 1e-11  # an error that is not worth refining
+_SHARES_LEFT = 1e-4, 1e-8  # of the solution, in each round of refinement
+_LONGEST_ROUND = 60  # in iterations: about twice as many as bring the weight down to rounding
 
 
-def with_linear_penalty(problem: MinimumGauge) -> Problem:
-    """Put a linear penalty, whose weight is still to be found, in place of the level."""
-    return Problem(problem.loss, Linear(1.0), problem.atoms)
-
-
-def least_gauge(problem: MinimumGauge, x0: Array, initial_size: int | None) -> Iterator[Step]:
-    """Lower the weight and grow the working set in turn, and yield the best proposal so far."""
+def least_gauge(problem: MinimumGauge, x0: Array, initial_size: int | None) -> Iterator[Estimated]:
+    """Yield the best point so far, with its dual point."""
     outer = Outer(with_linear_penalty(problem), _useful_start(problem, x0), initial_size)
-    candidates, restricted = outer.candidates, outer.restricted
-    search = WeightSearch(restricted, problem.level, candidates.top_score)
-    proposals = Proposals(problem, restricted)
-    n_idle = 0
+    for proposal in search_gauge(problem, outer):
+        best = _as_step(problem, proposal)
+        yield best
+    restricted = outer.restricted
+    is_squares = isinstance(problem.loss, LeastSquares) and restricted.ridge == 0
+    if is_squares and abs(problem._relative_misfit(restricted.loss_value())) < NEARLY_SOLVED:
+        yield from _refine(problem, outer, _judged(problem, best), initial_size)
 
-    while n_idle < _PATIENCE:
-        # 1. Measure how far x is from optimal for the next weight.
-        outside = candidates.rank(search.entry_score())
-        violation = max(restricted.violation(), outside)
-        is_complete = not outside > 0 or candidates.top_score <= _COMPLETE * search.last_weight
 
-        # 2. Add the worst violators, and try weights on the working set.
-        size = restricted.x.size
-        if violation > 0:
-            search.solve(outer.grow(violation), is_complete)
-            outer.update(skip_below=search.entry_score())
-        search.hold_back(candidates.top_score)
+def _refine(
+    problem: MinimumGauge, outer: Outer, best: Estimated, initial_size: int | None
+) -> Iterator[Estimated]:
+    """Set the bulk of the latest solution aside, and solve for the remainder from zero."""
+    latest = outer.latent_of(outer.restricted.x)
+    for share in _SHARES_LEFT:
+        if best.relative_gap <= _CLOSED_GAP or not latest.any():
+            return
+        bulk = bulk_of(latest, outer.candidates, share)
+        rest = remainder(problem, point_of(problem, bulk))
+        inner = Outer(with_linear_penalty(rest), np.zeros(problem.shape), initial_size)
+        for proposal in islice(search_gauge(rest, inner), _LONGEST_ROUND):
+            yield best
+            if proposal.error <= _CLOSED_GAP:
+                break
+        refined = _judged(problem, _as_step(problem, proposal._replace(x=bulk + proposal.x)))
+        if refined.relative_gap < best.relative_gap:
+            best, latest = refined, bulk + inner.latent_of(inner.restricted.x)
+            yield replace(best, n_iter=0)
 
-        # 3. Offer the solution, or where the path of solutions is heading.
-        proposals.update(candidates.top_score, search.last_weight, extrapolates=search.is_far)
-        x, y, error = proposals.best
-        point = compact(outer.point_of(x))
-        dual = _whole_dual(problem, point, y)
-        yield Estimated(point, dual=dual, relative_gap=error)
-        is_hopeful = proposals.has_progressed or search.has_room_to_fall(candidates.blocks)
-        # A growing working set is no idleness. Nor is a weight on its way down to the top score,
-        # which fitting the free blocks can leave far below it.
-        has_grown = not is_complete and restricted.x.size > size
-        is_coming_down = 0 < candidates.top_score < search.weight < 0.99 * search.last_weight
-        is_idle = not (has_grown or is_coming_down)
-        n_idle = 0 if is_hopeful else n_idle + is_idle
 
-    # Rounding has blurred the residual, and the certificate's own search may yet find a better y.
-    # For overlapping groups that would take thousands of iterative proxes.
-    if error < _NEARLY_SOLVED and not isinstance(point, GroupSplit):
-        bound, searched = problem._search(point, goal=(1 - _CLOSED_GAP) * problem.objective(point))
-        if bound > problem._bound_from(dual):
-            yield Step(point, n_iter=0, dual=searched)
+def _as_step(problem: MinimumGauge, proposal: Proposal) -> Estimated:
+    point = compact(point_of(problem, proposal.x))
+    dual = _whole_dual(problem, point, proposal.y)
+    return Estimated(point, dual=dual, relative_gap=proposal.error)
+
+
+def _judged(problem: MinimumGauge, step: Estimated) -> Estimated:
+    """Put the certificate's error in place of the estimate."""
+    assert not callable(step.x)
+    verdict = problem.certify(step.x, step.dual)
+    return replace(step, relative_gap=max(verdict.relative_gap, verdict.relative_infeasibility))
 
 
 def _useful_start(problem: MinimumGauge, x0: Array) -> Array:

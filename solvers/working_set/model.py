@@ -24,6 +24,8 @@ _MAX_NEWTON_STEPS = 20  # on one model
 _COHERENT = 2.0  # the squared sum of unit columns, over what it is for orthogonal ones
 _LARGEST_NEWTON_SYSTEM = 6000  # 0.3 GB a copy
 _OVER_RELAXATION = 1.2  # steps converge up to twice their safe length, and sooner if a bit long
+_FEW_REFUSED = 4  # of the Newton points: the next is a sixteenth of the step
+_FIRST_DAMPING = 1e-3
 
 
 class Model:
@@ -33,9 +35,10 @@ class Model:
         self.q = q
         self._diagonal = diagonal
         self._image_size = int(q.slots.max(initial=q.columns.n_rows)) + 1
-        has_groups = q.blocks.weights.size < diagonal.size
+        has_groups = self._has_groups = q.blocks.weights.size < diagonal.size
         bound = diagonal_bound(q, diagonal, np.zeros(self._image_size)) if has_groups else diagonal
         self._curvatures = bound / _OVER_RELAXATION
+        self._damping = 0.0  # of Newton steps on groups
 
     def start(self) -> tuple[Array, Array]:
         """Return a copy of the anchor, and its image."""
@@ -113,13 +116,22 @@ class Model:
         gradient = partials(q, support, x, image)
         value = model_value(q, thresholds, x, image)
         ceiling = value + 1e-14 * abs(value)  # allows for rounding
-        points = newton_points(
-            hessian, gradient, x[support], blocks.starts, thresholds[used], blocks.nonnegative
-        )
-        for point in points:
+        penalty = blocks.starts, thresholds[used], blocks.nonnegative
+        n_refused = 0
+        for point in newton_points(hessian, gradient, x[support], *penalty, self._damping):
             trial, trial_image = x.copy(), image.copy()
             move(q, support, point, trial, trial_image)
             if model_value(q, thresholds, trial, trial_image) <= ceiling:
                 x[:] = trial
                 image[:] = trial_image
-                return
+                break
+            n_refused += 1
+        if self._has_groups:
+            self._adapt_damping(n_refused)
+
+    def _adapt_damping(self, n_refused: int) -> None:
+        """As Levenberg and Marquardt do, damp more after a short step and less after a full one."""
+        if n_refused > _FEW_REFUSED:
+            self._damping = min(max(10 * self._damping, _FIRST_DAMPING), 1.0)
+        elif n_refused <= 1:
+            self._damping /= 10

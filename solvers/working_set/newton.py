@@ -24,14 +24,19 @@ def newton_points(
     starts: Array,
     thresholds: Array,
     nonnegative: bool = False,
+    damping: float = 0.0,
 ) -> Iterator[Array]:
     """Yield points to try in place of x, none of whose blocks is zero, the boldest first.
 
     ``hessian`` and ``gradient`` are those of the quadratic, and are overwritten. Under l1 the
     first point minimises the model on a face of x's orthant. A group's norm is not quadratic, so
     the plain Newton step follows, at ever shorter lengths.
+
+    A norm has no curvature along x_b, so with more groups than the data determine, that step is
+    far too long. ``damping`` lends it that share of the curvature across x_b. At one, the step is
+    that of reweighted least squares, which always descends.
     """
-    _add_penalty(hessian, gradient, x, starts, thresholds)
+    _add_penalty(hessian, gradient, x, starts, thresholds, damping)
     np.fill_diagonal(hessian, hessian.diagonal() * (1 + _RIDGE * x.size))
     factor = cholesky(hessian)
     if factor is None:
@@ -54,15 +59,16 @@ def newton_points(
 
 @kernel
 def _add_penalty(
-    hessian: Array, gradient: Array, x: Array, starts: Array, thresholds: Array
+    hessian: Array, gradient: Array, x: Array, starts: Array, thresholds: Array, damping: float
 ) -> None:
-    """Add the derivatives of t ||x_b||, which are t u and t (I - u u') / ||x_b|| for a unit u."""
+    """Add the derivatives of t ||x_b||: undamped, t u and t (I - u u') / ||x_b|| for a unit u."""
     for b in range(thresholds.size):
         norm = segment_norm(x, starts[b], starts[b + 1])
         for i in range(starts[b], starts[b + 1]):
             gradient[i] += thresholds[b] * (x[i] / norm)
             for j in range(i, starts[b + 1]):
-                hessian[i, j] += thresholds[b] * ((i == j) - (x[i] / norm) * (x[j] / norm)) / norm
+                radial = (1 - damping) * (x[i] / norm) * (x[j] / norm)
+                hessian[i, j] += thresholds[b] * ((i == j) - radial) / norm
 
 
 @kernel

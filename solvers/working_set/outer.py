@@ -9,6 +9,7 @@ from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.group_split import GroupSplit
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
+from gaugebench.problems.base import BaseProblem
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers.working_set.candidates import Candidates
@@ -35,7 +36,7 @@ class Outer:
         self._problem = problem
         self._latent, self.candidates, self.restricted = _set_up(problem, x)
         self._min_growth = initial_size or _default_size(self.candidates)
-        self.point = _point(problem, self._latent)
+        self.point = point_of(problem, self._latent)
 
     def grow(self, violation: float) -> float:
         """Add the worst violators, and return the violation that the next solve may leave.
@@ -53,15 +54,15 @@ class Outer:
         """Take up the restricted problem's point, and compute the whole gradient there."""
         candidates, restricted = self.candidates, self.restricted
         self._latent[restricted.subset.positions] = restricted.x
-        self.point = _point(self._problem, self._latent)
+        self.point = point_of(self._problem, self._latent)
         candidates.update_gradient(dense(self.point).ravel(), restricted.prediction, skip_below)
         restricted.gradient = candidates.gradient[restricted.subset.indices]
 
-    def point_of(self, x: Array) -> Point:
-        """Return the whole problem's point for one on this working set, or on an earlier one."""
+    def latent_of(self, x: Array) -> Array:
+        """Return the whole latent vector for a point on this working set, or on an earlier one."""
         latent = np.zeros(self._latent.size)
         latent[self.restricted.subset.positions[: x.size]] = x
-        return _point(self._problem, latent)
+        return latent
 
 
 def predict(loss: RowLoss, x: Array) -> Array:
@@ -91,7 +92,7 @@ def _set_up(problem: Problem, x: Array) -> tuple[Array, Candidates, Restricted]:
     return start, candidates, restricted
 
 
-def _point(problem: Problem, latent: Array) -> Point:
+def point_of(problem: BaseProblem, latent: Array) -> Point:
     """Return x. If groups overlap it keeps its split, which spares the certificate a search."""
     atoms = problem.atoms
     if not isinstance(atoms, Groups):

@@ -16,8 +16,11 @@ from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.solvers.working_set.blocks import block_norms
+from gaugebench.solvers.working_set.refinement import realigned
 from gaugebench.solvers.working_set.restricted import Restricted
 
+NEARLY_SOLVED = 1e-4  # the error below which rounding may be what is left
+_BLUR = 10  # what rounding does to a residual's scores, over what it does to x alone
 _VANISHED = 1e-9  # a block that extrapolation leaves this share of is zero at the path's end
 _PROGRESS = 0.99  # the share of its least value that an error has to get under
 _ROUNDING = 1e-13  # a relative misfit that no weight can lower
@@ -49,10 +52,14 @@ class Proposals:
         restricted = self._restricted
         x, value = restricted.x, restricted.loss_value()
         y = -restricted.loss.fit_gradient(restricted.prediction)
+        if self._is_squares:
+            self._raise_bound(y, top_score, weight)
+            if self.best.error < min(self._blur(weight), NEARLY_SOLVED):
+                self._realign(y, weight)
+            self._reconsider_best()
         least_error = self.best.error
         self._offer(x, y, abs(top_score / weight - 1), value)
         if self._is_squares:
-            self._raise_bound(y, top_score)
             self._offer_with_best_bound(x, value)
         if self._is_squares and extrapolates and sqrt(self._previous[1]) > sqrt(value):
             end = self._extrapolate(x, value)
@@ -66,12 +73,33 @@ class Proposals:
         self.has_progressed = is_closer or self.best.error < _PROGRESS * least_error
         self._least_misfit = min(misfit, self._least_misfit)
 
+    def _blur(self, weight: float) -> float:
+        """Return about the share by which rounding may have changed a score."""
+        blocks = self._restricted.subset.blocks
+        sensitivities = (blocks.weights * blocks.inverse_norms)[blocks.weights > 0]
+        if not sensitivities.size:
+            return 0.0
+        return _BLUR * self._restricted.rounding_violation() / (weight * sensitivities.min())
+
+    def _realign(self, y: Array, weight: float) -> None:
+        """Mend the scores of a blurred y, and keep it if it then proves more."""
+        mended = realigned(self._restricted, y, weight)
+        if mended is not None and (bound := self._problem._bound_from(mended)) > self._bound:
+            self._bound, self._dual = bound, mended
+
+    def _reconsider_best(self) -> None:
+        """Charge the best point for a gauge below the bound, which its misfit must have bought."""
+        x, y, error = self.best
+        gauge = self._gauge(np.pad(x, (0, self._restricted.x.size - x.size)))
+        if 0 < gauge < self._bound:
+            self.best = Proposal(x, y, max(error, 1 - gauge / self._bound))
+
     def _offer_with_best_bound(self, x: Array, value: float) -> None:
         if self._dual.size:
             self._offer(x, self._dual, abs(1 - relative(self._bound, self._gauge(x))), value)
 
-    def _raise_bound(self, y: Array, top_score: float) -> None:
-        """Keep the better y. With free blocks the bound is a guess, so the later one is kept."""
+    def _raise_bound(self, y: Array, top_score: float, weight: float) -> None:
+        """Keep the better y. With free blocks the bound is a guess, which a later y may refute."""
         restricted = self._restricted
         loss, blocks = restricted.loss, restricted.subset.blocks
         noise = sqrt(2 * self._problem.level / loss.scale)
@@ -79,7 +107,9 @@ class Proposals:
         alignments = -np.add.reduceat(restricted.gradient * restricted.x, blocks.starts[:-1])
         offset = y @ y / loss.scale + alignments[blocks.weights > 0].sum()
         bound = relative(offset - noise * norm(y), top_score)
-        if inf > bound > self._bound or not blocks.weights.all():
+        without_blur = self._gauge(restricted.x) + (y @ y / loss.scale - noise * norm(y)) / weight
+        is_refuted = not blocks.weights.all() and self._bound > without_blur
+        if inf > bound > self._bound or is_refuted:
             self._bound, self._dual = bound, y
 
     def _extrapolate(self, x: Array, value: float) -> Array:

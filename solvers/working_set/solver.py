@@ -21,7 +21,8 @@ from gaugebench.solvers.base import Estimated, PathSolver, Step
 from gaugebench.solvers.requirements import needs, needs_real_vector
 from gaugebench.solvers.working_set.candidates import Candidates
 from gaugebench.solvers.working_set.design import read_first
-from gaugebench.solvers.working_set.least_gauge import least_gauge, with_linear_penalty
+from gaugebench.solvers.working_set.gauge_search import with_linear_penalty
+from gaugebench.solvers.working_set.least_gauge import least_gauge
 from gaugebench.solvers.working_set.outer import Outer, predict
 from gaugebench.solvers.working_set.restricted import Restricted
 

@@ -38,6 +38,7 @@ class WeightSearch:
         self._power = _STEEPEST
         self._last = _log(top_score or 1.0), self._log_excess()  # the latest trial
         self._lowest_so_far = inf
+        self._open_brackets: dict[int, tuple[float, float]] = {}  # by the working set's size
         self._least_weight = _LONGEST_FALL * self.last_weight
         self._move(self._step())
 
@@ -89,7 +90,7 @@ class WeightSearch:
         sensitivity = np.max(blocks.weights * blocks.inverse_norms)  # of the violation
         share = _FINAL if is_final and self.is_far else _LOOSEST
         lowest = log(self.weight) - _SAME_SET
-        too_low, too_high = -inf, inf
+        too_low, too_high = self._open_brackets.pop(restricted.x.size, (-inf, inf))
         for _ in range(_MAX_TRIALS):
             goal = min(goal, share * self.weight * sensitivity)
             restricted.solve(goal)
@@ -100,9 +101,12 @@ class WeightSearch:
             if not too_low <= trial + step <= too_high:
                 step = (too_low + too_high) / 2 - trial
             self._move(step)
-            if abs(self.weight - self.last_weight) * sensitivity <= goal or trial + step < lowest:
+            has_settled = abs(self.weight - self.last_weight) * sensitivity <= goal
+            if has_settled or (too_low == -inf and trial + step < lowest):
                 return
             restricted.update_gradient()
+        # Beside a kink, where a block enters, the secant method needs many more trials.
+        self._open_brackets[restricted.x.size] = too_low, too_high
 
     def _record(self, shows_power: bool) -> float:
         """Make the current weight the latest trial, and return its logarithm."""
