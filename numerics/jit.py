@@ -15,6 +15,7 @@ from numba.core.types import BaseNamedTuple
 from numba.core.typing.templates import make_overload_method_template
 
 from gaugebench.numerics.compile_notice import CompileNotice
+from gaugebench.numerics.kernel_cache import load_lightly
 
 F = TypeVar("F", bound=Callable[..., Any])
 C = TypeVar("C", bound=type)
@@ -46,7 +47,9 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
         _compiled_modules.add(function.__module__)
         # numba names a cache file after the function and watches that function's file alone.
         function.__qualname__ += "_" + fingerprint(function.__module__)
-        return compile_cached(numba.njit, function, **options)
+        dispatcher = compile_cached(numba.njit, function, **options)
+        load_lightly(dispatcher)
+        return dispatcher
 
     return decorate if function is None else decorate(function)
 

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from gaugebench.numerics import checks
@@ -107,15 +107,21 @@ class Scaling(Map):
 class Cosines(Map):
     """The inverse of the orthonormal type-II DCT, along every axis."""
 
+    def __init__(self) -> None:
+        from scipy.fft import dctn, idctn  # slow to load; here it is on no solver's clock
+
+        self._forward, self._inverse = dctn, idctn
+
     def apply(self, y: Array, shape: tuple[int, ...]) -> Array:
-        return fft.idctn(y.reshape(shape), norm="ortho")
+        return self._inverse(y.reshape(shape), norm="ortho")
 
     def adjoint(self, z: Array) -> Array:
-        return fft.dctn(z, norm="ortho")
+        return self._forward(z, norm="ortho")
 
     def after(self, rows: Array, shape: tuple[int, ...]) -> Array:
         axes = range(1, len(shape) + 1)
-        return fft.dctn(rows.reshape(-1, *shape), axes=axes, norm="ortho").reshape(rows.shape)
+        images = self._forward(rows.reshape(-1, *shape), axes=axes, norm="ortho")
+        return images.reshape(rows.shape)
 
 
 class Wavelets(Map):

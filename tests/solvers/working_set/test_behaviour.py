@@ -126,7 +126,8 @@ def test_a_first_lasso_loads_no_heavy_library():
     code = """
 import sys, numpy as np, gaugebench as gb
 gb.solve(gb.Problem(gb.LeastSquares(np.tri(3), np.ones(3)), gb.Linear(0.1)))
-print(*{"scipy.optimize", "pandas", "matplotlib", "sklearn", "cvxpy"}.intersection(sys.modules))
+heavy = {"scipy.optimize", "scipy.fft", "pandas", "matplotlib", "sklearn", "cvxpy"}
+print(*heavy.intersection(sys.modules))
 """
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert loaded.stdout.split() == []
