@@ -60,8 +60,11 @@ def check_adjoint(name: str, operator: LinearOperator) -> None:
 
 
 def _probe(operator: LinearOperator, seed: int, weights: Array | float = 1.0) -> _Probe:
-    real, imaginary = np.random.default_rng(seed).standard_normal((2, operator.shape[1], _N_PROBES))
-    vectors = weights * (real + 1j * imaginary if operator.dtype.kind == "c" else real)
+    rng, shape = np.random.default_rng(seed), (_N_PROBES, operator.shape[1])
+    rows = rng.standard_normal(shape)
+    if operator.dtype.kind == "c":
+        rows = rows + 1j * rng.standard_normal(shape)
+    vectors = weights * rows.T  # column-major, as NumPy is slow to reduce many short rows
     with np.errstate(all="ignore"):
         return _Probe(operator, vectors, operator @ vectors)
 

@@ -100,7 +100,7 @@ class InsulatedOperator(LinearOperator):
 
     def _product(self, multiply: Callable[[Array], Array], v: Array, size: int) -> Array:
         if v.ndim == 2:
-            images = np.empty((size, v.shape[1]), double_type(self.dtype, v.dtype))
+            images = np.empty((size, v.shape[1]), double_type(self.dtype, v.dtype), order="F")
             for k, column in enumerate(v.T):
                 images[:, k] = self._product(multiply, column, size)
             return images
