@@ -55,6 +55,7 @@ _BUILT_IN = {
     "working-set": _Style(_BLACK, "o", "-"),
     "lifted": _Style(_INDIGO, "o", "--"),
     "sieve": _Style(_WINE, "D", ":"),
+    "conjugate-ista": _Style(_GREEN, "h", "--"),
     "ssnal": _Style(_OLIVE, "X", "-."),
     "low-rank": _Style(_WINE, "*", "-."),
     "cutting-plane": _Style(_RED, "v", ":"),

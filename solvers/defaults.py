@@ -5,7 +5,7 @@ from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.nuclear import RankOne
 from gaugebench.problems.atoms.owl import OWL
 from gaugebench.problems.base import BaseProblem
-from gaugebench.problems.losses.least_squares import SquaredDistance
+from gaugebench.problems.losses.least_squares import LeastSquares, SquaredDistance
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.penalties import Ball
 from gaugebench.problems.problem import Problem
@@ -18,6 +18,8 @@ def ranking(problem: BaseProblem) -> tuple[str, ...]:
     """Return the specs of some solvers. The first that takes the problem is its default."""
     is_denoising = isinstance(problem.loss, SquaredDistance)
     match problem.atoms:
+        case L1() | Groups(overlapping=False, norm=2) if _is_sparse_recovery(problem):
+            return "working-set", "conjugate-ista", "fista", _HYBRID, "ssnal", *_BY_ORACLE
         case L1() if _is_convex_regression(problem):  # the hybrid method has no momentum
             return "lp-global", "working-set", "fista", _HYBRID, "ssnal", *_BY_ORACLE
         case L1():
@@ -36,6 +38,13 @@ def ranking(problem: BaseProblem) -> tuple[str, ...]:
             return "low-rank", "fista", "ssnal", *_BY_ORACLE
         case _:
             return "lifted", "fista", "ssnal", *_BY_ORACLE
+
+
+def _is_sparse_recovery(problem: BaseProblem) -> bool:
+    """Whether it is convex least squares, and more than denoising, which takes only one prox."""
+    is_convex = not isinstance(problem, Problem) or problem.convex
+    loss = problem.loss
+    return is_convex and isinstance(loss, LeastSquares) and not isinstance(loss, SquaredDistance)
 
 
 def _is_convex_regression(problem: BaseProblem) -> bool:

@@ -17,6 +17,7 @@ from gaugebench.problems.atoms.combinations import Lifted
 from gaugebench.problems.atoms.groups import Groups
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.lifting import Lifting, lift
+from gaugebench.problems.atoms.maps import Steps
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball, Linear, Power
@@ -38,6 +39,7 @@ class LiftedLasso(Solver):
     once. That holds for a `Dictionary`, for `TotalVariation`, whose atoms are steps, for
     `Transformed` `L1` or `Groups`, and for a `Union` of images of `L1`, perhaps with a `Subspace`.
     Overlapping `Groups` with the inf-norm become disjoint ones, on which ``fista`` runs instead.
+    If A M is too large to write out, ``conjugate-ista`` solves least squares by products with it.
     """
 
     name = "lifted"
@@ -65,33 +67,70 @@ class LiftedLasso(Solver):
             return "needs atoms that are an image of L1 or Groups, or a Union of images of L1"
         if isinstance(problem, MinimumGauge) and _has_cubes(lifting.parts[0].atoms):
             return "needs groups with the Euclidean norm for this form"
-        A = loss.linear_model.data
-        if written_out.stays_sparse(A, lifting) or written_out.is_worth_writing(A, lifting):
+        if _is_written_out(loss.linear_model.data, lifting) or _products_will_do(problem, lifting):
             return None
         return "would need far more memory for A times the atoms than the data take"
 
     def iterate(self, problem: Problem | MinimumGauge, x0: Point) -> Iterator[Step]:
+        lasso = _Lasso(problem)
+        for step in lasso.steps(x0):
+            yield lasso.lifted(step)
+
+
+class _Lasso:
+    """A problem in the coefficients of its atoms, each in its own units, with a solver for it."""
+
+    def __init__(self, problem: Problem | MinimumGauge) -> None:
         loss, lifting = problem.loss, _lifting(problem)
         assert isinstance(loss, RowLoss)
         assert lifting is not None
-        atoms = _joined_atoms(lifting)
+        A = loss.linear_model.data
+        is_written_out = _is_written_out(A, lifting)
+        if len(lifting.parts) == 1:  # which then needs no weights, as groups have none
+            gains = [lifting.parts[0].cost]
+        elif is_written_out:
+            gains = [1.0] * len(lifting.parts)
+        else:  # one step length must suit all the parts
+            gains = written_out.typical_lengths(loss.operator, lifting)
+        parts = [replace(p, cost=p.cost / g) for p, g in zip(lifting.parts, gains, strict=True)]
+        atoms = _joined_atoms(replace(lifting, parts=parts))
         assert atoms is not None
-        unit = lifting.parts[0].cost if isinstance(atoms, Groups) else 1.0  # they have no weights
-        matrix = _matrix(loss.linear_model.data, lifting, unit)
-        lasso = replace(problem, loss=with_matrix(loss, matrix), atoms=atoms)
-        for step in _steps(lasso, unit * lifting.start(x0)):
-            assert not callable(step.x)
-            yield replace(step, x=Lifted(lifting, dense(step.x) / unit), kept=None, screening=None)
+        self._lifting = lifting
+        self._gains = np.repeat(gains, [prod(part.shape) for part in parts])
+        if is_written_out:
+            matrix = _matrix(A, lifting, gains[0])
+            self.solver = registry.create("fista" if _has_cubes(atoms) else "working-set")
+        else:
+            matrix = written_out.Unwritten(A, lifting, self._gains)
+            self.solver = registry.create("conjugate-ista")
+        self._problem = replace(problem, loss=with_matrix(loss, matrix), atoms=atoms)
+
+    def steps(self, x0: Point) -> Iterator[Step]:
+        """Run the solver from the coefficients of a point."""
+        iterates = self.solver.iterate(self._problem, self._gains * self._lifting.start(x0))
+        if self.solver.name != "fista":
+            yield from (item if isinstance(item, Step) else Step(item) for item in iterates)
+            return
+        while some := list(islice(cast(Iterator[Array], iterates), _FISTA_STEPS)):
+            yield Step(some[-1])
+
+    def lifted(self, step: Step) -> Step:
+        """Return a step of the solver as one on the original problem."""
+        assert not callable(step.x)
+        x = Lifted(self._lifting, dense(step.x) / self._gains)
+        return replace(step, x=x, kept=None, screening=None)
 
 
-def _steps(lasso: Problem | MinimumGauge, y: Array) -> Iterator[Step]:
-    """Run the solver that suits the coefficients' atoms."""
-    if not _has_cubes(lasso.atoms):
-        yield from cast(Iterator[Step], registry.create("working-set").iterate(lasso, y))
-        return
-    iterates = cast(Iterator[Array], registry.create("fista").iterate(lasso, y))
-    while some := list(islice(iterates, _FISTA_STEPS)):
-        yield Step(some[-1])
+def _is_written_out(A: Operator, lifting: Lifting) -> bool:
+    return written_out.stays_sparse(A, lifting) or written_out.is_worth_writing(A, lifting)
+
+
+def _products_will_do(problem: Problem | MinimumGauge, lifting: Lifting) -> bool:
+    """Whether ``conjugate-ista`` takes the Lasso. Steps are too nearly parallel for it."""
+    has_steps = any(isinstance(factor, Steps) for part in lifting.parts for factor, _ in part.maps)
+    if has_steps or _has_cubes(lifting.parts[0].atoms):
+        return False
+    return registry.create("conjugate-ista").unsupported(replace(problem, atoms=L1())) is None
 
 
 def _has_cubes(atoms: Atoms) -> TypeGuard[Groups]:
@@ -120,7 +159,8 @@ def _joined_atoms(lifting: Lifting) -> L1 | Groups | None:
     n_penalised = sum(piece.any() for piece in weights)
     if len(signs) > 1 or (lifting.takes_largest and n_penalised > 1):
         return None
-    return L1(np.concatenate(weights), nonnegative=signs.pop())
+    joined = np.concatenate(weights)
+    return L1(None if (joined == 1).all() else joined, nonnegative=signs.pop())
 
 
 def _matrix(A: Operator, lifting: Lifting, unit: float) -> Operator:

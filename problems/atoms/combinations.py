@@ -159,8 +159,15 @@ class Lifted(GaugeBounded):
         self.lifting = lifting
         self.coefficients = frozen(np.array(y))
         self._owner = lifting.atoms
-        self._point = _snapshot(lifting.synthesise(y))
-        self._level = lifting.level(y)
+
+    # A solver yields many points that are never judged, and M y may cost as much as its step.
+    @cached_property
+    def _point(self) -> Point:  # type: ignore[override]
+        return _snapshot(self.lifting.synthesise(self.coefficients))
+
+    @cached_property
+    def _level(self) -> float:  # type: ignore[override]
+        return self.lifting.level(self.coefficients)
 
 
 def as_low_rank(x: Point) -> LowRank | None:

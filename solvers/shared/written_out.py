@@ -10,7 +10,7 @@ from scipy import sparse
 from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.operators import Dense, Identity, Operator, Sparse
-from gaugebench.numerics.points import dense
+from gaugebench.numerics.points import Point, dense
 from gaugebench.problems.atoms.l1 import L1
 from gaugebench.problems.atoms.lifting import Lifting, Part
 from gaugebench.problems.atoms.maps import Map, Matrix
@@ -23,6 +23,20 @@ _BYTES_PER_ENTRY = 3 * 8  # with the copies of columns at a solver's peak
 _ENTRIES_AT_ONCE = 2**17  # of a block of rows, which then stays in the cache
 _MOST_ROWS_AT_ONCE = 256  # with which a matrix product is at its full speed
 _WORK_AT_ONCE = 4 * 10**9  # multiplications by a stored M, which is read once for each block
+
+
+class Unwritten(Operator):
+    """A M with each column divided by its gain, known by products with its factors."""
+
+    def __init__(self, A: Operator, lifting: Lifting, gains: Array) -> None:
+        self._A, self._lifting, self._gains = A, lifting, gains
+        self.shape, self.dtype, self.n_rows = gains.shape, A.dtype, A.n_rows
+
+    def apply(self, x: Point) -> Array:
+        return self._A.apply(self._lifting.synthesise(dense(x) / self._gains))
+
+    def adjoint(self, u: Array) -> Array:
+        return self._lifting.analyse(dense(self._A.adjoint(u))) / self._gains
 
 
 def is_worth_writing(A: Operator, lifting: Lifting) -> bool:
@@ -90,7 +104,18 @@ def probe(size: int, seed: int = 0) -> Array:
     return g * (sqrt(size) / norm(g))
 
 
-def uncancelled_length(part: Part, probed: Array) -> float:
+def typical_lengths(A: Operator, lifting: Lifting) -> list[float]:
+    """Estimate the root mean square length of each part's columns, unless they are rounding."""
+    probed = dense(A.adjoint(probe(A.n_rows))).ravel()
+    lengths = []
+    for part in lifting.parts:
+        length = float(norm(part.analyse(probed))) / sqrt(prod(part.shape))
+        uncancelled = _uncancelled_length(part, probed)
+        lengths.append(length if length > CANCELLED * uncancelled else uncancelled or 1.0)
+    return lengths
+
+
+def _uncancelled_length(part: Part, probed: Array) -> float:
     """From A'g, estimate the length of a column of A M if the signs in A were scrambled."""
     return float(norm(part.analyse(probed * probe(probed.size, 1)))) / sqrt(prod(part.shape))
 
@@ -101,7 +126,7 @@ def _clear_rounding(rows: Any, part: Part, columns: Array) -> None:
         return
     free = np.flatnonzero(part.atoms.flat_weights(columns.shape[1]) == 0)
     if free.size:
-        floor = CANCELLED * uncancelled_length(part, probe(len(columns)) @ rows)
+        floor = CANCELLED * _uncancelled_length(part, probe(len(columns)) @ rows)
         columns[:, free[norm(columns[:, free], axis=0) <= floor]] = 0
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from math import prod, sqrt
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -13,9 +12,8 @@ from gaugebench.numerics import deadline
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.derived_operators import Reweighted
 from gaugebench.numerics.operators import Operator
-from gaugebench.numerics.points import dense
 from gaugebench.problems.atoms.l1 import L1
-from gaugebench.problems.atoms.lifting import Lifting, Part
+from gaugebench.problems.atoms.lifting import Lifting
 from gaugebench.problems.atoms.nuclear import Nuclear
 from gaugebench.solvers.shared import written_out
 from gaugebench.solvers.shared.written_out import CANCELLED
@@ -41,12 +39,10 @@ class Design:
     """
 
     def __init__(self, A: Operator, lifting: Lifting, may_be_stored: bool) -> None:
-        self._A = A
         self._columns = _columns(A, lifting) if may_be_stored else None  # one in each row
-        probed = dense(A.adjoint(written_out.probe(A.n_rows))).ravel()
+        typical_lengths = written_out.typical_lengths(A, lifting)
         self.gains, parts = np.empty(lifting.size), []
-        for part, entries in zip(lifting.parts, lifting.slices, strict=True):
-            gain = _typical_length(part, probed)
+        for part, entries, gain in zip(lifting.parts, lifting.slices, typical_lengths, strict=True):
             if self._columns is not None and isinstance(part.atoms, L1):
                 lengths = np.sqrt(np.vecdot(self._columns[entries], self._columns[entries]))
                 self.gains[entries] = np.where(lengths > CANCELLED * gain, lengths, gain)
@@ -57,6 +53,7 @@ class Design:
                 self.gains[entries] = gain
                 parts.append(replace(part, cost=part.cost / gain))
         self.lifting = replace(lifting, parts=parts)
+        self._unwritten = written_out.Unwritten(A, lifting, self.gains)
         if self._columns is not None:
             self._columns /= self.gains[:, None]
 
@@ -76,7 +73,7 @@ class Design:
     def apply(self, y: Array) -> Array:
         """Return B y."""
         if self._columns is None:
-            return self._A.apply(self.lifting.synthesise(y / self.gains))
+            return self._unwritten.apply(y)
         support = np.flatnonzero(y != 0)
         if 4 * support.size > y.size:
             return y @ self._columns
@@ -85,7 +82,7 @@ class Design:
     def adjoint(self, u: Array) -> Array:
         """Return B'u."""
         if self._columns is None:
-            return self.lifting.analyse(dense(self._A.adjoint(u))) / self.gains
+            return self._unwritten.adjoint(u)
         return self._columns @ u
 
     def solve(self, face: Face, shift: float, bend: Array | None, rhs: Array) -> Array:
@@ -128,13 +125,6 @@ def _columns(A: Operator, lifting: Lifting) -> Array | None:
     return (
         np.ascontiguousarray(A.from_source(columns.T).T) if isinstance(A, Reweighted) else columns
     )
-
-
-def _typical_length(part: Part, probed: Array) -> float:
-    """From A'g, estimate the root mean square length of the columns, unless they are rounding."""
-    length = float(np.linalg.norm(part.analyse(probed))) / sqrt(prod(part.shape))
-    uncancelled = written_out.uncancelled_length(part, probed)
-    return length if length > CANCELLED * uncancelled else uncancelled or 1.0
 
 
 def _shifted_inverse(C: Array, shift: float) -> Callable[[Array], Array]:

@@ -70,7 +70,8 @@ def test_a_large_partial_dct_recovers_its_signal():
     loss = gb.LeastSquares(A, A @ x)
     np.testing.assert_allclose(gb.solve(gb.MinimumGauge(loss, 0)).x, x, atol=1e-7)
     ball = gb.Problem(loss, gb.Ball(1))
-    assert registry.best_for(ball).name == "fista"
+    assert registry.best_for(ball).name == "conjugate-ista"
+    assert registry.best_for(ball, ["restart"]).name == "fista"
     assert registry.best_for(ball, ["step_size", "stop_tol"]).name == "hybrid-fw-gp"
 
 

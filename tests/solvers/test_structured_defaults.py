@@ -84,7 +84,7 @@ def test_four_forms_have_cvxpys_optimum(entry, monkeypatch):
         assert_solves(problem, expected, {"ssnal", *accepting(problem)})
     monkeypatch.setattr(written_out, "is_worth_writing", lambda *_: False)
     if y.ndim == 1:  # as the others were solved by conjugate gradients already
-        assert_solves(*forms[2], ["ssnal"])
+        assert_solves(*forms[2], {"ssnal", *accepting(forms[2][0])})
 
 
 @pytest.mark.parametrize("name", ["total variation", "owl", "haar", "groups", "l1 weighted"])
@@ -246,13 +246,21 @@ def test_an_option_of_another_solver_chooses_it():
 
 
 def test_a_matrix_is_not_written_out_beyond_the_data_or_the_memory(monkeypatch):
-    sampled = gb.LeastSquares(sparse.eye_array(20_000, 40_000), np.ones(20_000))
+    sampled = gb.Huber(sparse.eye_array(20_000, 40_000), np.ones(20_000))
     assert registry.best_for(gb.Problem(sampled, gb.Ball(1), DCT)).name == "fista"
-    problem = gb.Problem(gb.LeastSquares(np.zeros((2_000, 2_000)), np.ones(2_000)), gb.Ball(1), DCT)
+    problem = gb.Problem(gb.Huber(np.zeros((2_000, 2_000)), np.ones(2_000)), gb.Ball(1), DCT)
     assert registry.best_for(problem).name == "lifted"
     small = psutil.virtual_memory()._replace(total=5e7)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
     assert registry.best_for(problem).name == "fista"
+
+
+def test_least_squares_does_without_the_matrix_unless_the_atoms_are_steps():
+    sampled = gb.LeastSquares(sparse.eye_array(20_000, 40_000), np.ones(20_000))
+    result = gb.solve(gb.Problem(sampled, gb.Ball(1), DCT))
+    assert (result.solver, result.status) == ("lifted", "converged")
+    assert result.products < 100
+    assert registry.best_for(gb.Problem(sampled, gb.Ball(1), gb.TotalVariation())).name == "fista"
 
 
 def test_max_time_reaches_into_an_iteration():
