@@ -65,7 +65,8 @@ class ConjugateSteps:
         self._move_to(x, b - A.apply(x) if x.any() else b)
         self.base, self.fall = self.fit, inf
         self._move: Fit | None = None
-        self._multiplier = 0.0  # of the gauge in the last step: the weight, or more on the sphere
+        # The gauge's multiplier in the last step: the weight, or more on the ball's boundary.
+        self._multiplier = self.top_score / 2  # a guess, which keeps the first step sparse
         # One over the mean squared length of a column, if the residual were noise.
         _, r, z = self.fit
         self._length = relative(inner(r, r) / r.size, inner(z, z) / z.size) if z.any() else 1.0
