@@ -152,7 +152,7 @@ class PathSolver(Solver):
 
     @abstractmethod
     def follow(self, problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]] | None:
-        """Propose a `SparsePoint` for each of the falling, positive weights, a few at a time.
+        """Propose a point for each of the falling, positive weights, a few at a time.
 
         None means that there is no faster way on this problem. The proposals may end early.
         """

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import inf, prod
-from typing import TypeGuard, cast
+from typing import TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,8 @@ from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball, Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
-from gaugebench.solvers.base import Solver, Step
+from gaugebench.solvers.base import PathSolver, Step
+from gaugebench.solvers.driver import solve
 from gaugebench.solvers.requirements import needs
 from gaugebench.solvers.shared import written_out
 from gaugebench.solvers.shared.other_matrix import with_matrix
@@ -32,7 +33,7 @@ _FISTA_STEPS = 10  # in one iteration
 
 
 @dataclass(frozen=True)
-class LiftedLasso(Solver):
+class LiftedLasso(PathSolver):
     """The solver ``working-set``, on A times the matrix of atoms.
 
     With x = M y, the problem is a Lasso or a group Lasso in y, whose matrix A M is written out
@@ -72,9 +73,15 @@ class LiftedLasso(Solver):
         return "would need far more memory for A times the atoms than the data take"
 
     def iterate(self, problem: Problem | MinimumGauge, x0: Point) -> Iterator[Step]:
-        lasso = _Lasso(problem)
-        for step in lasso.steps(x0):
-            yield lasso.lifted(step)
+        yield from _Lasso(problem).steps(x0)
+
+    def follow(self, problem: Problem, weights: Array, tol: float) -> Iterator[list[Step]] | None:
+        loss, lifting = problem.loss, _lifting(problem)
+        assert isinstance(loss, RowLoss)
+        assert lifting is not None
+        if not _is_written_out(loss.linear_model.data, lifting):  # the weights share nothing
+            return None
+        return _Lasso(problem).path(weights, tol)
 
 
 class _Lasso:
@@ -99,23 +106,35 @@ class _Lasso:
         self._gains = np.repeat(gains, [prod(part.shape) for part in parts])
         if is_written_out:
             matrix = _matrix(A, lifting, gains[0])
-            self.solver = registry.create("fista" if _has_cubes(atoms) else "working-set")
+            self._solver = registry.create("fista" if _has_cubes(atoms) else "working-set")
         else:
             matrix = written_out.Unwritten(A, lifting, self._gains)
-            self.solver = registry.create("conjugate-ista")
+            self._solver = registry.create("conjugate-ista")
         self._problem = replace(problem, loss=with_matrix(loss, matrix), atoms=atoms)
 
     def steps(self, x0: Point) -> Iterator[Step]:
         """Run the solver from the coefficients of a point."""
-        iterates = self.solver.iterate(self._problem, self._gains * self._lifting.start(x0))
-        if self.solver.name != "fista":
-            yield from (item if isinstance(item, Step) else Step(item) for item in iterates)
-            return
-        while some := list(islice(cast(Iterator[Array], iterates), _FISTA_STEPS)):
-            yield Step(some[-1])
+        iterates = self._solver.iterate(self._problem, self._gains * self._lifting.start(x0))
+        stride = _FISTA_STEPS if _has_cubes(self._problem.atoms) else 1
+        while some := list(islice(iterates, stride)):
+            yield self._lifted(some[-1])
 
-    def lifted(self, step: Step) -> Step:
-        """Return a step of the solver as one on the original problem."""
+    def path(self, weights: Array, tol: float) -> Iterator[list[Step]]:
+        """Follow a path in the solver's own way if it has one, and otherwise by warm starts."""
+        problem, solver = self._problem, self._solver
+        assert isinstance(problem, Problem)
+        if isinstance(solver, PathSolver) and (stretches := solver.follow(problem, weights, tol)):
+            yield from (list(map(self._lifted, steps)) for steps in stretches)
+            return
+        y = None
+        for weight in weights:
+            result = solve(replace(problem, penalty=Linear(weight)), solver, x0=y, tol=tol)
+            y = result.point
+            yield [self._lifted(Step(y, result.n_iter))]
+
+    def _lifted(self, item: Point | Step) -> Step:
+        """Return what the solver yields as a step on the original problem."""
+        step = item if isinstance(item, Step) else Step(item)
         assert not callable(step.x)
         x = Lifted(self._lifting, dense(step.x) / self._gains)
         return replace(step, x=x, kept=None, screening=None)

@@ -15,8 +15,9 @@ from gaugebench.numerics.batched import block_size
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.points import Point, SparsePoint, compact
 from gaugebench.numerics.readings import keeping_readings
+from gaugebench.problems.certificates.certificate import Certificate
 from gaugebench.problems.certificates.duality import feasible_slopes
-from gaugebench.problems.losses.row_loss import RowLoss
+from gaugebench.problems.losses.row_loss import RowLoss, intercept_of
 from gaugebench.problems.penalties import Linear, Power
 from gaugebench.problems.problem import Problem
 from gaugebench.solvers import registry
@@ -118,7 +119,7 @@ def solve_path(
 class _Proposal(NamedTuple):
     """A point that is yet to be judged, with its share of what its stretch of the path cost."""
 
-    point: SparsePoint
+    point: Point
     n_iter: int
     time: float
     wall_time: float
@@ -144,7 +145,7 @@ def _proposals(
             time, wall_time, share = ((spent - before) / len(steps)).tolist()
             products = None if isnan(share) else share
             for step in steps:
-                assert isinstance(step.x, SparsePoint)
+                assert not callable(step.x)
                 proposals.append(_Proposal(step.x, step.n_iter, time, wall_time, products))
             with clock.paused():
                 progress(len(proposals))
@@ -162,7 +163,7 @@ def _judged(
     for first in range(0, len(proposals), size):
         block = proposals[first : first + size]
         began = perf_counter()
-        verdicts = problem.certify_each(weights[first:], [each.point for each in block])
+        verdicts = _verdicts(problem, weights[first:], [each.point for each in block])
         judging = (perf_counter() - began) / len(block)
         for each, (certificate, intercept) in zip(block, verdicts, strict=True):
             point, n_iter, time, wall_time, products = each
@@ -171,6 +172,16 @@ def _judged(
             wall_time += judging
             results.append(make_result(last, solver, Status.CONVERGED, trace, wall_time, intercept))
     return results
+
+
+def _verdicts(problem: Problem, weights: Array, points: list[Any]) -> list[tuple[Certificate, Any]]:
+    """Return each point's certificate and intercept. Sparse points share their passes over A."""
+    if all(isinstance(point, SparsePoint) for point in points):
+        return problem.certify_each(weights, points)
+    return [
+        (_at_weight(problem, weight).certify(point), intercept_of(problem.loss, point))
+        for weight, point in zip(weights, points, strict=False)
+    ]
 
 
 def _start(proposed: Result | None, results: list[Result]) -> Point | None:

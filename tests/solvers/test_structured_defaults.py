@@ -1,6 +1,7 @@
 """`lifted` and `ssnal`, the defaults for atoms that are built from others, against cvxpy."""
 
 from time import perf_counter
+from unittest.mock import Mock
 
 import cvxpy as cp
 import numpy as np
@@ -235,6 +236,26 @@ def test_a_result_is_a_warm_start_and_a_path_is_certified():
         assert again.trace["objective"][0] == rough.objective
         assert again.status == "converged"
     assert {result.status for result in gb.path(problem, [8, 2, 0.5])} == {"converged"}
+
+
+@pytest.mark.parametrize(
+    "atoms",
+    [
+        gb.TotalVariation(),
+        gb.Union(gb.L1(), gb.Transformed(DCT, 2)),
+        gb.Transformed(gb.Transformed(gb.Groups(np.arange(40).reshape(10, 4)), 3), "dct"),
+    ],
+)
+def test_a_path_writes_its_matrix_once(atoms, monkeypatch):
+    loss, write_out = gb.LeastSquares(*steps(), intercept=True), Mock(wraps=written_out.write_out)
+    monkeypatch.setattr(written_out, "write_out", write_out)
+    path = gb.path(gb.Problem(loss, gb.Linear(1), atoms), np.geomspace(100, 1, 8), tol=1e-8)
+    assert write_out.call_count == 1
+    for weight, result in zip(path.weights, path, strict=True):
+        alone = gb.solve(gb.Problem(loss, gb.Linear(weight), atoms), "ssnal")
+        assert (result.solver, result.status, result.products) == ("lifted", "converged", None)
+        assert result.objective == pytest.approx(alone.objective)
+        assert result.intercept == pytest.approx(alone.intercept, abs=1e-4)
 
 
 def test_an_option_of_another_solver_chooses_it():
