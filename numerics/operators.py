@@ -166,6 +166,8 @@ class Implicit(Operator):
 
     def adjoint(self, u: Array) -> Array:
         self._count(u)
+        if isinstance(self.stored, LinearOperator):  # whose transpose would conjugate twice more
+            return self.stored.H @ u
         if self.dtype.kind == "c":
             return (self._transpose @ u.conj()).conj()
         return self._transpose @ u

@@ -43,6 +43,7 @@ Callback = Callable[[Iterate], Mapping[str, Any] | None]
 _START_SLACK = 1e-9  # the relative infeasibility that rounding may leave in a start
 _BLOW_UP = 1e10  # a run that ends this many times above its first objective has diverged
 _ESTIMATE_SLACK = 2  # a solver's own gap may differ from the certificate's by rounding
+_NEAR_THE_LIMIT = 0.4  # the share of max_time that is then left
 _CLOCK_RESOLUTION = 1e-9  # in seconds
 _LONGEST_BATCH = 0.25  # in seconds, as compiled code does not heed Ctrl-C
 _CERTIFICATE_COLUMNS = "objective", "gap", "relative_gap", "infeasibility", "relative_infeasibility"
@@ -274,7 +275,11 @@ class _Driver:
     def _is_due(self, item: Point | Step | None, n_iter: int) -> bool:
         """Whether to judge what was just yielded."""
         if isinstance(item, Estimated) and self.callback is None and n_iter not in self.judge_at:
-            return not item.relative_gap > _ESTIMATE_SLACK * self.tol
+            if not item.relative_gap > _ESTIMATE_SLACK * self.tol:
+                return True
+            # Near the limit it is judged all the same, to learn what time the last judgement needs.
+            if self.limit.seconds_left() >= _NEAR_THE_LIMIT * self.max_time:
+                return False
         return n_iter >= self.due or isinstance(item, Restart)
 
     def _check_start(self, verdict: Status | None) -> None:

@@ -7,31 +7,20 @@ optimal if H also has no larger eigenvalue. The forms differ in where the weight
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import sqrt
 
 import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import Product
 from gaugebench.numerics.points import inner
+from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.least_squares import LeastSquares
 from gaugebench.problems.losses.row_loss import RowLoss
-from gaugebench.solvers.low_rank.factors import Factorisation
+from gaugebench.solvers.low_rank.factors import Factorisation, atoms_of, squared_lengths
 from gaugebench.solvers.shared.quasi_newton import Evaluation
 
 _ON_BOUNDARY = 1 - 1e-9  # the share of the radius from which a level counts as reaching it
-
-# For the augmented Lagrangian. A smaller weight meets the constraint sooner, in harder subproblems.
-_FIRST_WEIGHT = 0.1  # as a share of the least that gives zero
-_LEAST_WEIGHT = 1e-8  # as the same share
-_ACCURACY = 0.05  # of a subproblem, as a share of what the multiplier's step does to a score
-_WANTED_FALL = 0.5  # of the infeasibility, at each such step
-_CUT_IF_SLOW = 3.0  # of the weight, where the infeasibility falls by less
-_CUT_IF_EASY = 5.0  # and where a subproblem took few evaluations, so that a harder one will do
-_FEW_EVALUATIONS = 40
-_IN_STEP = 5e-3  # infeasibility / ||b|| over error / weight, where a certificate finds them equal
-_RISE = 3.0  # of the weight, where feasibility is further ahead
-_STIFF = 0.1  # a share of the residual outside the noise, below which the multiplier settles fast
 
 
 @dataclass(frozen=True)
@@ -56,18 +45,33 @@ class State(Evaluation):
     weight: float
 
     @property
+    def residuals(self) -> Array:
+        """(weight - H) F."""
+        if self.y is self.factors or not self.y.any():
+            return self.gradient
+        return self.gradient * (np.linalg.norm(self.y) / np.linalg.norm(self.factors))
+
+    @property
     def misalignment(self) -> float:
         """||(weight - H) F|| / ||F||, in the units of a score."""
-        squared_length = inner(self.factors, self.factors)
-        if squared_length == 0:
-            return 0.0
-        return float(np.linalg.norm(self.gradient) / squared_length * np.linalg.norm(self.y))
+        length = np.linalg.norm(self.factors)
+        return float(np.linalg.norm(self.residuals) / length) if length > 0 else 0.0
+
+    @property
+    def gap_within_span(self) -> float:
+        """What balanced factors would gain if all their atoms scored as the best in their span.
+
+        It is about the duality gap if no atom outside the span is better, and less if one is.
+        """
+        squares = squared_lengths(self.factors)
+        shortfalls = atoms_of(self.factors).conj().T @ self.residuals / np.sqrt(squares)
+        least = np.linalg.eigvalsh(shortfalls).min(initial=np.inf)
+        return float(squares @ (shortfalls.diagonal().real - least)) / 2
 
 
 class Form(ABC):
     """A problem in terms of its factors."""
 
-    goal = 0.02  # for L-BFGS, as a share of the error with which an iteration began
     fewest_steps = 40  # allowed to L-BFGS; this doubles each time that it misses its goal
 
     def __init__(self, loss: RowLoss, factorisation: Factorisation) -> None:
@@ -86,13 +90,21 @@ class Form(ABC):
         """Return the size of the function's second derivative in the prediction."""
         return self.loss.curvature_scale(state.prediction) or self.loss.scale
 
+    def relative_gap(self, state: State, floor: float) -> float:
+        """Guess the certificate's, on the low side. ``floor`` is the problem's ``loss_floor``."""
+        gap = min(state.gap_within_span, state.value - self.loss.infimum)
+        return relative(gap, max(abs(state.value), floor))
+
     def dual(self, state: State) -> Array | None:
         """Return a dual point for the certificate, if it cannot find one in the gradient."""
         return None
 
-    def update(self, state: State, error: float) -> bool:
-        """Go on to the next function, if there is one and the error in the scores is small."""
-        return False
+    def update(self, state: State, error: float) -> float | None:
+        """Go on to the next function, if there is one and the error in the scores is small.
+
+        If so, return the factor by which the weight and the scores have fallen.
+        """
+        return None
 
     def _misfit(self, prediction: Array) -> tuple[float, Array]:
         """Return h and minus its gradient."""
@@ -158,75 +170,3 @@ class InBall(Form):
             return state
         self._binds = False  # the loss falls inwards
         return self.evaluate(factors * _ON_BOUNDARY)
-
-
-class Constrained(Penalised):
-    """The augmented Lagrangian of least gauge with ||AX - b|| <= noise, for `MinimumGauge`.
-
-    Times the weight, it is weight * s + ||e||^2 / 2, where e is the part of b + shift - AX that
-    lies outside the ball of the noise. The multiplier is shift / weight.
-    """
-
-    goal = 0.1  # as the function is about to change
-    fewest_steps = 200  # a subproblem that is cut short looks like a multiplier that is slow
-
-    def __init__(
-        self, loss: RowLoss, factorisation: Factorisation, level: float, top_score: float
-    ) -> None:
-        """``top_score`` is roughly that of the best atom against A*b."""
-        self.noise = sqrt(2 * level / loss.scale)
-        giving_zero = top_score * self._share_outside(loss.targets)
-        super().__init__(loss, factorisation, _FIRST_WEIGHT * giving_zero)
-        self._least_weight = _LEAST_WEIGHT * giving_zero
-        self._shift = np.zeros_like(loss.targets, loss.dtype)
-        self._size_of_targets = float(np.linalg.norm(loss.targets))
-        self._infeasibility = inf
-        self._n_evaluations = 0  # of the present subproblem
-
-    def evaluate(self, factors: Array) -> State:
-        self._n_evaluations += 1
-        return super().evaluate(factors)
-
-    def _misfit(self, prediction: Array) -> tuple[float, Array]:
-        excess = self.loss.targets + self._shift
-        excess -= prediction
-        if self.noise > 0:
-            excess *= self._share_outside(excess)
-        return inner(excess, excess) / 2, excess
-
-    def _share_outside(self, residual: Array) -> float:
-        length = sqrt(inner(residual, residual))
-        return 1 - self.noise / length if length > self.noise else 0.0
-
-    def curvature(self, state: State) -> float:
-        """It is 1 along the residual, but this in every other direction."""
-        return self._share_outside(self.loss.targets + self._shift - state.prediction) or 1.0
-
-    def dual(self, state: State) -> Array:
-        return self._misfit(state.prediction)[1] / self.weight
-
-    def update(self, state: State, error: float) -> bool:
-        """Take the multiplier's step, and perhaps change the weight."""
-        _, excess = self._misfit(state.prediction)
-        infeasibility = float(np.linalg.norm(excess - self._shift))
-        if error > _ACCURACY * self.factorisation.stretch(state.factors) * infeasibility:
-            return False
-        cut = self._cut(state, infeasibility, error)
-        self.weight /= cut
-        self._shift = excess / cut
-        self._infeasibility = infeasibility
-        self._n_evaluations = 0
-        return True
-
-    def _cut(self, state: State, infeasibility: float, error: float) -> float:
-        """Return the factor by which the weight is to fall; below one, it rises."""
-        # A small weight makes X feasible, but the multiplier hard to find. So the two are kept in
-        # step, except within the noise, where the weight must stay small beside the solution's.
-        is_ahead = infeasibility / self._size_of_targets < _IN_STEP * error / self.weight
-        if is_ahead and infeasibility > self.noise:
-            return 1 / _RISE
-        if self.weight <= self._least_weight:
-            return 1.0
-        if self._n_evaluations <= _FEW_EVALUATIONS and self.curvature(state) > _STIFF:
-            return _CUT_IF_EASY
-        return _CUT_IF_SLOW if infeasibility > _WANTED_FALL * self._infeasibility else 1.0

@@ -1,5 +1,7 @@
 """The two moves that change the rank: atoms come in, and atoms go out."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gaugebench.numerics.checks import Array
@@ -31,21 +33,28 @@ def without_idle_atoms(form: Form, state: State) -> State:
     L-BFGS would only shrink such an atom, and ever more slowly.
     """
     factorisation = form.factorisation
-    factors = factorisation.balanced(factorisation.point(state.factors))
-    coefficients = squared_lengths(factors) / 2
-    scores = column_inners(factors, state.scores(factors)) / (2 * coefficients)
-    savings = coefficients * (state.weight - scores)  # of dropping each, to first order
-    curvature = form.curvature(state)
-    idle = []  # largest first
-    for k in np.flatnonzero(savings > 0):
-        image = factorisation.predict(factors[:, [k]])
-        if curvature * inner(image, image) / 2 <= savings[k]:
-            idle.append(k)
+    balanced = form.restart(factorisation.balanced(factorisation.point(state.factors)), state)
+    idle = list(_idle_atoms(form, balanced))
+    if not idle:
+        return balanced
     while True:  # that was an estimate, and for one atom at a time
-        pruned = form.restart(np.ascontiguousarray(np.delete(factors, idle, axis=1)), state)
-        if not idle or _is_no_worse(pruned, state):
+        kept = np.ascontiguousarray(np.delete(balanced.factors, idle, axis=1))
+        pruned = form.restart(kept, balanced)
+        if not idle or _is_no_worse(pruned, balanced):
             return pruned
-        idle = idle[(len(idle) + 1) // 2 :]
+        idle = idle[: len(idle) // 2]
+
+
+def _idle_atoms(form: Form, state: State) -> Iterator[int]:
+    """Try the atoms from the likeliest to be idle, until dropping one costs more than it saves."""
+    savings = column_inners(state.factors, state.residuals) / 2  # to first order
+    squares = squared_lengths(state.factors)  # the cost is of second order in these
+    curvature = form.curvature(state)
+    for k in np.argsort(-savings / squares / squares)[: np.count_nonzero(savings > 0)]:
+        image = form.factorisation.predict(state.factors[:, [k]])
+        if curvature * inner(image, image) / 2 > savings[k]:
+            return
+        yield k
 
 
 def _is_no_worse(new: State, old: State) -> bool:

@@ -5,7 +5,7 @@ The pattern is that of a CSR matrix: row i is observed in ``columns[starts[i]:st
 
 import numpy as np
 
-from gaugebench.numerics import lanes
+from gaugebench.numerics import deadline, lanes
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.jit import kernel
 from gaugebench.numerics.lanes import LANES, load, spread, store, total
@@ -26,6 +26,7 @@ def both_products(
     values.flags.writeable = False  # so that one compiled version serves
     z_right, zt_left = np.empty(left.shape), np.empty(right.shape)
     for first in range(0, left.shape[1], LANES):
+        deadline.check()
         some = np.s_[:, first : first + LANES]
         by_row, by_column = lanes.zeros(len(left)), lanes.zeros(len(right))
         U, V = _in_lanes(left[some]), _in_lanes(right[some])

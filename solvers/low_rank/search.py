@@ -12,6 +12,7 @@ _MOST_VECTORS = 96  # in the basis
 _DEPTH_IF_WIDE = 8  # allowed even if that makes more of them
 _MARGIN = 2  # residuals by which the top Ritz value must clear the threshold
 _DEPENDENT = 1e-12  # of the block's squared length: a shorter direction adds only rounding
+_CANCELLED = 1e-5  # of the same: a shorter one has lost digits, and is orthogonalised again
 
 
 def best_atoms(
@@ -35,15 +36,17 @@ def best_atoms(
     values, rotation = np.zeros(0), projection[:0, :0]
     n_above = 0  # of the Ritz values that will be returned, above the threshold
     block = start
+    overlaps = _overlaps(known, block)
     for depth in range(1, most_depth + 1):
-        block = _orthonormal_rest(block, basis[:, :used])
+        block = _orthonormal_rest(block, basis[:, :used], overlaps)
         if not block.size:
             break
         new = slice(used - first, used - first + block.shape[1])
         basis[:, used : used + block.shape[1]] = block
         used += block.shape[1]
         block = scores(block)
-        projection[: new.stop, new] = basis[:, first:used].conj().T @ block
+        overlaps = _overlaps(basis[:, :used], block)
+        projection[: new.stop, new] = overlaps[first:]
         yield
         values, rotation = np.linalg.eigh(projection[: new.stop, : new.stop], UPLO="U")
         n_before, n_above = n_above, int((values[-count:] > threshold).sum())
@@ -55,16 +58,30 @@ def best_atoms(
     return values[::-1][:count], basis[:, first:used] @ rotation[:, ::-1][:, :count]
 
 
-def _orthonormal_rest(block: Array, basis: Array) -> Array:
-    """Return orthonormal columns for the part of a block's span that is outside the basis."""
+def _overlaps(basis: Array, block: Array) -> Array:
+    """Return basis^H block, without a conjugate copy of the basis."""
+    return (block.conj().T @ basis).conj().T
+
+
+def _orthonormal_rest(block: Array, basis: Array, overlaps: Array) -> Array:
+    """Return orthonormal columns for the part of a block's span outside the basis.
+
+    ``overlaps`` is basis^H block, which the caller has needed too.
+    """
     peak = np.abs(block).max(initial=0.0)
     if not 0 < peak < np.inf:
         return block[:, :0]
-    block = block / peak
-    least = _DEPENDENT * np.vdot(block, block).real
-    for _ in range(2):  # the second pass removes what rounding leaves of the first
-        block = block - basis @ (basis.conj().T @ block)
-        squares, rotation = np.linalg.eigh(block.conj().T @ block)
-        block = block @ (rotation[:, squares > least] / np.sqrt(squares[squares > least]))
-        least = 0.25  # a unit column that now loses half its length was rounding
-    return block
+    rest = (block - basis @ overlaps) / peak
+    squared_length = np.linalg.norm(block / peak) ** 2
+    rest, shortest = _orthonormal(rest, _DEPENDENT * squared_length)
+    if shortest > _CANCELLED * squared_length:
+        return rest
+    # A unit column that now loses half its length was rounding.
+    return _orthonormal(rest - basis @ _overlaps(basis, rest), 0.25)[0]
+
+
+def _orthonormal(block: Array, least: float) -> tuple[Array, float]:
+    """Scale the principal directions whose squared length exceeds ``least``; give the shortest."""
+    squares, rotation = np.linalg.eigh(_overlaps(block, block))
+    kept = squares > least
+    return block @ (rotation[:, kept] / np.sqrt(squares[kept])), squares.min(initial=np.inf)

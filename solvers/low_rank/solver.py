@@ -16,9 +16,10 @@ from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.problems.minimum_gauge import MinimumGauge
 from gaugebench.problems.penalties import Ball, Linear
 from gaugebench.problems.problem import Problem
-from gaugebench.solvers.base import Solver, Step
+from gaugebench.solvers.base import Estimated, Solver, Step
+from gaugebench.solvers.low_rank.constrained import Constrained
 from gaugebench.solvers.low_rank.factors import Factorisation, atoms_of, factorise
-from gaugebench.solvers.low_rank.forms import Constrained, Form, InBall, Penalised, State
+from gaugebench.solvers.low_rank.forms import Form, InBall, Penalised, State
 from gaugebench.solvers.low_rank.preconditioner import preconditioner
 from gaugebench.solvers.low_rank.rank import with_atoms, without_idle_atoms
 from gaugebench.solvers.low_rank.search import best_atoms
@@ -29,8 +30,9 @@ T = TypeVar("T")
 
 _LEAST_SOUGHT = 8  # atoms in one search
 _GROWTH = 2  # times the atoms that were last added, which is how many are sought next
-_SHARE_OF_RANK = 0.5  # or this share of the rank if that is more, while the rank grows
+_SHARE_OF_RANK = 0.5  # or this share of the rank if that is more: the runners-up precondition
 _LEAST_RANDOM = 2  # of a search's starting vectors; the others are what the last search left over
+_GOAL = 0.07  # for L-BFGS, as a share of the error with which an iteration began
 _MOST_STEPS = 640  # of L-BFGS, in one iteration
 _PROGRESS = 0.9  # the share of the least error so far that an iteration must get below
 _PATIENCE = 20  # iterations in a row that do not
@@ -66,7 +68,7 @@ class LowRankSolver(Solver):
     takes_factored_start = True
     default_max_iter = 1_000
 
-    memory: int = 8
+    memory: int = 5
 
     def __post_init__(self) -> None:
         checks.store(self, memory=checks.count("memory", self.memory, 1))
@@ -88,39 +90,42 @@ class LowRankSolver(Solver):
         if form is None:
             yield Step(factorisation.point(factorisation.none))
             return
-        yield from low_rank(form, form.restart(factorisation.of(x0), None), self.memory)
+        start = form.restart(factorisation.of(x0), None)
+        yield from low_rank(form, start, self.memory, problem.loss_floor)
 
 
-def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
+def low_rank(form: Form, state: State, memory: int, floor: float) -> Iterator[Step]:
     """Iterate until the error, the largest violation of alignment, stops falling."""
     rng = np.random.default_rng(0)
-    left_over = form.factorisation.none
+    runners_up = form.factorisation.none
     n_sought, n_steps = _LEAST_SOUGHT, form.fewest_steps
     least_errors, n_idle = np.full(2, inf), 0
     while n_idle < _PATIENCE:
         # An atom is new if it beats the weight by more than the present ones miss it.
         threshold = state.weight * (1 + _ROUNDING) + state.misalignment
-        start = _start_of_search(left_over, n_sought, rng)
+        start = _start_of_search(runners_up, n_sought, rng)
         search = best_atoms(state.scores, atoms_of(state.factors), start, threshold)
-        scores, left_over = yield from _pausing(search, _step(form, state, n_iter=0))
+        scores, found = yield from _pausing(search, _step(form, state))
         gains = scores - state.weight
         n_new = int(np.count_nonzero(scores > threshold))
         error = max(state.misalignment, gains.max(initial=0.0))
 
-        if form.update(state, error):
-            state = form.restart(state.factors, state)
-            error = max(error, state.misalignment)
-        elif n_new:
-            state = with_atoms(form, state, left_over[:, :n_new], gains[:n_new])
-            left_over = left_over[:, n_new:]
+        if n_new:
+            state = with_atoms(form, state, found[:, :n_new], gains[:n_new])
+        runners_up, shortfalls = found[:, n_new:], -gains[n_new:]
 
-        goal = form.goal * error
-        lbfgs = Lbfgs[State](memory, preconditioner(form, state))
+        if cut := form.update(state, error):
+            state = form.restart(state.factors, state)
+            shortfalls /= cut
+            error = max(error, state.misalignment)
+
+        goal = max(_GOAL * error, _ROUNDING * state.weight)
+        lbfgs = Lbfgs[State](memory, preconditioner(form, state, runners_up, shortfalls))
         for _ in range(n_steps):
-            yield _step(form, state, n_iter=0)
+            yield _step(form, state)
             better = lbfgs.step(form.evaluate, state)
             state = better or state
-            if better is None or state.misalignment <= max(goal, _ROUNDING * state.weight):
+            if better is None or state.misalignment <= goal:
                 n_steps = form.fewest_steps
                 break
         else:
@@ -128,7 +133,8 @@ def low_rank(form: Form, state: State, memory: int) -> Iterator[Step]:
         del lbfgs, better  # the certificate needs the memory
 
         state = without_idle_atoms(form, state)
-        yield _step(form, state, n_iter=1)
+        X = form.factorisation.point(state.factors)
+        yield Estimated(X, dual=form.dual(state), relative_gap=form.relative_gap(state, floor))
 
         n_sought = _n_to_seek(state, n_new)
         # The weight may change, so a fall of the relative error is progress too.
@@ -157,21 +163,22 @@ def _form_of(
 
 def _n_to_seek(state: State, n_new: int) -> int:
     """Return the size of the next search, after one that found that many new atoms."""
-    if n_new == 0 or state.weight <= 0:  # inside a ball, every atom would look new
+    if state.weight <= 0:  # inside a ball, every atom would look new
         return _LEAST_SOUGHT
     rank = state.factors.shape[1]
     return max(_LEAST_SOUGHT, _GROWTH * n_new, int(_SHARE_OF_RANK * rank))
 
 
-def _start_of_search(left_over: Array, count: int, rng: np.random.Generator) -> Array:
+def _start_of_search(runners_up: Array, count: int, rng: np.random.Generator) -> Array:
     """Go on from the last search's best vectors, with random ones for what those cannot reach."""
-    left_over = left_over[:, : count - _LEAST_RANDOM]
-    return np.hstack([left_over, rng.standard_normal((len(left_over), count - left_over.shape[1]))])
+    best = runners_up[:, : count - _LEAST_RANDOM]
+    return np.hstack([best, rng.standard_normal((len(best), count - best.shape[1]))])
 
 
-def _step(form: Form, state: State, n_iter: int) -> Step:
+def _step(form: Form, state: State) -> Step:
     """A step of no iterations is not judged, but lets the driver look at its clock."""
-    return Step(form.factorisation.point(state.factors), n_iter, form.dual(state))
+    X = form.factorisation.point(state.factors)
+    return Estimated(X, n_iter=0, dual=form.dual(state), relative_gap=inf)
 
 
 def _pausing(task: Generator[None, None, T], step: Step) -> Generator[Step, None, T]:
