@@ -19,7 +19,7 @@ from gaugebench.solvers.ssnal.subproblem import Form, State, Subproblem
 
 _FIRST_CONDITION = 3.0
 _MOST_CONDITION = 1e12
-_EASY, _HARD = 4, 12  # numbers of Newton steps
+_EASY, _HARD = 2, 6  # numbers of Newton steps
 _MOST_REBALANCING = 10  # the factor by which one iteration may trade one length for the other
 _FREE_ITERATIONS = 10  # after which the trades die away, since endless ones can diverge
 _NEAR_ROUNDING = 1e-13
