@@ -5,6 +5,7 @@ from math import inf, sqrt
 import numpy as np
 
 from gaugebench.numerics.checks import Array
+from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import inner
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.row_loss import RowLoss
@@ -71,6 +72,27 @@ class Constrained(Penalised):
     def relative_gap(self, state: State, floor: float) -> float:
         """The objective is the gauge, to which the loss's floor does not apply."""
         return relative(state.gap_within_span, self.weight * inner(state.y, state.y) / 2)
+
+    def point(self, state: State) -> LowRank:
+        """Scale X to the edge of the noise, if a multiple of X reaches it.
+
+        Near a solution, that trades gauge for fit at the optimal rate. So it costs little, and
+        the point is feasible without waiting for the multiplier.
+        """
+        return self.factorisation.point(state.factors * sqrt(self._multiple_on_edge(state)))
+
+    def _multiple_on_edge(self, state: State) -> float:
+        """Return the least t with ||t AX - b|| = noise, or 1 if there is none."""
+        length = float(np.linalg.norm(state.prediction))
+        if self.noise == 0 or length == 0:
+            return 1.0
+        unit = state.prediction / length
+        along = inner(unit, self.loss.targets)
+        across = float(np.linalg.norm(self.loss.targets - along * unit))
+        if across > self.noise:
+            return 1.0
+        least_length = along - sqrt(self.noise - across) * sqrt(self.noise + across)
+        return least_length / length if least_length > 0 else 1.0
 
     def dual(self, state: State) -> Array:
         return self._misfit(state.prediction)[1] / self.weight

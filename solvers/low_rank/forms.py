@@ -13,6 +13,7 @@ import numpy as np
 
 from gaugebench.numerics.checks import Array
 from gaugebench.numerics.eigensolvers import Product
+from gaugebench.numerics.low_rank import LowRank
 from gaugebench.numerics.points import inner
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.least_squares import LeastSquares
@@ -94,6 +95,10 @@ class Form(ABC):
         """Guess the certificate's, on the low side. ``floor`` is the problem's ``loss_floor``."""
         gap = min(state.gap_within_span, state.value - self.loss.infimum)
         return relative(gap, max(abs(state.value), floor))
+
+    def point(self, state: State) -> LowRank:
+        """Return the X to propose."""
+        return self.factorisation.point(state.factors)
 
     def dual(self, state: State) -> Array | None:
         """Return a dual point for the certificate, if it cannot find one in the gradient."""

@@ -133,8 +133,8 @@ def low_rank(form: Form, state: State, memory: int, floor: float) -> Iterator[St
         del lbfgs, better  # the certificate needs the memory
 
         state = without_idle_atoms(form, state)
-        X = form.factorisation.point(state.factors)
-        yield Estimated(X, dual=form.dual(state), relative_gap=form.relative_gap(state, floor))
+        gap = form.relative_gap(state, floor)
+        yield Estimated(form.point(state), dual=form.dual(state), relative_gap=gap)
 
         n_sought = _n_to_seek(state, n_new)
         # The weight may change, so a fall of the relative error is progress too.
