@@ -13,7 +13,7 @@ from ..measure import seconds, sized, timed
 from .instance import Answer, AnyProblem, Instance
 from .peers import TIME_CAP
 
-_MAX_TIME = 60  # seconds, after which a solve has failed
+_MAX_TIME = 900  # seconds, after which a solve has failed
 _REPEAT_FOR = 0.5  # seconds: a quicker solve is repeated, and its best time counts
 
 

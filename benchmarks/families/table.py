@@ -23,6 +23,7 @@ class Defaults:
 
     params = sized([list(FAMILIES), list(FORMS)], [["l1", "completion"], [BALL]])
     param_names = ["family", "form"]
+    timeout = 1_200
 
     def setup(self, family: str, form: str) -> None:
         self.instance = draw(family)

@@ -14,7 +14,7 @@ from gaugebench.numerics.tally import Tally
 from gaugebench.problems.certificates.spectral import support_bound
 from gaugebench.problems.prox.latent_groups import dykstra
 from gaugebench.solvers import clock, driver, registry
-from gaugebench.solvers.base import Batch, refusal
+from gaugebench.solvers.base import Batch, Estimated, refusal
 from gaugebench.solvers.proximal.prox.local_program import LocalProgram
 
 
@@ -235,3 +235,16 @@ def test_a_long_prox_is_ended_once_it_has_begun(task):
     with pytest.raises(deadline.Overdue), deadline.until(seconds_left.__next__, interrupts=True):
         task(np.random.default_rng(0).standard_normal(6_000))
     assert next(seconds_left) >= -3
+
+
+def test_estimated_steps_are_judged_near_the_limit_only(time):
+    """Otherwise nothing would show how much time to keep back for the last judgement."""
+
+    def script(loss, x):
+        while True:
+            time.now += 1
+            yield Estimated(x, relative_gap=1.0)
+
+    times = gb.solve(lasso(), Scripted(script), max_time=100).trace["time"]
+    assert 50 < times[1] < 70
+    assert len(times) > 3
