@@ -15,6 +15,7 @@ from .peers import TIME_CAP
 
 _MAX_TIME = 900  # seconds, after which a solve has failed
 _REPEAT_FOR = 0.5  # seconds: a quicker solve is repeated, and its best time counts
+_MOST_SOLVES, _LONG = 3, 10  # for a growth; the seconds from which a solve is not repeated
 
 
 class NotCertified(RuntimeError):
@@ -52,9 +53,16 @@ def wall_time(instance: Instance, form: str) -> tuple[gb.Result, float]:
 
 
 def growth(instance: Instance, larger: Instance, form: str) -> Cost:
-    """Return the larger instance's cost over the other's. One solve of each gives both ratios."""
-    usual = min(_cost(instance, form) for _ in range(sized(2, 1)))
-    return Cost(*np.divide(_cost(larger, form), usual))
+    """Return the larger instance's cost over the other's."""
+    return Cost(*np.divide(_least_cost(larger, form), _least_cost(instance, form)))
+
+
+def _least_cost(instance: Instance, form: str) -> Cost:
+    """A first solve may compile a kernel, or wait for a virtual machine to map its memory."""
+    costs = [_cost(instance, form)]
+    while len(costs) < sized(_MOST_SOLVES, 1) and costs[-1].time < _LONG:
+        costs.append(_cost(instance, form))
+    return min(costs)
 
 
 def _cost(instance: Instance, form: str) -> Cost:
