@@ -10,7 +10,7 @@ from gaugebench.numerics.points import inner
 from gaugebench.problems.certificates.certificate import relative
 from gaugebench.problems.losses.row_loss import RowLoss
 from gaugebench.solvers.low_rank.factors import Factorisation, squared_lengths
-from gaugebench.solvers.low_rank.forms import Penalised, State
+from gaugebench.solvers.low_rank.forms import GOAL, Penalised, State
 
 # A smaller weight meets the constraint sooner, in harder subproblems.
 _FIRST_WEIGHT = 0.1  # as a share of the least that gives zero
@@ -72,6 +72,10 @@ class Constrained(Penalised):
     def relative_gap(self, state: State, floor: float) -> float:
         """The objective is the gauge, to which the loss's floor does not apply."""
         return relative(state.gap_within_span, self.weight * inner(state.y, state.y) / 2)
+
+    def goal(self, state: State, error: float) -> float:
+        """An early function is about to change, so it gets no closer goal."""
+        return GOAL * error
 
     def point(self, state: State) -> LowRank:
         """Scale X to the edge of the noise, if a multiple of X reaches it.

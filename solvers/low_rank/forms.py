@@ -22,6 +22,8 @@ from gaugebench.solvers.low_rank.factors import Factorisation, atoms_of, squared
 from gaugebench.solvers.shared.quasi_newton import Evaluation
 
 _ON_BOUNDARY = 1 - 1e-9  # the share of the radius from which a level counts as reaching it
+GOAL = 0.07  # for L-BFGS, as a share of the error with which an iteration began
+_EARLY_GOAL = 0.02  # in its place while the error exceeds the weight
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,13 @@ class Form(ABC):
         """Guess the certificate's, on the low side. ``floor`` is the problem's ``loss_floor``."""
         gap = min(state.gap_within_span, state.value - self.loss.infimum)
         return relative(gap, max(abs(state.value), floor))
+
+    def goal(self, state: State, error: float) -> float:
+        """Return the misalignment at which L-BFGS is to stop.
+
+        If that were near the weight, the next search would take the factors' errors for atoms.
+        """
+        return (_EARLY_GOAL if error > state.weight > 0 else GOAL) * error
 
     def point(self, state: State) -> LowRank:
         """Return the X to propose."""

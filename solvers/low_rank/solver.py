@@ -32,7 +32,6 @@ _LEAST_SOUGHT = 8  # atoms in one search
 _GROWTH = 2  # times the atoms that were last added, which is how many are sought next
 _SHARE_OF_RANK = 0.5  # or this share of the rank if that is more: the runners-up precondition
 _LEAST_RANDOM = 2  # of a search's starting vectors; the others are what the last search left over
-_GOAL = 0.07  # for L-BFGS, as a share of the error with which an iteration began
 _MOST_STEPS = 640  # of L-BFGS, in one iteration
 _PROGRESS = 0.9  # the share of the least error so far that an iteration must get below
 _PATIENCE = 20  # iterations in a row that do not
@@ -119,7 +118,7 @@ def low_rank(form: Form, state: State, memory: int, floor: float) -> Iterator[St
             shortfalls /= cut
             error = max(error, state.misalignment)
 
-        goal = max(_GOAL * error, _ROUNDING * state.weight)
+        goal = max(form.goal(state, error), _ROUNDING * state.weight)
         lbfgs = Lbfgs[State](memory, preconditioner(form, state, runners_up, shortfalls))
         for _ in range(n_steps):
             yield _step(form, state)
