@@ -23,9 +23,7 @@ _FEW_EVALUATIONS = 40
 _IN_STEP = 5e-3  # infeasibility / ||b|| over error / weight, where a certificate finds them equal
 _RISE = 3.0  # of the weight, where feasibility is further ahead
 _STIFF = 0.1  # a share of the residual outside the noise, below which the multiplier settles fast
-_OVERSHOOT = (
-    0.5  # of the multiplier's step, where it is to pass the edge of the dual's feasible set
-)
+_OVERSHOOT = 0.5  # of the multiplier's step, to pass the edge of the dual's feasible set
 
 
 class Constrained(Penalised):
@@ -35,6 +33,7 @@ class Constrained(Penalised):
     lies outside the ball of the noise. The multiplier is shift / weight.
     """
 
+    early_goal = GOAL  # as an early function is about to change
     fewest_steps = 200  # a subproblem that is cut short looks like a multiplier that is slow
 
     def __init__(
@@ -72,10 +71,6 @@ class Constrained(Penalised):
     def relative_gap(self, state: State, floor: float) -> float:
         """The objective is the gauge, to which the loss's floor does not apply."""
         return relative(state.gap_within_span, self.weight * inner(state.y, state.y) / 2)
-
-    def goal(self, state: State, error: float) -> float:
-        """An early function is about to change, so it gets no closer goal."""
-        return GOAL * error
 
     def point(self, state: State) -> LowRank:
         """Scale X to the edge of the noise, if a multiple of X reaches it.

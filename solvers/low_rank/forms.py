@@ -23,7 +23,6 @@ from gaugebench.solvers.shared.quasi_newton import Evaluation
 
 _ON_BOUNDARY = 1 - 1e-9  # the share of the radius from which a level counts as reaching it
 GOAL = 0.07  # for L-BFGS, as a share of the error with which an iteration began
-_EARLY_GOAL = 0.02  # in its place while the error exceeds the weight
 
 
 @dataclass(frozen=True)
@@ -75,6 +74,7 @@ class State(Evaluation):
 class Form(ABC):
     """A problem in terms of its factors."""
 
+    early_goal = 0.02  # in place of GOAL, while the error exceeds the weight
     fewest_steps = 40  # allowed to L-BFGS; this doubles each time that it misses its goal
 
     def __init__(self, loss: RowLoss, factorisation: Factorisation) -> None:
@@ -103,7 +103,7 @@ class Form(ABC):
 
         If that were near the weight, the next search would take the factors' errors for atoms.
         """
-        return (_EARLY_GOAL if error > state.weight > 0 else GOAL) * error
+        return (self.early_goal if error > state.weight > 0 else GOAL) * error
 
     def point(self, state: State) -> LowRank:
         """Return the X to propose."""
